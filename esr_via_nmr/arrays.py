@@ -1,0 +1,27 @@
+"""The array type used throughout, and conversion of user input to it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+
+def frozen_vector(name: str, values: ArrayLike) -> Array:
+    """Return a read-only copy of `values` as a one-dimensional array of finite floats."""
+    if np.iscomplexobj(values):
+        raise InputError(f"{name} is complex. Pass its real part or its magnitude.")
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers only.") from None
+    if vector.ndim != 1:
+        raise InputError(f"{name} must be a one-dimensional sequence, not of shape {vector.shape}.")
+    bad = np.flatnonzero(~np.isfinite(vector))
+    if bad.size:
+        raise InputError(f"{name} holds {vector[bad[0]]} at index {bad[0]}. Remove such values.")
+    vector.flags.writeable = False
+    return vector

@@ -1,0 +1,1 @@
+"""The Galton board of Landau-Zener anti-crossings (arXiv:2110.05742)."""
