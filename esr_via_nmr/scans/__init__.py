@@ -1,0 +1,1 @@
+"""The scan, and reading it from files and frames."""

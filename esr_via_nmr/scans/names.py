@@ -1,0 +1,117 @@
+"""What a column's name or a line of metadata says."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from ..units import frequency_unit
+
+_FIELD_UNITS = {"g", "gauss", "kg", "mt", "t", "tesla", "μt", "ut", "oe", "koe"}
+_OTHER_UNITS = {"s", "ms", "μs", "us", "ns", "k", "dbm", "v", "mv", "μv", "uv", "au", "%", "arb"}
+_DIRECTIONS = {
+    "up": "up upward upwards upsweep forward fwd rising ascending lowtohigh lowhigh u + 1",
+    "down": "down downward downwards downsweep dn reverse backward falling descending "
+    "hightolow highlow d - -1",
+}
+# The first role that shares a word with the name wins.
+_ROLES = {
+    "time": "time timestamp date duration elapsed delay temperature power rate step rabi",
+    "sigma": "sigma σ error errors err std stdev stddev stderr sd se sem uncertainty unc noise "
+    "deviation dy yerr",
+    "direction": "direction dir",
+    "start": "start fstart begin fmin",
+    "stop": "stop fstop end fmax",
+    "window": "window bandwidth bw span width",
+    "signal": "signal signals sig enhancement polarization polarisation pol integral intensity "
+    "amplitude amp counts contrast area fluorescence pl voltage y",
+    "frequency": "f0 f fc freq freqs frequency frequencies frequenz frequence centre center nu ν "
+    "detuning",
+    "field": "field b0 b h0",
+    "repeat": "rep repeat repetition run trial",
+    "scan": "scan",
+}
+_ROLE_WORDS = {role: set(words.split()) for role, words in _ROLES.items()}
+
+
+@dataclass(frozen=True)
+class Name:
+    """A name taken apart: ``"Signal up (V)"`` has the words signal and up, and the unit V."""
+
+    words: tuple[str, ...]
+    unit: str
+
+    @classmethod
+    def of(cls, text: str) -> "Name":
+        text = "".join(
+            letter
+            for letter in unicodedata.normalize("NFKD", text.strip(" '\""))
+            if not unicodedata.combining(letter)
+        )
+        unit = ""
+        marked = re.search(r"[(\[]([^()\[\]]*)[)\]]$|(?:/| in )\s*(\S+)$", text)
+        if marked and not direction_named(marked[1] or ""):
+            text, unit = text[: marked.start()], (marked[1] or marked[2] or "").strip()
+            unit = unit.removeprefix("in ")
+        text = re.sub(r"(?i)([kmg]?hz|mt)\b", lambda match: f" {match[1].lower()}", text)
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z]{2})(?=\d)", " ", text)
+        words = re.findall(r"[^\W_]+", spaced.lower())
+        units = [word for word in words if frequency_unit(word) or word in ("mt", "gauss")]
+        return cls(tuple(word for word in words if word not in units), next(iter(units), unit))
+
+    @property
+    def role(self) -> str | None:
+        """What the column holds, as far as its name and unit tell."""
+        words = set(self.words)
+        if self.unit.lower() in _FIELD_UNITS:
+            return "field"
+        role = next((role for role, known in _ROLE_WORDS.items() if words & known), None)
+        if role == "sigma" and words & _ROLE_WORDS["frequency"]:
+            return "frequency error"
+        if role == "field" and frequency_unit(self.unit):
+            return "window"  # The paper's B.
+        if role is None and self.direction:
+            return "signal"
+        return role or ("direction" if words == {"sweep"} and not self.unit else None)
+
+    @property
+    def direction(self) -> str | None:
+        """The sweep direction in a name such as ``signal_up``."""
+        named = (direction_named(word) for word in self.words if len(word) > 1)
+        return next(filter(None, named), None)
+
+
+def direction_named(text: str) -> str | None:
+    """``"up"`` or ``"down"`` for the usual ways of writing them, otherwise None."""
+    word = re.sub(r"(?<=[a-z])[-_ ]+|\s*sweep|^\+(?=1)|\.0+(e\+00)?$", "", text.strip().lower())
+    word = word.removesuffix("sweep").replace("−", "-")
+    return next((name for name, words in _DIRECTIONS.items() if word in words.split()), None)
+
+
+def is_unit(text: str) -> bool:
+    """Whether a cell under the header is a unit."""
+    bare = unicodedata.normalize("NFKD", text).strip("()[] ").lower().replace(".", "")
+    return bool(frequency_unit(bare)) or bare in _FIELD_UNITS | _OTHER_UNITS
+
+
+def metadata_entries(line: str) -> list[tuple[Name, str]]:
+    """The window and direction in a line such as ``window_mhz: 10, direction: up``."""
+    entries = []
+    for part in re.split(r"[,;]\s*(?=[A-Za-z][\w ()\[\]]{0,40}[:=])", line.replace('"', "")):
+        match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part) or re.fullmatch(
+            r"\s*(\w+) +(\S+(?: \w?Hz)?)", part
+        )
+        if match and (name := metadata_name(match[1])):
+            value = match[2].strip(" ,;\t")
+            if value[:1].isdigit() or direction_named(value) or re.search("[:=]", part):
+                entries.append((name, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)))
+    return entries
+
+
+def metadata_name(key: str) -> Name | None:
+    """The name of a metadata key, if it means the sweep's window or direction."""
+    name = Name.of(key)
+    words = set(name.words) - {"mw", "microwave"}
+    known = {"sweep", "chirp", "window", "width", "size", "bandwidth", "direction"}
+    if words <= known and words != {"width"} and name.role in ("window", "direction"):
+        return name if words != {"sweep"} else None
+    return None

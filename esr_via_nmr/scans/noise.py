@@ -1,0 +1,46 @@
+"""The noise of a scan, from repeated points or from differences of neighbours."""
+
+import numpy as np
+
+from ..arrays import Array
+
+SIGMA_PER_MAD = 1.4826
+MIN_REPEATS = 30
+
+
+def robust_rms(values: Array) -> float:
+    """The root mean square, leaving out values over five times the typical size."""
+    size = np.abs(values)
+    typical = SIGMA_PER_MAD * np.median(size)
+    return float(np.sqrt(np.mean(size[size <= 5 * typical] ** 2 if typical else size**2)))
+
+
+def merge_repeats(f0: Array, values: Array) -> tuple[Array, Array, Array]:
+    """The distinct frequencies, rising, with the mean and the number of values at each."""
+    distinct, group, count = np.unique(f0, return_inverse=True, return_counts=True)
+    return distinct, np.bincount(group, values) / count, count
+
+
+def noise_from_repeats(f0: Array, signal: Array) -> float | None:
+    """The scatter at equal frequencies, or None if there are too few repeats to tell."""
+    distinct, mean, count = merge_repeats(f0, signal)
+    if len(f0) - len(distinct) < MIN_REPEATS:
+        return None
+    group = np.searchsorted(distinct, f0)
+    repeated = count[group] > 1
+    size = count[group][repeated]
+    scatter = robust_rms((signal - mean[group])[repeated] * np.sqrt(size / (size - 1)))
+    return scatter if scatter > 1e-9 * np.ptp(signal) else None  # Copied rows are not repeats.
+
+
+def noise_from_neighbours(f0: Array, values: Array) -> float:
+    """The scatter of each point about the straight line through its two neighbours.
+
+    Any smooth curve cancels, so a model that misfits does not raise this estimate.
+    """
+    f0, mean, count = merge_repeats(f0, values)
+    left = (f0[2:] - f0[1:-1]) / (f0[2:] - f0[:-2])
+    right = 1 - left
+    departure = mean[1:-1] - left * mean[:-2] - right * mean[2:]
+    variance = 1 / count[1:-1] + left**2 / count[:-2] + right**2 / count[2:]
+    return robust_rms(departure / np.sqrt(variance))

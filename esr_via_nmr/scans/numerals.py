@@ -1,0 +1,77 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "—"}
+_TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_EXPONENT = r"(?:[ed][-+]?[0-9]+)?"
+_WRITTEN_WITH = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
+        rf"|[{mark}][0-9]+){_EXPONENT}|[-+]?(?:inf|infinity|∞)"
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "d": "e", "∞": "inf"})
+    for mark, group in (".,", ",.")
+}
+
+
+def _tidy(cell: str) -> str:
+    return cell.translate(_TIDY).strip().lstrip("'").lower()
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or says that it has no value."""
+    return _tidy(cell) in _MISSING
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
+    text = _tidy(cell)
+    return not text.endswith(",") and any(form.fullmatch(text) for form in _WRITTEN_WITH.values())
+
+
+def decimal_marks(cells: list[str]) -> set[str]:
+    """The decimal marks that the cells prove: ``0,5`` proves a comma, ``1,500`` nothing."""
+    proven = set()
+    for text in map(_tidy, cells):
+        possible = [mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(text)]
+        if len(possible) == 1:
+            proven.update(possible)
+    return proven
+
+
+def parse_numbers(cells: list[str], places: list[str], column: str, marks: set[str]) -> Array:
+    """Convert a column to floats, with NaN for missing cells.
+
+    `places` names each cell's line. `marks` holds the decimal marks that the column may use.
+    """
+    values = np.full(len(cells), np.nan)
+    for index, text in enumerate(map(_tidy, cells)):
+        if text in _MISSING:
+            continue
+        readings = {
+            float(text.translate(_TO_PYTHON[mark]))
+            for mark in marks
+            if _WRITTEN_WITH[mark].fullmatch(text)
+        }
+        if len(readings) == 1:
+            values[index] = readings.pop()
+            continue
+        found = f"{places[index]} has {cells[index][:40]!r} in the column {column}"
+        if readings:
+            raise InputError(
+                f"{found}, where the mark may be decimal or may group thousands. "
+                "Give the decimal mark: --decimal , or --decimal . (decimal= in Python)."
+            )
+        raise InputError(
+            f"{found}, which is text and not a number. Correct it, or start the line with #."
+        )
+    return values

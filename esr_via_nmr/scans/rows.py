@@ -1,0 +1,182 @@
+"""From the bytes of a text file or a workbook to rows of cells."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections import Counter
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..files import PathLike, read_limited
+from .numerals import is_number
+from .scan import MAX_POINTS
+
+MAX_BYTES = 50_000_000
+MAX_CELLS = 2_000_000
+MAX_LINE_LENGTH = 20_000
+SEPARATORS = ("\t", ";", "|", " ", ",")
+_COMMENT = re.compile(r'\s*"?\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Row(NamedTuple):
+    """One line that is not empty. The `text` of a comment has lost its marker."""
+
+    line: int
+    text: str
+    cells: list[str]
+    comment: bool
+
+
+def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
+    """The rows of a file, and notes on how they were read."""
+    content = read_limited(path, MAX_BYTES)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_rows(content, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
+    text, notes = _decode(content)
+    check_size(max(text.count("\n"), text.count("\r") // 2) // 2, 0)
+    lines = [
+        (number, line)
+        for number, line in enumerate(re.split(r"\r*\n|[\r\x85\u2028\u2029]", text), 1)
+        if line.strip(' \t,;"\xa0')
+    ]
+    if any(len(line) > MAX_LINE_LENGTH for _, line in lines):
+        raise InputError(
+            f"A line is over the limit of {MAX_LINE_LENGTH:,} characters. Put one point on each line."
+        )
+    separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
+    check_size(len(lines), 0 if separator == " " else text.count(separator))
+    return [_text_row(number, line, separator) for number, line in lines], notes
+
+
+def check_size(rows: int, cells: int) -> None:
+    """Refuse a table past the size limits. A header and comments may come on top of the points."""
+    if rows > MAX_POINTS + 1000 or cells > MAX_CELLS:
+        raise InputError(
+            f"The table is over the limit of {MAX_POINTS:,} rows or {MAX_CELLS:,} cells. "
+            "Average neighbouring points, or keep only the columns of the scan."
+        )
+
+
+def split_cells(line: str, separator: str) -> list[str]:
+    """Split a line, honouring quotes. A space stands for any run of white space."""
+    if separator == " ":
+        line = " ".join(re.split(r"[ \t]+", line.strip()))
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if '"' in line
+        else line.split(separator)
+    )
+    return _trimmed(cells)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _text_row(number: int, line: str, separator: str) -> Row:
+    marker = _COMMENT.match(line)
+    if marker:
+        line = line[marker.end() :].strip()
+    elif line.lstrip()[:1].isdigit():
+        line = line.partition(" #")[0]
+    return Row(number, line, split_cells(line, separator), bool(marker))
+
+
+def _decode(content: bytes) -> tuple[str, list[str]]:
+    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), "utf-8")
+    head, notes = content[:400], []
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Digits are the same in every code page, so a wrong guess can only garble a name.
+        text = content.decode("cp1252", errors="replace")
+        notes.append("The file is not UTF-8. Its text was read as Windows-1252.")
+    text = re.sub("[\ufeff\u200b\f]", "", text).rstrip("\x1a\0")
+    if re.search("[\0-\x08\x0e-\x1f]", text):
+        raise InputError("This is a binary file, not a table. Export the scan as CSV or .xlsx.")
+    return text, notes
+
+
+def _separator(lines: list[str]) -> str:
+    """The first separator that splits most lines into numbers. The comma may be a decimal mark."""
+    sample = lines[:: max(1, len(lines) // 200)]
+    widths = {}
+    for separator in SEPARATORS:
+        rows = [split_cells(line, separator) for line in sample]
+        widths[separator] = Counter(len(row) for row in rows if sum(map(is_number, row)) >= 2)
+    if len(widths["\t"]) > 1 and len(widths[" "]) == 1 and max(widths[" "]) == min(widths["\t"]):
+        return " "  # Runs of tabs that line the columns up.
+    most = max(count.total() for count in widths.values())
+    return next(mark for mark, count in widths.items() if count.total() >= 0.6 * most)
+
+
+def _workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[str]]:
+    try:
+        sheets = _read_sheets(content)
+    except InputError:
+        raise
+    except Exception:  # A damaged workbook can fail anywhere in the zip and XML readers.
+        raise InputError(
+            "This is not a readable .xlsx workbook. Save it again, or export it as CSV."
+        ) from None
+    tables = [
+        name
+        for name, rows in sheets.items()
+        if sum(sum(map(is_number, row.cells)) >= 2 for row in rows) >= 3
+    ]
+    if sheet is None and len(tables) <= 1:
+        sheet = next(iter(tables or sheets), "")
+    if sheet not in sheets:
+        raise InputError(
+            f"The workbook has the sheets {', '.join(map(repr, sheets))}. "
+            "Choose one with --sheet (sheet= in Python)."
+        )
+    return sheets[sheet], [f"Sheet {sheet!r}."]
+
+
+def _read_sheets(content: bytes) -> dict[str, list[Row]]:
+    import openpyxl  # Slow to load, and rarely needed.
+
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
+            raise InputError("The workbook unpacks to over the limit of 200 MB. Export one sheet.")
+    sheets: dict[str, list[Row]] = {}
+    cell_count = 0
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # About styles, which do not matter here.
+        for page in openpyxl.load_workbook(io.BytesIO(content), True, data_only=True).worksheets:
+            page.reset_dimensions()
+            rows = sheets[page.title] = []
+            for number, values in enumerate(page.iter_rows(values_only=True), 1):
+                cell_count += len(values)
+                check_size(len(rows), cell_count)
+                cells = _trimmed([cell_text(value) for value in values])
+                text = "\t".join(cells).strip()
+                if _COMMENT.match(text):
+                    rows.append(_text_row(number, text, "\t"))
+                elif cells:
+                    rows.append(Row(number, text, cells, False))
+    return sheets
+
+
+def cell_text(value: object) -> str:
+    """A cell of a workbook or a frame as text. Floats are written so as to read back exactly."""
+    if isinstance(value, float):
+        return f"{value:.17e}"
+    return "" if value is None else str(value)

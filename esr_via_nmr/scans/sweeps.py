@@ -1,0 +1,173 @@
+"""The frequency, window and direction of each row of a table, in MHz."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, check_direction, check_number
+from ..units import MHZ_PER_UNIT, frequency_unit, split_quantity, to_mhz
+from .columns import Layout, refuse_field_axis
+from .names import direction_named
+from .numerals import is_missing
+from .table import Column, Table
+
+_PLAUSIBLE_AXIS_MHZ = (500, 20_000)
+_PLAUSIBLE_WINDOW_MHZ = (0.1, 2000)
+
+
+def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array, str]:
+    """A frequency column in MHz, and the unit that it was written in."""
+    if column.name.role == "field" and column.name.unit:
+        refuse_field_axis(column)
+    values, stated = table.numbers(column), frequency_unit(column.name.unit)
+    unit, origin = stated, "from the header"
+    if option is not None:
+        unit, origin = frequency_unit(str(option)), "as given"
+        if unit is None:
+            raise InputError(f"The unit must be Hz, kHz, MHz or GHz, not {option!r}.")
+        if stated and stated != unit:
+            origin += f", although the header says {stated}"
+    elif unit is None:
+        unit = _only_plausible(values, list(MHZ_PER_UNIT), _PLAUSIBLE_AXIS_MHZ)
+        origin = "inferred: no other unit puts it between 0.5 and 20 GHz"
+        if unit is None or column.name.unit:
+            raise InputError(
+                f"The unit of the frequency column {column} cannot be told from its name or its "
+                "values. Give it with --unit Hz|kHz|MHz|GHz (unit= in Python). If it is a "
+                "magnetic field, the scan cannot be used."
+            )
+    in_mhz = np.round(values * MHZ_PER_UNIT[unit], 9)
+    if (np.abs(in_mhz) > 2e6).any():
+        raise InputError(
+            f"The column {column} reaches {np.nanmax(np.abs(values)):g} {unit}, far above any "
+            "microwave frequency. Correct it, or give the right unit with --unit."
+        )
+    table.notes.append(f"Frequency: column {column}, in {unit} ({origin}).")
+    return in_mhz, unit
+
+
+def _only_plausible(values: Array, units: list[str], band: tuple[float, float]) -> str | None:
+    present = values[~np.isnan(values)]
+    plausible = [
+        unit
+        for unit in units
+        if (present * MHZ_PER_UNIT[unit] >= band[0]).all()
+        and (present * MHZ_PER_UNIT[unit] <= band[1]).all()
+    ]
+    return plausible[0] if len(plausible) == 1 else None
+
+
+def windows_in_mhz(
+    table: Table, layout: Layout, axis_unit: str, spans: Array | None, option: float | str | None
+) -> Array:
+    """Each row's window. `spans` is stop − start, for a table that has those columns."""
+    stated = None
+    entries = [(name, value) for name, value in table.metadata if name.role == "window"]
+    if spans is not None:
+        stated = np.abs(spans)
+    elif layout.window:
+        values = table.numbers(layout.window)
+        if len(layout.window.filled) == 1:
+            values[:] = np.nanmax(values)
+        stated = _window_values(table, values, frequency_unit(layout.window.name.unit), axis_unit)
+    elif entries and option is None:
+        stated = _metadata_window(table, entries, axis_unit)
+    if stated is not None:
+        stated = _merge_rounded(stated)
+    if option is not None:
+        window = check_number("The window", to_mhz("The window", option), 0)
+        if stated is not None:
+            _note_override(table, "window", np.unique(stated[~np.isnan(stated)]).tolist(), window)
+        elif entries:
+            table.notes.append(f"The window given is used; the file says {entries[0][1]!r}.")
+        return np.full(len(table.places), window)
+    if stated is None:
+        raise InputError(
+            "The sweep window is missing. Give it with --window MHZ (window_mhz= in Python), a "
+            "line '# window_mhz: 10' or a window column. Use 0 for an ESR or ODMR spectrum."
+        )
+    return stated
+
+
+def _metadata_window(table: Table, entries: list, axis_unit: str) -> Array:
+    windows = set()
+    for name, text in entries:
+        number, unit = split_quantity("The window in the file", text)
+        unit = unit or frequency_unit(name.unit)
+        windows.add(_window_values(table, np.array([number]), unit, axis_unit)[0])
+    return np.full(len(table.places), _single("window", windows))
+
+
+def _single(what: str, values: set) -> object:
+    if len(values) > 1:
+        raise InputError(
+            f"The comments state more than one {what}. Put one scan in each file, or add a "
+            f"{what} column."
+        )
+    return values.pop()
+
+
+def _window_values(table: Table, values: Array, unit: str | None, axis_unit: str) -> Array:
+    if (values < 0).any():
+        raise InputError(
+            f"The window is negative ({np.nanmin(values):g}). Give its full width, and mark a "
+            "falling sweep with the direction 'down'."
+        )
+    if unit is None:
+        unit = "MHz"
+        if axis_unit != "MHz" and (values > 0).any():
+            unit = _only_plausible(values[values > 0], ["MHz", axis_unit], _PLAUSIBLE_WINDOW_MHZ)
+        if unit is None:
+            raise InputError(
+                f"The window has no unit, and may be in MHz or {axis_unit}. Name it window_mhz "
+                f"or window_{axis_unit.lower()} in the file."
+            )
+        table.notes.append(f"The window has no unit in the file, and was read in {unit}.")
+    return values * MHZ_PER_UNIT[unit]
+
+
+def _merge_rounded(windows: Array) -> Array:
+    """Give one value to windows that differ only by rounding (under 0.5%)."""
+    merged, ordered = windows.copy(), np.unique(windows[~np.isnan(windows)])
+    groups = np.split(ordered, np.flatnonzero(np.diff(ordered) > 0.005 * ordered[1:]) + 1)
+    for group in groups[:100]:
+        if group.size and group[-1] <= 1.01 * group[0]:
+            members = (windows >= group[0]) & (windows <= group[-1])
+            merged[members] = float(f"{np.median(windows[members]):.7g}")
+    return merged
+
+
+def directions(table: Table, layout: Layout, spans: Array | None, option: str | None) -> Array:
+    """Each row's direction: "up", "down", "" for an empty cell, or "?" where none is stated."""
+    entries = [value for name, value in table.metadata if name.role == "direction"]
+    stated = np.full(len(table.places), "?", dtype="U4")
+    if layout.direction:
+        cells = layout.direction.cells
+        if len(layout.direction.filled) == 1:
+            cells = layout.direction.filled * len(cells)
+        stated[:] = [_direction(*pair) for pair in zip(cells, table.places, strict=True)]
+    elif spans is not None and (spans < 0).any():
+        stated[:] = np.where(spans < 0, "down", "up")
+    elif entries:
+        stated[:] = _single("direction", {_direction(text, "The file") or "?" for text in entries})
+    if option is not None:
+        found = sorted({*stated.tolist(), *(t.direction or "" for t in layout.traces)} - {"", "?"})
+        _note_override(table, "direction", found, check_direction(option))
+        stated[:] = option
+    return stated
+
+
+def _direction(text: str, place: str) -> str:
+    direction = direction_named(text)
+    if direction is None and not is_missing(text):
+        raise InputError(f"{place} has the direction {text[:40]!r}. Write up or down.")
+    return direction or ""
+
+
+def _note_override(table: Table, what: str, stated: list, given: object) -> None:
+    if len(stated) > 1:
+        raise InputError(
+            f"The table holds scans of more than one {what}, so one value cannot stand for all. "
+            f"Leave out --{what}."
+        )
+    if stated and stated[0] != given:
+        table.notes.append(f"The {what} given ({given}) is used; the file says {stated[0]}.")
