@@ -23,7 +23,9 @@ class Mixture(DOS):
     def __init__(self, lines: Sequence[DOS], weights: ArrayLike | None = None) -> None:
         self.lines = tuple(lines)
         if not self.lines or not all(isinstance(line, DOS) for line in self.lines):
-            raise InputError("lines must be a list such as [Gaussian(3700, 10), Gaussian(3800, 8)].")
+            raise InputError(
+                "lines must be a list such as [Gaussian(3700, 10), Gaussian(3800, 8)]."
+            )
         count = len(self.lines)
         self.weights = shares(np.ones(count) if weights is None else weights, count, "line")
 

@@ -77,7 +77,9 @@ class _Pool:
     def chosen(self, keys: ColumnKey | Sequence[ColumnKey] | None) -> list[Column]:
         if keys is None:
             return []
-        return self.take([self._named(k) for k in ([keys] if isinstance(keys, str | int) else keys)])
+        return self.take(
+            [self._named(k) for k in ([keys] if isinstance(keys, str | int) else keys)]
+        )
 
     def _named(self, key: ColumnKey) -> Column:
         wanted = str(key).strip().lower()

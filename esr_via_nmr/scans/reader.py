@@ -84,7 +84,11 @@ def _load(source: object, sheet: str | None) -> Table:
 
 
 def _sweeps(
-    table: Table, layout: Layout, unit: str | None, window: float | str | None, direction: str | None
+    table: Table,
+    layout: Layout,
+    unit: str | None,
+    window: float | str | None,
+    direction: str | None,
 ) -> pd.DataFrame:
     """Everything about each row but its signal."""
     ends, units = zip(*(axis_in_mhz(table, column, unit) for column in layout.axis), strict=True)

@@ -111,7 +111,9 @@ def check_usable(scan: Scan) -> Scan:
             f"At least {MIN_FREQUENCIES} are needed, and 20 or more are better."
         )
     if len(scan.f0_mhz) > MAX_POINTS:
-        raise InputError(f"The scan is over the limit of {MAX_POINTS:,} points. Average them first.")
+        raise InputError(
+            f"The scan is over the limit of {MAX_POINTS:,} points. Average them first."
+        )
     if scan.signal.min() == scan.signal.max():
         raise InputError(
             f"The signal is constant ({scan.signal[0]:g}) in the scan ({scan.label}), so it holds "

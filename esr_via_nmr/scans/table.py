@@ -92,7 +92,9 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
         if wanted and not (unnamed_numbering and values.min() < 500):
             columns.insert(level, _frame_column(title, 0, values))
     metadata = [
-        (name, str(value)) for key, value in frame.attrs.items() if (name := metadata_name(str(key)))
+        (name, str(value))
+        for key, value in frame.attrs.items()
+        if (name := metadata_name(str(key)))
     ]
     places = [f"Row {label}" for label in index]
     return Table(columns, places, metadata, bool(frame.attrs.get("simulated")))

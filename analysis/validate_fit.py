@@ -1,0 +1,53 @@
+"""Coverage and line counts of `fit` on random scans from its own model."""
+
+from dataclasses import replace
+
+import numpy as np
+from _study import covers, run, show, trial_count
+
+import esr_via_nmr as esr
+
+CASES = ("up", "up, no sigma", "up and down", "20 points, no sigma", "satellites")
+
+
+def trial(task: tuple[str, int]) -> dict:
+    """FWHM 2-16 MHz, window 2-10 MHz, κ 0-3 and 2% noise."""
+    case, seed = task
+    rng = np.random.default_rng([seed, CASES.index(case)])
+    center, fwhm, window = rng.uniform(3695, 3705), rng.uniform(2, 16), rng.uniform(2, 10)
+    bath = esr.Bath(peg_strength=rng.uniform(0, 3))
+    lines, weights, f0 = [esr.Gaussian(center, fwhm)], [1.0], np.linspace(3660, 3740, 101)
+    if case == "satellites":
+        lines += [esr.Gaussian(center + side * rng.uniform(50, 110), fwhm) for side in (-1, 1)]
+        weights, f0 = [1, *rng.uniform(0.1, 0.2, 2)], np.linspace(3560, 3840, 281)
+    if case.startswith("20"):
+        f0 = center + np.hypot(fwhm, window) * (np.linspace(-2, 2, 20) + rng.uniform(-0.3, 0.3))
+    directions = ("up", "down") if case == "up and down" else ("up",)
+    dos = esr.Mixture(lines, weights)
+    scans = [esr.simulate(dos, f0, window, d, bath, noise=0.02, seed=rng) for d in directions]
+    result = esr.fit([replace(s, sigma=None) for s in scans] if "no sigma" in case else scans)
+    main = max(result.lines, key=lambda line: line.weight.value, default=None)
+    return {
+        "case": case,
+        "count right": len(result.lines) == len(lines),
+        "centre covered": main is not None and covers(main.center_mhz, center),
+        "width covered": main is not None and covers(main.fwhm_mhz, fwhm),
+        "misfit warning": result.quality.misfit,
+    }
+
+
+def noise_trial(seed: int) -> dict:
+    rng = np.random.default_rng(seed)
+    points, sigma = (20, 60, 150, 600)[seed % 4], (None, 1.0)[seed // 4 % 2]
+    scan = esr.Scan(
+        3650 + np.arange(points), rng.normal(size=points), sigma, rng.choice([0, 4, 10])
+    )
+    return {"points": points, "line found": bool(esr.fit(scan).lines)}
+
+
+if __name__ == "__main__":
+    trials = trial_count(__doc__, 500)
+    table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
+    show(table.groupby("case", sort=False).mean(), f"Shares of {trials} scans")
+    table = run(noise_trial, range(4 * trials))
+    show(table.groupby("points").mean(), f"Shares of {trials} scans of pure noise")

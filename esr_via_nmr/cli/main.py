@@ -1,0 +1,34 @@
+"""The entry point: parse, run, and turn failures into one clear message."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .parser import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 2 for bad input, or 130 after Ctrl-C."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # Not every console has κ and σ.
+    arguments = build_parser().parse_args(argv)
+    try:
+        if arguments.command == "simulate":
+            from .simulate import run
+        else:
+            from .analyse import run
+        status = run(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        print(f"esr-via-nmr: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("esr-via-nmr: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

@@ -1,0 +1,125 @@
+"""The commands and their options. Nothing here loads a numerical library."""
+
+import argparse
+import re
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from ..units import to_mhz
+
+Parser = argparse.ArgumentParser
+
+
+def _frequency(text: str) -> float:
+    try:
+        return to_mhz("the value", text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
+    return name.strip(), value.strip()
+
+
+def _bound(text: str) -> tuple[str, tuple[str | None, ...]]:
+    name, ends = _assignment(text)
+    if ends.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"write NAME=LOW:HIGH, not {text!r}")
+    return name, tuple(end or None for end in ends.split(":"))
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(
+            f"the seed must be a whole number, 0 or more, not {text!r}"
+        )
+    return int(text)
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="esr-via-nmr",
+        description="ESR spectra, linewidths and magnetic fields from chirped-DNP scans.",
+        epilog="Frequencies are in MHz unless they carry a unit, as in 0.01GHz.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *groups: Any) -> None:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        # Let values such as -5MHz through, which argparse would take for options.
+        sub._negative_number_matcher = re.compile(r"^-\.?\d")
+        for add in groups:
+            add(sub)
+
+    command("fit", "Fit lines: centres, widths and satellites.", _input, _model, _lines, _output)
+    command("simulate", "Write a simulated scan.", _simulation)
+    return parser
+
+
+def _input(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="several are fitted jointly")
+    add = parser.add_argument_group("reading").add_argument
+    add("--window", type=_frequency, metavar="MHZ", help="full sweep width; 0 for ESR or ODMR")
+    add("--direction", choices=["up", "down"], help="default: as in the file, otherwise up")
+    add("--unit", help="of the frequency column: Hz, kHz, MHz or GHz")
+    add("--frequency-column", metavar="NAME", help="a name, or a number counted from 1")
+    add("--signal-column", metavar="NAME", action="append", help="give it again for repeats")
+    add("--sigma-column", metavar="NAME", help="'none' ignores the file's σ")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where it is ambiguous")
+    add("--sheet", metavar="NAME", help="of a workbook with several tables")
+
+
+def _model(parser: Parser) -> None:
+    add = parser.add_argument_group("model").add_argument
+    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="use only this range")
+    add("--baseline", choices=["constant", "linear", "quadratic"], help="default: from the data")
+    add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
+    add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="with A∥ > 0 (0.5)")
+
+
+def _lines(parser: Parser) -> None:
+    group = parser.add_argument_group(
+        "lines", "Names are like fwhm_mhz_2, by rising centre. Without a number they mean all."
+    )
+    add = group.add_argument
+    add("--lines", type=int, metavar="N", help="satellites included; default: from the data")
+    add(
+        "--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], help="default: from the data"
+    )
+    add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
+    add("--bound", type=_bound, action="append", default=[], metavar="NAME=LOW:HIGH")
+    add("--tie", type=_assignment, action="append", default=[], metavar="NAME=FORMULA")
+
+
+def _output(parser: Parser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--out", metavar="DIR", help="write report.html, result.json, tables and plots")
+
+
+def _simulation(parser: Parser) -> None:
+    add = parser.add_argument_group("spectrum").add_argument
+    add("--center", type=_frequency, default=3703.7, metavar="MHZ", help="default: 3703.7")
+    add("--fwhm", type=_frequency, default=13.5, metavar="MHZ", help="default: 13.5")
+    add("--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], default="gaussian")
+    add("--satellites", type=_frequency, nargs="+", default=[], metavar="MHZ", help="offsets")
+    add("--satellite-weight", type=float, default=0.05, metavar="SHARE", help="of the line (0.05)")
+    add = parser.add_argument_group("sweep").add_argument
+    add("--window", type=_frequency, default=10.0, metavar="MHZ", help="default: 10")
+    add("--direction", choices=["up", "down", "both"], default="up")
+    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: all lines")
+    add("--points", type=int, default=151, metavar="N", help="default: 151")
+    add("--noise", type=float, default=0.02, metavar="SHARE", help="of the peak (0.02)")
+    add("--seed", type=_seed, metavar="S", help="default: random, and noted in the file")
+    add("--peg-strength", type=float, default=1.0, metavar="KAPPA", help="default: 1")
+    add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="default: 0.5")
+    add("--nuclei", type=int, metavar="N", help="default: 8")
+    parser.add_argument(
+        "--out", metavar="PATH", help="a new .csv file, or a folder for scan.csv; default: print"
+    )

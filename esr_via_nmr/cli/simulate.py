@@ -1,0 +1,66 @@
+"""The command that writes simulated scans."""
+
+import secrets
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..dos.lines import Gaussian, Lorentzian, PseudoVoigt
+from ..dos.mixture import Mixture
+from ..errors import InputError, check_count
+from ..files import write_atomically
+from ..forward import Bath
+from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES, Scan
+from ..scans.simulation import simulate
+from ..scans.writer import scans_to_csv
+
+_SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "pseudo-voigt": PseudoVoigt}
+
+
+def run(arguments: Namespace) -> int:
+    seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+    directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
+    scans, truth = _from_board(arguments, _axis(arguments), directions, np.random.default_rng(seed))
+    text = scans_to_csv(scans, [*truth, f"noise {arguments.noise:g} of the peak, seed {seed}"])
+    if arguments.out is None:
+        print(text, end="")
+        return 0
+    path = Path(arguments.out)
+    path = path if path.suffix.lower() == ".csv" else path / "scan.csv"
+    if path.is_file() and not path.read_bytes().startswith(b"# SIMULATED"):
+        raise InputError(f"{path} exists and is not a simulated scan. Choose another name.")
+    print(f"Wrote {write_atomically(path, text)}.", file=sys.stderr)
+    return 0
+
+
+def _axis(arguments: Namespace) -> Array:
+    centers = arguments.center + np.array([0, *arguments.satellites])
+    margin = 2 * arguments.fwhm + max(arguments.window, 5)
+    low, high = arguments.range or (centers.min() - margin, centers.max() + margin)
+    points = check_count("--points", arguments.points, MIN_FREQUENCIES, MAX_POINTS)
+    return np.linspace(low, high, points).round(6)
+
+
+def _from_board(
+    arguments: Namespace, f0: Array, directions: list[str], rng: np.random.Generator
+) -> tuple[list[Scan], list[str]]:
+    """Scans from the fit model, and the truth in words."""
+    offsets, shape = arguments.satellites, _SHAPES[arguments.shape]
+    dos = Mixture(
+        [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)],
+        [1] + [arguments.satellite_weight] * len(offsets),
+    )
+    nuclei = Bath.nuclei if arguments.nuclei is None else arguments.nuclei
+    bath = Bath(nuclei, arguments.peg_strength, arguments.positive_fraction)
+    scans = [
+        simulate(dos, f0, arguments.window, direction, bath, noise=arguments.noise, seed=rng)
+        for direction in directions
+    ]
+    truth = [f"{arguments.shape} line at {arguments.center:g} MHz, FWHM {arguments.fwhm:g} MHz"]
+    if offsets:
+        listed = " and ".join(f"{offset:+g}" for offset in offsets)
+        truth.append(f"satellites at {listed} MHz, each {arguments.satellite_weight:g} of the line")
+    return scans, [*truth, str(bath)]

@@ -1,0 +1,1 @@
+"""From scans to lines, spectra and fields, with their uncertainty."""

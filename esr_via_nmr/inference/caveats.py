@@ -1,0 +1,163 @@
+"""The warnings that go with a result, in plain words."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..results.records import Caveat, Line, Quality
+from .candidates import best_candidate
+from .dataset import Dataset
+from .objective import Objective
+from .parameters import detached_scans, reference_scan
+from .quality import white_variance
+
+NARROW_LINE_MHZ = 8.0
+
+
+def _at(frequencies: Sequence[float] | Array) -> str:
+    listed = ", ".join(f"{frequency:.1f}" for frequency in frequencies[:6])
+    return f"{listed}{', ...' * (len(frequencies) > 6)} MHz"
+
+
+def about_data(data: Dataset, clipped: Array) -> Iterator[Caveat]:
+    """Points that were set aside, and what the sweeps cannot tell."""
+    if clipped.any():
+        yield Caveat(
+            "clipped",
+            f"The signal is clipped between {data.f0[clipped].min():.1f} and "
+            f"{data.f0[clipped].max():.1f} MHz, and those {clipped.sum()} points were set aside. "
+            "Widths and weights there rest on the wings alone. Lower the gain and measure again.",
+        )
+    if (wild := ~data.used & ~clipped).any():
+        yield Caveat(
+            "outliers",
+            f"{wild.sum()} wild point(s) were set aside, at {_at(data.f0[wild])}. If a line "
+            "narrower than the step could be there, scan it more finely.",
+        )
+    if detached_scans(data, reference_scan(data)):
+        yield Caveat(
+            "shared_gain",
+            "The scans cover different frequencies, so their relative gain cannot be fitted. "
+            "The weights assume that it is 1.",
+        )
+    if not data.anchored:
+        yield Caveat(
+            "one_direction",
+            "The centres rest on one sweep direction, which displaces a scan by up to about 1 MHz "
+            "(36 µT). The errors do not include that. Fit an up and a down scan of one window "
+            "together to remove it.",
+        )
+
+
+def about_quality(
+    data: Dataset, residuals: Array, gains: Array, quality: Quality, doubtful: bool
+) -> Iterator[Caveat]:
+    """Signs that the model does not describe the data. A `doubtful` fit is looked at harder."""
+    if _has_opposite_lobe(data, residuals, gains) or (
+        (quality.misfit or doubtful) and _swings_both_ways(data)
+    ):
+        yield Caveat(
+            "both_signs",
+            "The model does not describe these data: the signal has lobes of both signs, as in "
+            "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
+            "one sign. Do not use these numbers.",
+        )
+    if quality.misfit:
+        yield Caveat(
+            "misfit",
+            "The model does not describe the data within their noise: the residuals are "
+            f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
+            f"by a factor of {quality.error_scale:.1f}, and may still be too small. Look at the "
+            "residuals, and check σ, the window and the number of lines.",
+        )
+
+
+def _has_opposite_lobe(data: Dataset, residuals: Array, gains: Array) -> bool:
+    lobe = best_candidate(data, residuals, -gains)
+    spread = sum(
+        np.sum((data.signal[p] - np.median(data.signal[p])) ** 2 * data.weights[p] ** 2)
+        for p in data.parts
+    )
+    return lobe.gain > max(50 * max(white_variance(data, residuals), 1), 0.03 * spread)
+
+
+def _swings_both_ways(data: Dataset) -> bool:
+    """Whether a scan goes well above and well below the level of both its ends, or of zero."""
+    for part in data.parts:
+        signal = data.signal[part][data.used[part]]
+        noise, count = np.median(data.sigma[part]), max(len(signal) // 30, 1)
+        ends = np.median(signal[:count]), np.median(signal[-count:])
+        margin = max(0.2 * np.ptp(signal), 6 * noise)
+        levels = [(min(ends), max(ends))]
+        if np.mean(np.abs(signal - np.median(signal)) < 0.05 * np.ptp(signal)) < 0.2:
+            levels.append((0, 0))  # It rests on no baseline of its own.
+        if any(
+            signal.max() > high + margin and signal.min() < low - margin for low, high in levels
+        ):
+            return True
+    return False
+
+
+def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
+    """Lines whose numbers need care."""
+    if not lines:
+        yield Caveat(
+            "no_line", "No line stands out from the noise. Check the range, or average for longer."
+        )
+    for line in lines:
+        if line.fwhm_upper_limit_mhz is not None:
+            yield Caveat(
+                "unresolved_width",
+                f"The width of the line at {_at([line.center_mhz.value])} is unresolved: it is "
+                f"below {line.fwhm_upper_limit_mhz:.3g} MHz (95%). Quote that upper limit, or use "
+                "a narrower window or a finer step.",
+            )
+    if cut := [line.center_mhz.value for line in lines if _runs_off(data, line)]:
+        yield Caveat(
+            "edge",
+            f"The line at {_at(cut)} runs off the edge of the scan, so its centre, width and "
+            "weight depend on the assumed shape and baseline. Scan a wider range.",
+        )
+    if weak := [x.center_mhz.value for x in lines if x.weight.value < 2 * x.weight.stderr]:
+        yield Caveat(
+            "weak_line",
+            f"The weight of the line at {_at(weak)} is consistent with zero: it may be noise, or "
+            "not separable from a neighbour. Try fewer lines.",
+        )
+    main = [line for line in lines if line.role == "main"]
+    if data.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):
+        yield Caveat(
+            "narrow_line",
+            f"The line at {_at([x.center_mhz.value for x in narrow])} is under 8 MHz wide, close to "
+            "the 13C couplings. In microscopic simulations such widths came out low, by about 10% "
+            "at 4 MHz and 25% at 2 MHz. The errors do not include that.",
+        )
+
+
+def _runs_off(data: Dataset, line: Line) -> bool:
+    """Whether no scan follows the line down to about a sixth of its height on both sides."""
+    center, fwhm = line.center_mhz.value, line.fwhm_mhz.value
+    for scan in data.scans:
+        reach = max(0.8 * fwhm, scan.window_mhz / 2 + 0.45 * fwhm)
+        if scan.f0_mhz[0] <= center - reach and center + reach <= scan.f0_mhz[-1]:
+            return False
+    return True
+
+
+def about_bounds(objective: Objective, bounded_by_user: set[str]) -> Iterator[Caveat]:
+    """Parameters held at a bound, other than those for which that is an ordinary answer."""
+    distance = np.minimum(objective.values - objective.lower, objective.upper - objective.values)
+    stuck = [
+        p.name
+        for p, gap in zip(objective.parameters, distance, strict=True)
+        if p.free
+        and gap < 1e-4 * p.scale
+        and (p.family == "shift_mhz" or {p.name, p.family} & bounded_by_user)
+    ]
+    if stuck:
+        yield Caveat(
+            "at_bound",
+            f"The fit is held at a bound of {', '.join(stuck)}, and all values depend on that "
+            "bound. Widen it if it is yours; otherwise check that the scans belong together.",
+        )

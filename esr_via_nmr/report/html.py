@@ -1,0 +1,74 @@
+"""A result as HTML: a fragment for notebooks, and a self-contained page."""
+
+import base64
+from collections.abc import Iterable, Mapping
+from html import escape
+
+from ..results.base import Result
+from ..results.fit import FitResult
+from .sections import Section, answer, details, headline, parameter_rows, warnings
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
+       color: #1b1f23; background: #fff; overflow-wrap: anywhere }
+h2 { font-size: 1.15rem; margin: 1.8rem 0 .5rem }
+.table { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem 1.2rem .25rem 0; text-align: left; border-bottom: 1px solid #d8dee4;
+         white-space: nowrap }
+.warnings p { background: #fff4e0; border-left: 4px solid #d97706; padding: .5rem .8rem }
+img { max-width: 100% }
+footer { margin: 2rem 0; color: #57606a }
+"""
+
+
+def as_fragment(result: Result) -> str:
+    sections = [*answer(result), *warnings(result), *details(result)]
+    return f"<h3>{escape(headline(result))}</h3>{_sections(sections, 'h4')}"
+
+
+def as_page(result: Result, images: Mapping[str, bytes]) -> str:
+    """The answer, the warnings, the `images` (PNG, by name), then the details and settings."""
+    title = escape(headline(result))
+    pictures = "".join(
+        f'<p><img alt="{escape(name)} plot" src="data:image/png;base64,'
+        f'{base64.b64encode(png).decode()}"></p>'
+        for name, png in images.items()
+    )
+    rest = list(details(result))
+    if isinstance(result, FitResult):
+        rest.append(Section("All parameters", parameter_rows(result, list(result.parameters))))
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
+        f'{_sections(answer(result))}<div class="warnings">{_sections(warnings(result))}</div>'
+        f"<h2>Plots and residuals</h2>{pictures}{_sections([*rest, _settings(result)])}"
+        f"<footer>esr_via_nmr {escape(result.package_version)}. Model: Elanchezhian, Pillai, "
+        "Virtanen and Ajoy, arXiv:2110.05742.</footer></body></html>\n"
+    )
+
+
+def _settings(result: Result) -> Section:
+    rows = [["setting", "value"]]
+    for name, value in result.settings.items():
+        unset = value in (None, {}, (None, None))
+        rows.append([name, "not set" if unset else str(value)])
+    return Section("Settings", rows + [["seed", str(result.seed)]] * (result.seed is not None))
+
+
+def _sections(sections: Iterable[Section], heading: str = "h2") -> str:
+    parts = []
+    for section in sections:
+        parts.append(f"<{heading}>{escape(section.title)}</{heading}>")
+        rows = (
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for number, row in enumerate(section.rows)
+            for tag in ["td" if number else "th"]
+        )
+        if section.rows:
+            parts.append(
+                f'<div class="table"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
+            )
+        parts += [f"<p>{escape(paragraph)}</p>" for paragraph in section.paragraphs]
+    return "\n".join(parts)

@@ -1,0 +1,76 @@
+"""The panels that figures of scans and spectra are made of."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..arrays import Array
+from ..results.base import ScanResult
+from ..results.records import Line
+from .text import printable
+
+_MOST_IN_LEGEND = 6
+
+
+def plain(text: str) -> str:
+    """A label that Matplotlib draws as written: no mathematics, and no hidden legend entry."""
+    return " " * text.startswith("_") + printable(text).replace("$", r"\$")
+
+
+def draw_scans(axes: Axes, result: ScanResult) -> None:
+    """The points, the model through them, and its band if it has one."""
+    for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
+        color, f0, used = f"C{number}", scan.f0_mhz, curve.used
+        label = plain(scan.label[-60:]) if number < _MOST_IN_LEGEND else None
+        axes.plot(f0[used], scan.signal[used], ".", ms=4, color=color, alpha=0.7, label=label)
+        axes.plot(curve.grid_mhz, curve.model, "k", lw=1, label=None if number else "model")
+        if curve.lower95 is not None and curve.upper95 is not None:
+            band = curve.grid_mhz, curve.lower95, curve.upper95
+            axes.fill_between(
+                *band, color="C2", alpha=0.4, lw=0, label=None if number else "95% band"
+            )
+    low, high = axes.get_ylim()
+    label = "set aside"
+    for scan, curve in zip(result.scans, result.curves, strict=True):
+        if not curve.used.all():
+            shown = scan.signal[~curve.used].clip(low, high)
+            axes.plot(scan.f0_mhz[~curve.used], shown, "x", color="C3", label=label)
+            label = None
+    axes.set_ylabel("signal")
+    axes.legend(fontsize="small")
+
+
+def draw_residuals(axes: Axes, result: ScanResult) -> None:
+    axes.axhspan(-2, 2, color="0.92", lw=0)
+    axes.axhline(0, color="k", lw=0.6)
+    for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
+        residuals = (scan.signal - curve.fitted) / curve.sigma
+        axes.plot(scan.f0_mhz[curve.used], residuals[curve.used], ".", ms=3, color=f"C{number}")
+    axes.set_ylabel("residual / σ")
+
+
+def draw_spectrum(axes: Axes, frequency: Array, density: Array, lines: Sequence[Line]) -> None:
+    """The recovered spectrum, with its satellites magnified and labelled."""
+    axes.plot(frequency, density, color="C3", label="recovered ESR spectrum")
+    satellites = [line for line in lines if line.offset_mhz]
+    heights = np.interp([line.center_mhz.value for line in satellites], frequency, density)
+    ratio = 0.6 * density.max() / heights.max() if heights.any() else 1
+    zoom = max(factor for factor in (1, 3, 5, 10, 20, 50, 100) if factor <= max(ratio, 1))
+    for number, (line, height) in enumerate(zip(satellites, heights, strict=True)):
+        center = line.center_mhz.value
+        near = abs(frequency - center) < 1.5 * line.fwhm_mhz.value
+        if zoom > 1:
+            magnified = np.where(near & (zoom * density < density.max()), zoom * density, np.nan)
+            label = None if number else f"satellites × {zoom}"
+            axes.plot(frequency, magnified, "--", color="C3", lw=1, label=label)
+        axes.annotate(
+            f"{line.offset_mhz} MHz",
+            (center, zoom * height),
+            (0, 4),
+            textcoords="offset points",
+            ha="center",
+            fontsize="small",
+        )
+    axes.set_ylabel("density (per MHz)")
+    axes.set_ylim(0, 1.25 * density.max() or 1)

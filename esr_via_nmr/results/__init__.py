@@ -1,0 +1,1 @@
+"""What inference returns, as plain data, and its saved form."""

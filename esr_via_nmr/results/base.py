@@ -1,0 +1,140 @@
+"""What all results have in common."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from .. import __version__
+from ..errors import InputError
+from ..files import PathLike, write_atomically
+from ..scans.scan import Scan
+from .codec import encode
+from .records import Caveat, Curve, Estimate, Line, Quality, Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+def report(part: str) -> ModuleType:
+    """Load a module of `report` on demand, so that results stay plain data."""
+    return import_module(f"..report.{part}", __package__)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record, ABC):
+    """An immutable result. It prints as a table and shows in a notebook.
+
+    Attributes
+    ----------
+    warnings : tuple of Caveat
+    settings : mapping
+        The options that produced it.
+    seed : int or None
+        The seed, if random numbers were used.
+    simulated : bool
+        Whether any of the data are simulated.
+    """
+
+    kind: ClassVar[str]
+
+    warnings: tuple[Caveat, ...]
+    settings: Mapping[str, Any]
+    simulated: bool
+    seed: int | None = None
+    package_version: str = field(default_factory=lambda: __version__)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole result as plain JSON values: what `save` writes and ``--json`` prints."""
+        return {"format_version": FORMAT_VERSION, "kind": self.kind, **encode(self)}
+
+    def to_json(self) -> str:
+        """`to_dict` as strict JSON."""
+        return json.dumps(self.to_dict(), allow_nan=False) + "\n"
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The main table."""
+
+    def plot(self) -> "Figure":
+        """Draw the main figure, and return it."""
+        return report("figures").show(self)
+
+    def save(self, path: PathLike) -> Path:
+        """Write strict JSON that `load_result` restores, and return the path."""
+        if Path(path).suffix.lower() != ".json" and Path(path).expanduser().is_file():
+            raise InputError(f"{path} exists and is not a .json file. Choose another name.")
+        return write_atomically(path, self.to_json())
+
+    def write_report(self, folder: PathLike) -> Path:
+        """Write what ``--out`` writes: report.html, result.json, tables and plots."""
+        return report("folder").write_folder(self, folder)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        return report("text").as_text(self)
+
+    def _repr_html_(self) -> str:
+        return report("html").as_fragment(self)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScanResult(Result):
+    """A result that models scans.
+
+    Attributes
+    ----------
+    lines : tuple of Line
+        By rising centre. Empty when the scans hold no line.
+    quality : Quality
+    scans : tuple of Scan
+        The data, sorted by frequency and cut to the range that was fitted.
+    curves : tuple of Curve
+        The model beside each scan.
+    """
+
+    lines: tuple[Line, ...]
+    quality: Quality
+    scans: tuple[Scan, ...]
+    curves: tuple[Curve, ...]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_equal_lengths(self.scans, self.curves)
+        for scan, curve in zip(self.scans, self.curves, strict=True):
+            self._require_equal_lengths(scan.f0_mhz, curve.fitted)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each line, with errors and 95% intervals."""
+        return lines_frame(self.lines)
+
+
+def lines_frame(lines: tuple[Line, ...]) -> pd.DataFrame:
+    """One row for each line, numbered from 1."""
+
+    def row(line: Line | None) -> dict[str, Any]:
+        cells = {"role": line and line.role}
+        for name in ("center_mhz", "fwhm_mhz", "weight", "offset_mhz"):
+            cells |= estimate_cells(name, getattr(line, name, None))
+        return cells | {"fwhm_upper_limit_mhz": line and line.fwhm_upper_limit_mhz}
+
+    index = pd.RangeIndex(1, len(lines) + 1, name="line")
+    frame = pd.DataFrame(map(row, lines), index, list(row(None)))
+    return frame.astype(dict.fromkeys(frame.columns[1:], float))
+
+
+def estimate_cells(name: str, estimate: Estimate | None) -> dict[str, Any]:
+    """An estimate as four cells of a table."""
+    values = (estimate.value, estimate.stderr, *estimate.ci95) if estimate else (None,) * 4
+    titles = (name, f"{name}_stderr", f"{name}_lower95", f"{name}_upper95")
+    return dict(zip(titles, values, strict=True))

@@ -1,0 +1,39 @@
+"""Reopening saved results."""
+
+import json
+
+from ..errors import InputError
+from ..files import PathLike, read_limited
+from .base import FORMAT_VERSION, Result
+from .codec import decode
+from .fit import FitResult
+
+_KINDS = {kind.kind: kind for kind in (FitResult,)}
+_MAX_BYTES = 1_000_000_000
+
+
+def load_result(path: PathLike) -> Result:
+    """Restore a result that `save` or ``--out`` wrote. The file is plain JSON: no code runs."""
+    try:
+        return _restore(json.loads(read_limited(path, _MAX_BYTES)))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a saved result: {error}. "
+            "Restore it from a copy, or run the analysis again."
+        ) from None
+
+
+def _restore(saved: object) -> Result:
+    if not isinstance(saved, dict) or type(saved.get("format_version")) is not int:
+        raise ValueError("it has no format_version")
+    version = saved["format_version"]
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"It has format version {version}, which is newer than this package's "
+            f"({FORMAT_VERSION}). Upgrade esr-via-nmr to open it."
+        )
+    if version < 1 or saved.get("kind") not in _KINDS:
+        raise ValueError(f"there is no kind {saved.get('kind')!r} in format version {version}")
+    return decode(_KINDS[saved["kind"]], saved, "result")
