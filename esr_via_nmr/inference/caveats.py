@@ -129,7 +129,7 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
     if data.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):
         yield Caveat(
             "narrow_line",
-            f"The line at {_at([x.center_mhz.value for x in narrow])} is under 8 MHz wide, close to "
+            f"The line at {_at([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
             "the 13C couplings. In microscopic simulations such widths came out low, by about 10% "
             "at 4 MHz and 25% at 2 MHz. The errors do not include that.",
         )

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ..arrays import Array
 from ..errors import InputError, check_choice, check_count, check_number
 from ..results.fit import FitResult, Model
@@ -162,14 +160,15 @@ def _lines(uncertainty: Uncertainty, estimates: list[Estimate]) -> tuple[Line, .
     def derived(values: Array) -> Array:
         return shares_and_offsets(values[..., centers], values[..., amplitudes], parents)
 
+    fwhms = [estimates[i] for i in widths]
     floor = narrowest_width(best.data) * 1.001
     return assemble(
         [estimates[i] for i in centers],
-        [estimates[i] for i in widths],
+        fwhms,
         uncertainty.estimates(derived),
         parents,
         [
             e.ci95[1] if e.stderr and e.ci95[0] <= floor else None
-            for e in np.take(estimates, widths)
+            for e in fwhms
         ],
     )

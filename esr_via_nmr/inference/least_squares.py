@@ -91,7 +91,7 @@ class _Projected:
         values[self.baseline] = self._to_baseline @ target
         residuals = self._less_baseline(target)
         if residuals @ residuals < self._lowest:
-            self.best, self._lowest = position, residuals @ residuals
+            self.best, self._lowest = position, float(residuals @ residuals)
         self._last = position.tobytes(), (values, residuals, flat[amplitudes > 0])
         return self._last[1]
 

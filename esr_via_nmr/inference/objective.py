@@ -125,6 +125,6 @@ class Objective:
             if parameter.tie:
                 raise InputError(
                     f"The tie {parameter.name} = {parameter.tie} gives {values[index]:g}, outside "
-                    f"{self.lower[index]:g} to {self.upper[index]:g}. Change it, or bound its inputs."
+                    f"{self.lower[index]:g} to {self.upper[index]:g}. Change the tie."
                 )
         return values

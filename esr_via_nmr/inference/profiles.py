@@ -75,7 +75,7 @@ class Uncertainty:
             for v, a, b in zip(value, low, high, strict=True)
         ]
 
-    def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, Array, float]:
+    def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, ...]:
         """The quantities, their errors, and the standard errors used up in getting here."""
         steps = 1e-6 * point.scales
         value = quantities(point.values)

@@ -138,7 +138,7 @@ def _without_wild_points(draft: Draft) -> Draft:
 
 
 def _with_one_more(draft: Draft, *, insist: bool = False) -> Iterator[Lines]:
-    """Starts for a further line: where the residuals peak, or by splitting the worst-fitted line."""
+    """Starts for a further line: where the residuals peak, or a split of the worst line."""
     residuals, white = draft.objective.residuals, _white(draft)
     candidate = best_candidate(draft.data, residuals, _gains(draft))
     if insist or candidate.gain > 0.35 * line_cost(draft) * white:

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from functools import singledispatch
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -65,7 +64,7 @@ def _paint_fit(figure: Figure, result: FitResult) -> None:
     if spectrum.empty:
         axes.text(0.5, 0.5, "no line found", ha="center", transform=axes.transAxes)
         return
-    draw_spectrum(axes, *np.transpose(spectrum.to_numpy()), result.lines)
+    draw_spectrum(axes, spectrum.frequency_mhz.to_numpy(), spectrum.density.to_numpy(), result.lines)
     axes.legend(fontsize="small")
 
 

@@ -106,6 +106,7 @@ def _data(result: ScanResult) -> Section:
         notes = scan.notes
     quality = result.quality
     paragraphs.append(
-        f"Reduced χ² {quality.reduced_chi2:.3g}, with {quality.degrees_of_freedom} degrees of freedom."
+        f"Reduced χ² {quality.reduced_chi2:.3g}, "
+        f"with {quality.degrees_of_freedom} degrees of freedom."
     )
     return Section("Data", paragraphs=paragraphs)

@@ -52,7 +52,7 @@ def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
     ]
     if any(len(line) > MAX_LINE_LENGTH for _, line in lines):
         raise InputError(
-            f"A line is over the limit of {MAX_LINE_LENGTH:,} characters. Put one point on each line."
+            f"A line is over the limit of {MAX_LINE_LENGTH:,} characters. Put one point per line."
         )
     separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
     check_size(len(lines), 0 if separator == " " else text.count(separator))

@@ -1,0 +1,58 @@
+"""Other laboratories' files. docs/validation.md says where they come from."""
+
+import functools
+
+import pytest
+
+import esr_via_nmr as esr
+
+# Lines that must be found, then weak or stray ones that may be.
+NVSIM = {
+    "coil_row09": ([2549, 3039, 3210, 3307, 3490, 3566], [2281, 2911]),
+    "coil_row19": ([2581, 2991, 3114, 3206, 3373, 3448], [2369, 2877, 3034]),
+    "coil_row29": ([2621, 2950, 3033, 3114, 3260, 3330], [2462, 2853]),
+    "coil_row39": ([2557, 2670, 2839, 2917, 2967, 3035, 3154, 3216], []),
+    "coil_row49": ([2658, 2727, 2837, 2892, 2919, 2969, 3056, 3102], []),
+    "coil_row59": ([2759, 2792, 2847, 2877, 2888, 2916, 2966, 2992], []),
+}
+
+
+@functools.cache
+def fitted(path):
+    return esr.fit(esr.read_scans(path, window_mhz=0))
+
+
+@pytest.mark.parametrize("name", NVSIM)
+def test_odmr_lines(measured, name):
+    required, optional = NVSIM[name]
+    found = [line.center_mhz.value for line in fitted(measured / "nvsim" / f"{name}.csv").lines]
+    rest = [center for center in found if all(abs(center - weak) > 5 for weak in optional)]
+    assert rest == pytest.approx(required, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("coil_row70", [2817.6, 2944.0]), ("zero_field", [2812.5, 2938.7])]
+)
+def test_satellites_beside_a_clipped_line(measured, name, expected):
+    result = fitted(measured / "nvsim" / f"{name}.csv")
+    assert [line.role for line in result.lines] == ["satellite", "main", "satellite"]
+    assert [line.center_mhz.value for line in result.lines[::2]] == pytest.approx(expected, abs=2)
+    assert "clipped" in {caveat.code for caveat in result.warnings}
+
+
+def test_qudi_dips(measured):
+    (path,) = (measured / "qudi-hira").glob("*.dat")
+    centers = [line.center_mhz.value for line in fitted(path).lines]
+    assert centers == pytest.approx([2867.2, 2871.2], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    "name", ["pynmr/carbon_dnp_profile.csv", "dnpsoup/top_dnp_xband_experimental.csv"]
+)
+def test_other_mechanisms_are_disowned(measured, name):
+    assert fitted(measured / name).warnings[0].code == "both_signs"
+
+
+def test_field_profile_is_refused(measured):
+    with pytest.raises(esr.InputError, match="magnetic field"):
+        fitted(measured / "sezer" / "figureS8-DNP.dat")
