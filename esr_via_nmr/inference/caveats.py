@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..results.records import Caveat, Line, Quality
 from .candidates import best_candidate
 from .dataset import Dataset
+from .drafts import blends
 from .objective import Objective
 from .parameters import detached_scans, reference_scan
 from .quality import white_variance
@@ -124,6 +125,14 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
             "weak_line",
             f"The weight of the line at {_at(weak)} is consistent with zero: it may be noise, or "
             "not separable from a neighbour. Try fewer lines.",
+        )
+    shapes = [(line.center_mhz.value, line.fwhm_mhz.value) for line in lines]
+    for blend in (group for group in blends(shapes) if len(group) > 2):
+        yield Caveat(
+            "blend",
+            f"The lines at {_at([shapes[index][0] for index in sorted(blend)])} overlap, and a "
+            "different number of lines may describe them as well. The errors assume this number. "
+            "Set it if you know it, or use deconvolve, which assumes none.",
         )
     main = [line for line in lines if line.role == "main"]
     if data.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):

@@ -16,6 +16,19 @@ from .parameters import common_parameters, line_parameters
 Lines = list[tuple[float, float]]
 
 
+def blends(lines: Lines) -> list[list[int]]:
+    """The indices of the lines, grouped into runs that overlap."""
+    groups: list[list[int]] = []
+    end = -np.inf
+    for index in sorted(range(len(lines)), key=lambda i: lines[i][0] - 0.8 * lines[i][1]):
+        center, fwhm = lines[index]
+        if center - 0.8 * fwhm > end:
+            groups.append([])
+        groups[-1].append(index)
+        end = max(end, center + 0.8 * fwhm)
+    return groups
+
+
 @dataclass(frozen=True)
 class Recipe:
     """What stays the same while the lines change."""
@@ -25,6 +38,7 @@ class Recipe:
     positive_fraction: float
     reference: int
     constraints: Constraints
+    common_width: bool = False
 
     def unfitted(self, data: Dataset, lines: Lines, start: dict[str, float]) -> Objective:
         model = ScanModel(data, LineSet(len(lines)), self.baseline_order, self.positive_fraction)
@@ -33,7 +47,7 @@ class Recipe:
         if fraction is None:
             fraction = start.get("lorentz_fraction", 0.3)
         parameters = [
-            *line_parameters(data, lines),
+            *line_parameters(data, lines, self.common_width),
             Parameter("lorentz_fraction", fraction, 1.0, 0.0, 1.0, fixed),
             *common_parameters(model, self.reference, start),
         ]
@@ -102,6 +116,20 @@ class Draft:
         width = np.hypot(np.average(widths[pair], weights=areas), distance.min())
         rest = [line for i, line in enumerate(self.lines) if i not in pair]
         return [*rest, (np.average(centers[pair], weights=areas), width)]
+
+    def comb(self, count: int) -> Lines | None:
+        """The lines, with the largest blend replaced by `count` like lines at even spacing."""
+        blend = max(blends(self.lines), key=len)
+        grid = np.linspace(self.data.f0.min(), self.data.f0.max(), 2000)
+        objective = self.objective
+        shapes = objective.model.spectrum.pdf(objective.values[objective.model.shape], grid)
+        density = objective.values[objective.model.amplitudes][blend] @ shapes[blend]
+        low, high = grid[density >= 0.45 * density.max()][[0, -1]]
+        spacing = (high - low) / count
+        if spacing < max(2 * min(self.data.steps), min(self.data.windows, default=0) / 3):
+            return None
+        rest = [(center, spacing) for i, (center, _) in enumerate(self.lines) if i not in blend]
+        return sorted(rest + [(low + (i + 0.5) * spacing, spacing) for i in range(count)])
 
     def footprint(self, index: int) -> Array:
         """How much each point belongs to one line, from 0 to 1."""

@@ -167,8 +167,5 @@ def _lines(uncertainty: Uncertainty, estimates: list[Estimate]) -> tuple[Line, .
         fwhms,
         uncertainty.estimates(derived),
         parents,
-        [
-            e.ci95[1] if e.stderr and e.ci95[0] <= floor else None
-            for e in fwhms
-        ],
+        [e.ci95[1] if e.stderr and e.ci95[0] <= floor else None for e in fwhms],
     )

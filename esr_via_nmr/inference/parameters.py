@@ -39,7 +39,9 @@ def detached_scans(data: Dataset, reference: int) -> list[int]:
     ]
 
 
-def line_parameters(data: Dataset, lines: list[tuple[float, float]]) -> Iterator[Parameter]:
+def line_parameters(
+    data: Dataset, lines: list[tuple[float, float]], common_width: bool
+) -> Iterator[Parameter]:
     """Centre and FWHM of each line, in the order given."""
     low, high, narrowest = data.f0.min(), data.f0.max(), narrowest_width(data)
     reach = max(data.windows, default=0) / 2 + (high - low) / 10
@@ -48,7 +50,8 @@ def line_parameters(data: Dataset, lines: list[tuple[float, float]]) -> Iterator
         scale = float(np.hypot(fwhm, min(data.steps)))
         center = float(np.clip(center, low - reach, high + reach))
         yield Parameter(f"center_mhz_{number}", center, scale, low - reach, high + reach)
-        yield Parameter(f"fwhm_mhz_{number}", fwhm, scale, narrowest, high - low)
+        tie = "fwhm_mhz_1" if common_width and number > 1 else None
+        yield Parameter(f"fwhm_mhz_{number}", fwhm, scale, narrowest, high - low, tie=tie)
 
 
 def common_parameters(

@@ -4,7 +4,7 @@ Lines are added one at a time to a lenient model, whose pseudo-Voigt shape and s
 keep wings and drift from being taken for lines. Then whatever the data do not demand is removed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +13,13 @@ from ..arrays import Array
 from .candidates import Candidate, best_candidate
 from .constraints import Constraints
 from .dataset import Dataset
-from .drafts import Draft, Lines, Recipe
+from .drafts import Draft, Lines, Recipe, blends
 from .least_squares import solve
 from .model import BASELINES, SHAPES, numbered
 from .outliers import wild_points, wild_threshold
 from .parameters import reference_scan
 from .quality import local_variance, white_variance
-from .selection import advantage, least_variance, line_cost, shape_allowance
+from .selection import FEWEST_IN_COMB, advantage, least_variance, line_cost, shape_allowance
 
 MAX_LINES = 24
 
@@ -143,16 +143,28 @@ def _with_one_more(draft: Draft, *, insist: bool = False) -> Iterator[Lines]:
     candidate = best_candidate(draft.data, residuals, _gains(draft))
     if insist or candidate.gain > 0.35 * line_cost(draft) * white:
         yield [*draft.lines, (candidate.center, candidate.fwhm)]
-    excess = [(draft.footprint(i) > 0.05) @ (residuals**2 - white) for i in range(len(draft.lines))]
-    if excess and (insist or max(excess) > 0.4 * line_cost(draft) * white):
-        yield draft.split(int(np.argmax(excess)))
+    if draft.lines:
+        excess, index = _worst(draft)
+        if insist or excess > 0.4 * line_cost(draft) * white:
+            yield draft.split(index)
+
+
+def _worst(draft: Draft) -> tuple[float, int]:
+    """The largest χ² beyond the noise under any line, and that line's index."""
+    excess = draft.objective.residuals**2 - _white(draft)
+    return max(((draft.footprint(i) > 0.05) @ excess, i) for i in range(len(draft.lines)))
 
 
 def _add_line(draft: Draft, *, insist: bool = False) -> Draft | None:
     starts: list[dict[str, float]] = [{}]
     pegs = draft.objective.model.pegs
-    if (draft.objective.values[pegs] > 5).any():  # A large κ may have been imitating a doublet.
-        starts.append(dict.fromkeys(draft.objective.model.names[pegs], 0.5))
+    if (
+        draft.lines
+        and any(p.free for p in draft.objective.parameters[pegs])
+        and _misfits(draft, _worst(draft)[1])
+    ):
+        # κ may have been imitating a doublet.
+        starts.append(dict.fromkeys(draft.objective.model.names[pegs], 0.02))
     trials = [
         draft.refit(sorted(lines), start=start)
         for lines in _with_one_more(draft, insist=insist)
@@ -207,6 +219,22 @@ def _alternatives(draft: Draft, choices: Choices) -> Iterator[Draft]:
                 yield draft.refit(draft.without(index), baseline_order=2)
     if choices.lines is None and len(draft.lines) < MAX_LINES and (trial := _add_line(draft)):
         yield trial
+    if recipe.common_width:
+        yield draft.refit(common_width=False)
+    elif choices.lines is None:
+        yield from _best_comb(draft, range(FEWEST_IN_COMB, 13), choices)
+
+
+def _best_comb(draft: Draft, counts: Iterable[int], choices: Choices) -> Iterator[Draft]:
+    """Many like lines a width apart merge into a plateau that adding one at a time cannot undo."""
+    if len(blends(draft.lines)) == len(draft.lines):
+        return
+    trials = [
+        draft.refit(lines, common_width=True, shape=choices.shape or "pseudo-voigt")
+        for lines in map(draft.comb, counts)
+        if lines and len(lines) <= MAX_LINES
+    ]
+    yield from sorted(trials, key=lambda trial: -advantage(trial, draft))[:1]
 
 
 def _simplify(draft: Draft, choices: Choices) -> Draft:
@@ -223,8 +251,9 @@ def _simplify(draft: Draft, choices: Choices) -> Draft:
             return draft
 
 
-def _structure(draft: Draft) -> tuple[int, str, int]:
-    return len(draft.lines), draft.recipe.shape, draft.recipe.baseline_order
+def _structure(draft: Draft) -> tuple:
+    recipe = draft.recipe
+    return len(draft.lines), recipe.shape, recipe.baseline_order, recipe.common_width
 
 
 def _with_count(draft: Draft, choices: Choices) -> Draft:
@@ -232,12 +261,14 @@ def _with_count(draft: Draft, choices: Choices) -> Draft:
     if choices.lines in (None, len(draft.lines)):
         return draft
     assert choices.lines is not None
+    in_blend = choices.lines - len(draft.lines) + max(map(len, blends(draft.lines)), default=0)
+    combs = list(_best_comb(draft, [in_blend], choices)) if in_blend >= FEWEST_IN_COMB else []
     while len(draft.lines) > choices.lines:
         trials = [_remove_line(draft, index) for index in range(len(draft.lines))]
         draft = min(trials, key=lambda trial: trial.chi2)
     while len(draft.lines) < choices.lines:
         draft = _add_line(draft, insist=True) or draft
-    return _simplify(draft, choices)
+    return _simplify(next((c for c in combs if advantage(c, draft) > 0), draft), choices)
 
 
 def _readmit(draft: Draft, clipped: Array) -> Draft:

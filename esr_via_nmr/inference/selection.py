@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from ..scans.noise import robust_rms
-from .drafts import Draft
+from .drafts import Draft, blends
 from .quality import correlation_factor, local_variance, white_variance
 
 # The chance of taking noise for a line, anywhere in the scan, and of needless drift terms.
@@ -14,6 +14,8 @@ _SHAPE_COST = {"gaussian": 0.0, "lorentzian": 7.0, "pseudo-voigt": 11.0}
 # No real line follows a textbook shape better than this, as a share of its height. Two lines of
 # like width that form one hump imitate any skewed line, so they must show far more.
 _SHAPE_ACCURACY, _ONE_HUMP_ACCURACY = 0.03, 0.2
+# A line of known width inside a blend has one parameter fewer, and few places to be faked in.
+FEWEST_IN_COMB, _COMB_LINE_COST = 4, 0.3
 
 
 def line_cost(draft: Draft) -> float:
@@ -26,7 +28,10 @@ def line_cost(draft: Draft) -> float:
 def complexity(draft: Draft, per_line: float) -> float:
     """The price of a model's lines, shape and drift, in units of χ²."""
     drift = draft.recipe.baseline_order * stats.chi2.isf(_FALSE_DRIFT, len(draft.data.scans))
-    return len(draft.lines) * per_line + _SHAPE_COST[draft.recipe.shape] + float(drift)
+    lines: float = len(draft.lines)
+    if draft.recipe.common_width and lines >= FEWEST_IN_COMB:
+        lines -= (1 - _COMB_LINE_COST) * (lines - len(blends(draft.lines)))
+    return lines * per_line + _SHAPE_COST[draft.recipe.shape] + float(drift)
 
 
 def least_variance(draft: Draft) -> float:
@@ -54,7 +59,8 @@ def advantage(trial: Draft, current: Draft, *, complete: bool = True) -> float:
     gain = current.chi2 - trial.chi2
     if len(rich.lines) > len(simple.lines):
         extra = _extra_line(rich, simple)
-        gain -= shape_allowance(rich, extra) * (1 if trial is rich else -1)
+        if rich.recipe.common_width == simple.recipe.common_width:
+            gain -= shape_allowance(rich, extra) * (1 if trial is rich else -1)
         if complete:
             variance = local_variance(residuals, rich.footprint(extra), variance)
             variance *= _tail_factor(rich, extra)

@@ -55,13 +55,9 @@ class Ties:
         for name in self._order:
             assert self._interpreter is not None
             self._interpreter.symtable.update({n: values[..., self._index[n]] for n in self.inputs})
-            try:
-                with np.errstate(all="ignore"):
-                    values[..., self._index[name]] = self._interpreter.run(
-                        self._formulas[name].body
-                    )
-            except (ArithmeticError, RuntimeError, TypeError):
-                raise InputError(f"The tie of {name} cannot be evaluated. Check it.") from None
+            with np.errstate(all="ignore"):  # A failure gives NaN, which the objective reports.
+                formula = self._formulas[name].body
+                values[..., self._index[name]] = self._interpreter.run(formula, with_raise=False)
         return values
 
 

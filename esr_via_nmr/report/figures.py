@@ -64,7 +64,9 @@ def _paint_fit(figure: Figure, result: FitResult) -> None:
     if spectrum.empty:
         axes.text(0.5, 0.5, "no line found", ha="center", transform=axes.transAxes)
         return
-    draw_spectrum(axes, spectrum.frequency_mhz.to_numpy(), spectrum.density.to_numpy(), result.lines)
+    draw_spectrum(
+        axes, spectrum.frequency_mhz.to_numpy(), spectrum.density.to_numpy(), result.lines
+    )
     axes.legend(fontsize="small")
 
 

@@ -55,6 +55,8 @@ def _(result: FitResult) -> Iterator[Section]:
     names = [p.name for p in model.parameters if p.free and p.family in shown]
     windows = sorted({scan.window_mhz for scan in result.scans} - {0})
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}."]
+    ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
+    paragraphs += [f"Tied: {', '.join(ties)}."] * bool(ties)
     if len(windows) > 1:
         paragraphs += [
             "Windows: " + ", ".join(f"{i} is {w:g} MHz" for i, w in enumerate(windows, 1))

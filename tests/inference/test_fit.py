@@ -55,7 +55,12 @@ def test_intervals_cover_the_truth(scan_of):
         fwhm, window, kappa = rng.uniform([2, 2, 0], [16, 10, 3])
         (line,) = esr.fit(scan_of([(3700, fwhm, 1)], window, "up", kappa, 0.02, rng)).lines
         for estimate, truth in (line.center_mhz, 3700), (line.fwhm_mhz, fwhm):
-            hits.append([estimate.ci95[0] < truth < estimate.ci95[1], (estimate.value - truth) / estimate.stderr])
+            hits.append(
+                [
+                    estimate.ci95[0] < truth < estimate.ci95[1],
+                    (estimate.value - truth) / estimate.stderr,
+                ]
+            )
     covered, pulls = np.transpose(hits)
     assert covered.mean() > 0.87
     assert 0.75 < pulls.std() < 1.3
@@ -140,7 +145,9 @@ def test_joint_fit_finds_each_windows_kappa_and_shift(scan_of):
     scans = []
     for seed, (window, kappa, shift) in enumerate([(4, 0.5, 0.4), (12, 2.5, 0.9)]):
         for direction, sign, gain in ("up", -1, 1), ("down", 1, 30):
-            scan = scan_of([(3700 + sign * shift, 12, 1)], window, direction, kappa, seed=seed + gain)
+            scan = scan_of(
+                [(3700 + sign * shift, 12, 1)], window, direction, kappa, seed=seed + gain
+            )
             scans.append(esr.Scan(scan.f0_mhz, gain * scan.signal + gain, None, window, direction))
     result = esr.fit(scans)
     assert_lines(result, ONE)
@@ -265,7 +272,9 @@ class TestChoices:
         assert low.weight.value == pytest.approx(high.weight.value)
 
     def test_fix_and_bound(self, scan):
-        result = esr.fit(scan, fix={"baseline": 0, "fwhm_mhz_1": 11}, bounds={"peg_strength": (2, 3)})
+        result = esr.fit(
+            scan, fix={"baseline": 0, "fwhm_mhz_1": 11}, bounds={"peg_strength": (2, 3)}
+        )
         assert (result.lines[0].fwhm_mhz.value, result.lines[0].fwhm_mhz.stderr) == (11, 0)
         assert result.parameters["baseline_1"].value == 0
         assert result.parameters["peg_strength_1"].value == pytest.approx(2, abs=1e-3)
@@ -279,7 +288,7 @@ class TestChoices:
             ({"bounds": {"fwhm_mhz": (5, 2)}}, "no room"),
             ({"tie": {"fwhm_mhz_1": "open('x')"}}, "Cannot tie"),
             ({"tie": {"fwhm_mhz_1": "-fwhm_mhz_2"}}, "outside"),
-            ({"tie": {"fwhm_mhz_1": "1 / 0"}}, "cannot be evaluated"),
+            ({"tie": {"fwhm_mhz_1": "1 / 0"}}, "gives nan"),
             ({"tie": {"fwhm_mhz_1": "fwhm_mhz_2", "fwhm_mhz_2": "fwhm_mhz_1"}}, "circle"),
             ({"range_mhz": (1, 2)}, "holds no point"),
             ({"shape": "voigt"}, "pseudo-voigt"),
