@@ -11,6 +11,9 @@ EXAMPLES = {
     "--range 3561.2 3846.2 --points 151 --noise 0.005",
     "simulated_narrow_line.csv": "--center 3703.7 --fwhm 2 --window 10 --peg-strength 0.5 "
     "--range 3683.7 3723.7 --points 81 --noise 0.02",
+    # Random clusters on tilted boards, which the fit model only approximates.
+    "simulated_ensemble_pair.csv": "--ensemble --center 3703.7 --fwhm 10 --window 10 "
+    "--direction both --range 3663.7 3743.7 --points 81 --noise 0.01",
 }
 
 if __name__ == "__main__":

@@ -117,9 +117,12 @@ def _simulation(parser: Parser) -> None:
     add("--points", type=int, default=151, metavar="N", help="default: 151")
     add("--noise", type=float, default=0.02, metavar="SHARE", help="of the peak (0.02)")
     add("--seed", type=_seed, metavar="S", help="default: random, and noted in the file")
+    add = parser.add_argument_group("nuclei").add_argument
+    add("--ensemble", action="store_true", help="random clusters; --fwhm is their spread")
+    add("--rabi", type=_frequency, metavar="MHZ", help="with --ensemble; default: 0.03")
     add("--peg-strength", type=float, default=1.0, metavar="KAPPA", help="default: 1")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="default: 0.5")
-    add("--nuclei", type=int, metavar="N", help="default: 8")
+    add("--nuclei", type=int, metavar="N", help="default: 8, or 4 with --ensemble")
     parser.add_argument(
         "--out", metavar="PATH", help="a new .csv file, or a folder for scan.csv; default: print"
     )

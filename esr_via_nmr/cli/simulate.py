@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Array
+from ..constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ..dos.lines import Gaussian, Lorentzian, PseudoVoigt
 from ..dos.mixture import Mixture
-from ..errors import InputError, check_count
+from ..errors import InputError, check_count, check_number
 from ..files import write_atomically
 from ..forward import Bath
-from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES, Scan
+from ..galton.ensemble import Ensemble
+from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.simulation import simulate
 from ..scans.writer import scans_to_csv
 
@@ -23,7 +25,12 @@ _SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "pseudo-voigt": Pseud
 def run(arguments: Namespace) -> int:
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
-    scans, truth = _from_board(arguments, _axis(arguments), directions, np.random.default_rng(seed))
+    source, bath, truth = _ensemble(arguments, seed) if arguments.ensemble else _board(arguments)
+    f0, rng = _axis(arguments), np.random.default_rng(seed)
+    scans = [
+        simulate(source, f0, arguments.window, direction, bath, noise=arguments.noise, seed=rng)
+        for direction in directions
+    ]
     text = scans_to_csv(scans, [*truth, f"noise {arguments.noise:g} of the peak, seed {seed}"])
     if arguments.out is None:
         print(text, end="")
@@ -44,10 +51,10 @@ def _axis(arguments: Namespace) -> Array:
     return np.linspace(low, high, points).round(6)
 
 
-def _from_board(
-    arguments: Namespace, f0: Array, directions: list[str], rng: np.random.Generator
-) -> tuple[list[Scan], list[str]]:
-    """Scans from the fit model, and the truth in words."""
+def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
+    """The fit model's spectrum and bath, and the truth in words."""
+    if arguments.rabi is not None:
+        raise InputError("--rabi needs --ensemble. Without it, set --peg-strength.")
     offsets, shape = arguments.satellites, _SHAPES[arguments.shape]
     dos = Mixture(
         [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)],
@@ -55,12 +62,28 @@ def _from_board(
     )
     nuclei = Bath.nuclei if arguments.nuclei is None else arguments.nuclei
     bath = Bath(nuclei, arguments.peg_strength, arguments.positive_fraction)
-    scans = [
-        simulate(dos, f0, arguments.window, direction, bath, noise=arguments.noise, seed=rng)
-        for direction in directions
-    ]
     truth = [f"{arguments.shape} line at {arguments.center:g} MHz, FWHM {arguments.fwhm:g} MHz"]
     if offsets:
         listed = " and ".join(f"{offset:+g}" for offset in offsets)
         truth.append(f"satellites at {listed} MHz, each {arguments.satellite_weight:g} of the line")
-    return scans, [*truth, str(bath)]
+    return dos, bath, [*truth, str(bath)]
+
+
+def _ensemble(arguments: Namespace, seed: int) -> tuple[Ensemble, None, list[str]]:
+    board_options = arguments.shape, arguments.peg_strength, arguments.positive_fraction
+    if arguments.satellites or board_options != ("gaussian", 1.0, 0.5):
+        raise InputError(
+            "--ensemble makes one line from its own couplings. Leave out --satellites, --shape, "
+            "--peg-strength and --positive-fraction."
+        )
+    splitting = ZERO_FIELD_SPLITTING_MHZ
+    ensemble = Ensemble(
+        field_mt=(check_number("--center", arguments.center, splitting) - splitting)
+        / ELECTRON_MHZ_PER_MT,
+        inhomogeneous_fwhm_mhz=arguments.fwhm,
+        rabi_mhz=Ensemble.rabi_mhz if arguments.rabi is None else arguments.rabi,
+        nuclei=Ensemble.nuclei if arguments.nuclei is None else arguments.nuclei,
+        seed=seed,
+    )
+    truth = f"true ESR line at {ensemble.center_mhz:g} MHz, FWHM {ensemble.fwhm_mhz:.3f} MHz"
+    return ensemble, None, [truth, str(ensemble)]

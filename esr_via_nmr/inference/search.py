@@ -54,10 +54,26 @@ def search(data: Dataset, clipped: Array, choices: Choices) -> Draft:
             break
         most = MAX_LINES if best is None else len(best.lines) + 1
         draft = _simplify(_grow(seed, most), choices)
-        if best is None or advantage(draft.refit(data=best.data), best) > 0:
+        if best is None or _is_better_sign(draft, best):
             best = draft
     assert best is not None
     return _readmit(_with_count(best, choices), clipped)
+
+
+def _is_better_sign(other: Draft, best: Draft) -> bool:
+    """Enough lines around a peak can outline it as a gap. Then the scan never reaches baseline."""
+    ends = [_height_at_ends(draft) for draft in (other, best)]
+    if np.min(ends) < 0.1 and np.max(ends) > 0.5:
+        return ends[0] < ends[1]
+    return advantage(other.refit(data=best.data), best) > 0
+
+
+def _height_at_ends(draft: Draft) -> float:
+    """The lines' signal at the scan's quieter end, as a share of their peak. NaN if none."""
+    signal = np.abs(draft.objective.components.sum(axis=0))[
+        draft.data.parts[draft.recipe.reference]
+    ]
+    return float(signal[[0, -1]].min() / signal.max()) if signal.any() else np.nan
 
 
 def _medians(data: Dataset) -> Array:
