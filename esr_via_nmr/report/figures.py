@@ -46,7 +46,7 @@ def as_images(result: Result) -> dict[str, bytes]:
     return images
 
 
-def _scan_panels(figure: Figure, result: ScanResult, title: str) -> Axes:
+def scan_panels(figure: Figure, result: ScanResult, title: str) -> Axes:
     """Draw data, model and residuals, and return the empty panel for the spectrum."""
     figure.set_size_inches(8.5, 7.5)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 3])
@@ -59,7 +59,7 @@ def _scan_panels(figure: Figure, result: ScanResult, title: str) -> Axes:
 
 
 def _paint_fit(figure: Figure, result: FitResult) -> None:
-    axes = _scan_panels(figure, result, headline(result))
+    axes = scan_panels(figure, result, headline(result))
     spectrum = line_spectrum(result)
     if spectrum.empty:
         axes.text(0.5, 0.5, "no line found", ha="center", transform=axes.transAxes)

@@ -22,7 +22,13 @@ class Section:
 
 def headline(result: Result) -> str:
     """The title, with anything that no reader may miss."""
-    titles = {"fit": "Least-squares fit"}
+    titles = {
+        "fit": "Least-squares fit",
+        "posterior": "Posterior",
+        "deconvolution": "Deconvolution",
+        "field": "Field estimate",
+        "series": "Series",
+    }
     parts = [titles[result.kind] + " of SIMULATED data" * result.simulated]
     if any(caveat.code in _GRAVE for caveat in result.warnings):
         parts.append("NOT RELIABLE, see the warnings")
@@ -38,14 +44,14 @@ def warnings(result: Result) -> list[Section]:
 def answer(result: Result) -> Iterator[Section]:
     """What the user asked for."""
     assert isinstance(result, ScanResult)
-    yield _lines(result.lines)
+    yield lines_section(result.lines)
 
 
 @singledispatch
 def details(result: Result) -> Iterator[Section]:
     """How it was obtained."""
     assert isinstance(result, ScanResult)
-    yield _data(result)
+    yield data_section(result)
 
 
 @details.register
@@ -62,15 +68,15 @@ def _(result: FitResult) -> Iterator[Section]:
             "Windows: " + ", ".join(f"{i} is {w:g} MHz" for i, w in enumerate(windows, 1))
         ]
     yield Section("Model", parameter_rows(result, names), paragraphs)
-    yield _data(result)
+    yield data_section(result)
 
 
 def parameter_rows(result: FitResult, names: Sequence[str]) -> list[list[str]]:
-    rows = [[name, *_with_interval(result.parameters[name])] for name in names]
+    rows = [[name, *with_interval(result.parameters[name])] for name in names]
     return [["parameter", "value", "95% interval"], *rows] if rows else []
 
 
-def _with_interval(estimate: Estimate) -> list[str]:
+def with_interval(estimate: Estimate) -> list[str]:
     if not estimate.stderr:
         return [_cell(estimate), ""]
     return [str(estimate), " to ".join(map(estimate.rounded, estimate.ci95))]
@@ -82,7 +88,7 @@ def _cell(estimate: Estimate | None) -> str:
     return str(estimate) if estimate.stderr else f"{estimate.value:.7g}"
 
 
-def _lines(lines: Sequence[Line]) -> Section:
+def lines_section(lines: Sequence[Line]) -> Section:
     if not lines:
         return Section("ESR lines", paragraphs=["None found."])
     rows = [["line", "role", "centre (MHz)", "FWHM (MHz)", "weight", "offset (MHz)"]]
@@ -94,7 +100,7 @@ def _lines(lines: Sequence[Line]) -> Section:
     return Section("ESR lines (± one standard error)", rows)
 
 
-def _data(result: ScanResult) -> Section:
+def data_section(result: ScanResult) -> Section:
     paragraphs: list[str] = []
     notes: Sequence[str] = ()
     for number, scan in enumerate(result.scans, 1):

@@ -16,18 +16,18 @@ Tables = Iterator[tuple[str, pd.DataFrame]]
 def tables(result: Result) -> Tables:
     """The name and the content of each table."""
     assert isinstance(result, ScanResult)
-    yield from _scan_tables(result)
+    yield from scan_tables(result)
 
 
 @tables.register
 def _(result: FitResult) -> Tables:
-    yield from _scan_tables(result)
+    yield from scan_tables(result)
     rows = [{"parameter": n, **estimate_cells("value", e)} for n, e in result.parameters.items()]
     yield "parameters", pd.DataFrame(rows)
     yield "spectrum", line_spectrum(result)
 
 
-def _scan_tables(result: ScanResult) -> Tables:
+def scan_tables(result: ScanResult) -> Tables:
     yield "lines", lines_frame(result.lines).reset_index()
     points = (
         {
