@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from .dos.mixture import Mixture
     from .errors import InputError
     from .forward import Bath, predict
+    from .inference.deconvolution.deconvolve import deconvolve
     from .inference.fit import fit
+    from .inference.mcmc.sample import sample
     from .results.storage import load_result
     from .scans.reader import read_scans
     from .scans.scan import Scan
@@ -30,10 +32,12 @@ _HOMES = {
     "Mixture": "dos.mixture",
     "PseudoVoigt": "dos.lines",
     "Scan": "scans.scan",
+    "deconvolve": "inference.deconvolution.deconvolve",
     "fit": "inference.fit",
     "load_result": "results.storage",
     "predict": "forward",
     "read_scans": "scans.reader",
+    "sample": "inference.mcmc.sample",
     "simulate": "scans.simulation",
 }
 
@@ -46,10 +50,12 @@ __all__ = [
     "Mixture",
     "PseudoVoigt",
     "Scan",
+    "deconvolve",
     "fit",
     "load_result",
     "predict",
     "read_scans",
+    "sample",
     "simulate",
 ]
 

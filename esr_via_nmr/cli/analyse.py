@@ -5,18 +5,35 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+import esr_via_nmr as esr
+
 from ..errors import InputError
-from ..inference.fit import fit
 from ..results.base import Result
-from ..scans.reader import read_scans
+from ..scans.scan import Scan
 
 
 def run(arguments: Namespace) -> int:
     if arguments.out and Path(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
-    scans = [scan for file in arguments.files for scan in read_scans(file, **_reading(arguments))]
-    _deliver(fit(scans, **_model(arguments), **_lines(arguments)), arguments)
+    scans = [s for file in arguments.files for s in esr.read_scans(file, **_reading(arguments))]
+    _deliver(_COMMANDS[arguments.command](scans, arguments), arguments)
     return 0
+
+
+def _fit(scans: list[Scan], arguments: Namespace) -> Result:
+    result = esr.fit(scans, **_model(arguments), **_lines(arguments))
+    if arguments.mcmc and result.lines:
+        return esr.sample(result, **_picked(arguments, "seed max_steps"))
+    return result
+
+
+def _deconvolve(scans: list[Scan], arguments: Namespace) -> Result:
+    lengths = {"bin_width_mhz": arguments.bin_width, "smoothing_mhz": arguments.smoothing}
+    sampling = _picked(arguments, "mcmc seed max_steps")
+    return esr.deconvolve(scans, **_model(arguments), **lengths, **sampling)
+
+
+_COMMANDS = {"fit": _fit, "deconvolve": _deconvolve}
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:

@@ -57,7 +57,10 @@ def build_parser() -> Parser:
         for add in groups:
             add(sub)
 
-    command("fit", "Fit lines: centres, widths and satellites.", _input, _model, _lines, _output)
+    fitting = _input, _model, _lines, _sampling, _output
+    command("fit", "Fit lines: centres, widths and satellites.", *fitting)
+    binning = _input, _model, _histogram, _sampling, _output
+    command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
     command("simulate", "Write a simulated scan.", _simulation)
     return parser
 
@@ -95,6 +98,19 @@ def _lines(parser: Parser) -> None:
     add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
     add("--bound", type=_bound, action="append", default=[], metavar="NAME=LOW:HIGH")
     add("--tie", type=_assignment, action="append", default=[], metavar="NAME=FORMULA")
+
+
+def _histogram(parser: Parser) -> None:
+    add = parser.add_argument_group("histogram").add_argument
+    add("--bin-width", type=_frequency, metavar="MHZ", help="default: from the steps and windows")
+    add("--smoothing", type=_frequency, metavar="MHZ", help="a length; default: from the data")
+
+
+def _sampling(parser: Parser) -> None:
+    add = parser.add_argument_group("sampling").add_argument
+    add("--mcmc", action="store_true", help="sample the posterior; Ctrl-C keeps the samples")
+    add("--seed", type=_seed, metavar="S", help="default: random, and saved in the result")
+    add("--max-steps", type=int, metavar="N", help="stop here even if not converged")
 
 
 def _output(parser: Parser) -> None:

@@ -61,7 +61,8 @@ class Ensemble:
     def boards(self) -> tuple[Checkerboard, ...]:
         """The board of each cluster."""
         rng, shape = np.random.default_rng(self.seed), (self.clusters, self.nuclei)
-        coupling = _DIPOLAR_MHZ_NM3 / rng.uniform(*np.sort(self.distances_nm) ** 3, shape)
+        near, far = sorted(self.distances_nm)
+        coupling = _DIPOLAR_MHZ_NM3 / rng.uniform(near**3, far**3, shape)
         cosine = rng.uniform(-1, 1, shape)
         parallel = coupling * (3 * cosine**2 - 1)
         perpendicular = coupling * 3 * cosine * np.sqrt(1 - cosine**2)

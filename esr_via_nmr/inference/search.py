@@ -168,7 +168,7 @@ def _with_one_more(draft: Draft, *, insist: bool = False) -> Iterator[Lines]:
 def _worst(draft: Draft) -> tuple[float, int]:
     """The largest χ² beyond the noise under any line, and that line's index."""
     excess = draft.objective.residuals**2 - _white(draft)
-    return max(((draft.footprint(i) > 0.05) @ excess, i) for i in range(len(draft.lines)))
+    return max((float((draft.footprint(i) > 0.05) @ excess), i) for i in range(len(draft.lines)))
 
 
 def _add_line(draft: Draft, *, insist: bool = False) -> Draft | None:

@@ -8,15 +8,16 @@ from ..files import PathLike, write_atomically
 from ..results.base import Result
 from .figures import as_images
 from .html import as_page
-from .tables import as_csv, tables
+from .kinds import kind_of
+from .tables import as_csv
 
 
 def write_folder(result: Result, folder: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
     """Write every file of a result, or none if one would replace any of the `inputs`."""
-    images = as_images(result)
+    images, tables = as_images(result), kind_of(result).tables(result)
     files: dict[str, str | bytes] = {
         "result.json": result.to_json(),
-        **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables(result)},
+        **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables},
         **{f"{name}.png": png for name, png in images.items()},
         "report.html": as_page(result, images),
     }

@@ -6,7 +6,8 @@ from html import escape
 
 from ..results.base import Result
 from ..results.fit import FitResult
-from .sections import Section, answer, details, headline, parameter_rows, warnings
+from .kinds import headline, kind_of
+from .sections import Section, parameter_rows, warnings
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
@@ -23,26 +24,28 @@ footer { margin: 2rem 0; color: #57606a }
 
 
 def as_fragment(result: Result) -> str:
-    sections = [*answer(result), *warnings(result), *details(result)]
+    kind = kind_of(result)
+    sections = [*kind.answer(result), *warnings(result), *kind.details(result)]
     return f"<h3>{escape(headline(result))}</h3>{_sections(sections, 'h4')}"
 
 
 def as_page(result: Result, images: Mapping[str, bytes]) -> str:
     """The answer, the warnings, the `images` (PNG, by name), then the details and settings."""
-    title = escape(headline(result))
+    title, kind = escape(headline(result)), kind_of(result)
     pictures = "".join(
         f'<p><img alt="{escape(name)} plot" src="data:image/png;base64,'
         f'{base64.b64encode(png).decode()}"></p>'
         for name, png in images.items()
     )
-    rest = list(details(result))
+    rest = list(kind.details(result))
     if isinstance(result, FitResult):
-        rest.append(Section("All parameters", parameter_rows(result, list(result.parameters))))
+        rest.append(Section("All parameters", parameter_rows(result.parameters)))
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
-        f'{_sections(answer(result))}<div class="warnings">{_sections(warnings(result))}</div>'
+        f"{_sections(kind.answer(result))}"
+        f'<div class="warnings">{_sections(warnings(result))}</div>'
         f"<h2>Plots and residuals</h2>{pictures}{_sections([*rest, _settings(result)])}"
         f"<footer>esr_via_nmr {escape(result.package_version)}. Model: Elanchezhian, Pillai, "
         "Virtanen and Ajoy, arXiv:2110.05742.</footer></body></html>\n"

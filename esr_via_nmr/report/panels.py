@@ -1,14 +1,18 @@
 """The panels that figures of scans and spectra are made of."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.axes import Axes
 
 from ..arrays import Array
 from ..results.base import ScanResult
 from ..results.records import Line
-from .text import printable
+from .sections import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_IN_LEGEND = 6
 
@@ -18,7 +22,18 @@ def plain(text: str) -> str:
     return " " * text.startswith("_") + printable(text).replace("$", r"\$")
 
 
-def draw_scans(axes: Axes, result: ScanResult) -> None:
+def scan_panels(figure: "Figure", result: ScanResult) -> "Axes":
+    """Draw data, model and residuals, and return the empty panel for the spectrum."""
+    figure.set_size_inches(8.5, 7.5)
+    top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 3])
+    draw_scans(top, result)
+    draw_residuals(middle, result)
+    bottom.set_xlabel("frequency (MHz)")
+    bottom.ticklabel_format(axis="x", useOffset=False)
+    return bottom
+
+
+def draw_scans(axes: "Axes", result: ScanResult) -> None:
     """The points, the model through them, and its band if it has one."""
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
         color, f0, used = f"C{number}", scan.f0_mhz, curve.used
@@ -41,7 +56,7 @@ def draw_scans(axes: Axes, result: ScanResult) -> None:
     axes.legend(fontsize="small")
 
 
-def draw_residuals(axes: Axes, result: ScanResult) -> None:
+def draw_residuals(axes: "Axes", result: ScanResult) -> None:
     axes.axhspan(-2, 2, color="0.92", lw=0)
     axes.axhline(0, color="k", lw=0.6)
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
@@ -50,7 +65,7 @@ def draw_residuals(axes: Axes, result: ScanResult) -> None:
     axes.set_ylabel("residual / σ")
 
 
-def draw_spectrum(axes: Axes, frequency: Array, density: Array, lines: Sequence[Line]) -> None:
+def draw_spectrum(axes: "Axes", frequency: Array, density: Array, lines: Sequence[Line]) -> None:
     """The recovered spectrum, with its satellites magnified and labelled."""
     axes.plot(frequency, density, color="C3", label="recovered ESR spectrum")
     satellites = [line for line in lines if line.offset_mhz]

@@ -1,14 +1,10 @@
-"""What a report says, in order, for the terminal and for HTML alike."""
+"""The tables and paragraphs that reports are made of, for the terminal and for HTML alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import singledispatch
 
 from ..results.base import Result, ScanResult
-from ..results.fit import FitResult
-from ..results.records import Estimate, Line
-
-_GRAVE = ("both_signs",)
+from ..results.records import Estimate, Line, Sampler
 
 
 @dataclass(frozen=True)
@@ -20,19 +16,9 @@ class Section:
     paragraphs: Sequence[str] = ()
 
 
-def headline(result: Result) -> str:
-    """The title, with anything that no reader may miss."""
-    titles = {
-        "fit": "Least-squares fit",
-        "posterior": "Posterior",
-        "deconvolution": "Deconvolution",
-        "field": "Field estimate",
-        "series": "Series",
-    }
-    parts = [titles[result.kind] + " of SIMULATED data" * result.simulated]
-    if any(caveat.code in _GRAVE for caveat in result.warnings):
-        parts.append("NOT RELIABLE, see the warnings")
-    return ": ".join(parts)
+def printable(text: str) -> str:
+    """Text from a file, without characters that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def warnings(result: Result) -> list[Section]:
@@ -40,40 +26,28 @@ def warnings(result: Result) -> list[Section]:
     return [Section("Warnings", paragraphs=paragraphs)] if paragraphs else []
 
 
-@singledispatch
-def answer(result: Result) -> Iterator[Section]:
-    """What the user asked for."""
-    assert isinstance(result, ScanResult)
-    yield lines_section(result.lines)
-
-
-@singledispatch
-def details(result: Result) -> Iterator[Section]:
-    """How it was obtained."""
-    assert isinstance(result, ScanResult)
-    yield data_section(result)
-
-
-@details.register
-def _(result: FitResult) -> Iterator[Section]:
-    shown = ("peg_strength", "shift_mhz", "lorentz_fraction")
-    model = result.model
-    names = [p.name for p in model.parameters if p.free and p.family in shown]
-    windows = sorted({scan.window_mhz for scan in result.scans} - {0})
-    paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}."]
-    ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
-    paragraphs += [f"Tied: {', '.join(ties)}."] * bool(ties)
-    if len(windows) > 1:
-        paragraphs += [
-            "Windows: " + ", ".join(f"{i} is {w:g} MHz" for i, w in enumerate(windows, 1))
-        ]
-    yield Section("Model", parameter_rows(result, names), paragraphs)
-    yield data_section(result)
-
-
-def parameter_rows(result: FitResult, names: Sequence[str]) -> list[list[str]]:
-    rows = [[name, *with_interval(result.parameters[name])] for name in names]
+def parameter_rows(estimates: Mapping[str, Estimate]) -> list[list[str]]:
+    rows = [[name, *with_interval(estimate)] for name, estimate in estimates.items()]
     return [["parameter", "value", "95% interval"], *rows] if rows else []
+
+
+def window_key(result: ScanResult) -> list[str]:
+    """Which window each numbered κ and shift belongs to, if there are several."""
+    windows = sorted({scan.window_mhz for scan in result.scans} - {0})
+    key = ", ".join(f"{number} is {window:g} MHz" for number, window in enumerate(windows, 1))
+    return [f"Windows: {key}."] if len(windows) > 1 else []
+
+
+def sampler_section(sampler: Sampler, seed: int | None) -> Section:
+    return Section(
+        "Sampler",
+        paragraphs=[
+            f"{'Converged' if sampler.converged else 'NOT CONVERGED'} after {sampler.steps} steps "
+            f"of {sampler.walkers} walkers, from seed {seed}: {sampler.ess:.0f} effective samples, "
+            f"split R-hat {sampler.r_hat:.3f}, autocorrelation time "
+            f"{sampler.autocorrelation_steps:.1f} steps."
+        ],
+    )
 
 
 def with_interval(estimate: Estimate) -> list[str]:

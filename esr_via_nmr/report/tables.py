@@ -1,30 +1,12 @@
-"""The CSV tables of each kind of result."""
+"""CSV tables."""
 
 from collections.abc import Iterator
-from functools import singledispatch
 
-import numpy as np
 import pandas as pd
 
-from ..results.base import Result, ScanResult, estimate_cells, lines_frame
-from ..results.fit import FitResult
+from ..results.base import ScanResult, lines_frame
 
 Tables = Iterator[tuple[str, pd.DataFrame]]
-
-
-@singledispatch
-def tables(result: Result) -> Tables:
-    """The name and the content of each table."""
-    assert isinstance(result, ScanResult)
-    yield from scan_tables(result)
-
-
-@tables.register
-def _(result: FitResult) -> Tables:
-    yield from scan_tables(result)
-    rows = [{"parameter": n, **estimate_cells("value", e)} for n, e in result.parameters.items()]
-    yield "parameters", pd.DataFrame(rows)
-    yield "spectrum", line_spectrum(result)
 
 
 def scan_tables(result: ScanResult) -> Tables:
@@ -45,17 +27,6 @@ def scan_tables(result: ScanResult) -> Tables:
         for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True), 1)
     )
     yield "residuals", pd.concat(map(pd.DataFrame, points))
-
-
-def line_spectrum(result: FitResult) -> pd.DataFrame:
-    """The fitted lines' density across the scans, sampled more finely on each line."""
-    if result.dos is None:
-        return pd.DataFrame(columns=["frequency_mhz", "density"])
-    ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
-    near = [x.center_mhz.value + x.fwhm_mhz.value * np.linspace(-2, 2, 81) for x in result.lines]
-    grid = np.concatenate([np.linspace(ends.min(), ends.max(), 600), *near])
-    grid = np.unique(grid.clip(ends.min(), ends.max()))
-    return pd.DataFrame({"frequency_mhz": grid, "density": result.dos.pdf(grid)})
 
 
 def as_csv(table: pd.DataFrame, simulated: bool) -> str:

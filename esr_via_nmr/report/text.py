@@ -4,18 +4,15 @@ import textwrap
 from collections.abc import Iterator
 
 from ..results.base import Result
-from .sections import Section, answer, details, headline, warnings
+from .kinds import headline, kind_of
+from .sections import Section, printable, warnings
 
 
 def as_text(result: Result) -> str:
-    sections = [*answer(result), *warnings(result), *details(result)]
+    kind = kind_of(result)
+    sections = [*kind.answer(result), *warnings(result), *kind.details(result)]
     blocks = ("\n".join(_lines(section)) for section in sections)
     return "\n\n".join([headline(result), *blocks])
-
-
-def printable(text: str) -> str:
-    """Text from a file, without characters that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def _lines(section: Section) -> Iterator[str]:

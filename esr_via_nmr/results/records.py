@@ -161,6 +161,30 @@ class Quality(Record):
 
 
 @dataclass(frozen=True)
+class Sampler(Record):
+    """How far an MCMC run got. Each measure is the worst over the parameters.
+
+    Attributes
+    ----------
+    converged : bool
+    ess : float
+        The effective number of independent samples.
+    r_hat : float
+        Rank-normalised split R-hat.
+    autocorrelation_steps : float
+    steps, walkers : int
+        `steps` includes the burn-in.
+    """
+
+    converged: bool
+    ess: float
+    r_hat: float
+    autocorrelation_steps: float
+    steps: int
+    walkers: int
+
+
+@dataclass(frozen=True)
 class Parameter:
     """One parameter of a model, in physical units. A `scale` is a typical change in it."""
 

@@ -6,9 +6,11 @@ from ..errors import InputError
 from ..files import PathLike, read_limited
 from .base import FORMAT_VERSION, Result
 from .codec import decode
+from .deconvolution import Deconvolution
 from .fit import FitResult
+from .posterior import Posterior
 
-_KINDS = {kind.kind: kind for kind in (FitResult,)}
+_KINDS = {kind.kind: kind for kind in (FitResult, Posterior, Deconvolution)}
 _MAX_BYTES = 1_000_000_000
 
 
