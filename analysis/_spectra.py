@@ -1,5 +1,7 @@
 """The test spectra for deconvolution, built without the package's own line shapes."""
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage, stats
 
@@ -36,3 +38,16 @@ def case(name: str, points: int = 141) -> tuple[esr.Histogram, np.ndarray]:
     density, reach = _CASES[name]
     weights = np.where(density > 1e-7 * density.max(), density, 0)
     return esr.Histogram(EDGES, weights), 3700 + np.linspace(-reach, reach, points)
+
+
+def absolute_error(found: esr.Histogram, truth: esr.Histogram, edges: np.ndarray) -> float:
+    """The area between two spectra on common bins, which is their mean absolute error × range."""
+    return float(abs(np.diff(found.cdf(edges) - truth.cdf(edges))).sum())
+
+
+def band_coverage(result: Any, truth: esr.Histogram) -> float:
+    """The share of the bins above 5% of the peak in which the band holds the truth."""
+    spectrum = result.spectrum
+    density = np.diff(truth.cdf(spectrum.edges_mhz)) / np.diff(spectrum.edges_mhz)
+    inside = (spectrum.lower95 <= density) & (density <= spectrum.upper95)
+    return float(inside[density > 0.05 * density.max()].mean())

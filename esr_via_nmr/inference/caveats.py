@@ -21,7 +21,7 @@ def _at(frequencies: Sequence[float] | Array) -> str:
     return f"{listed}{', ...' * (len(frequencies) > 6)} MHz"
 
 
-def about_data(data: Dataset, clipped: Array) -> Iterator[Caveat]:
+def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterator[Caveat]:
     """Points that were set aside, and what the sweeps cannot tell."""
     if clipped.any():
         yield Caveat(
@@ -42,7 +42,7 @@ def about_data(data: Dataset, clipped: Array) -> Iterator[Caveat]:
             "The scans cover different frequencies, so their relative gain cannot be fitted. "
             "The weights assume that it is 1.",
         )
-    if not data.anchored:
+    if has_lines and not data.anchored:
         yield Caveat(
             "one_direction",
             "The centres rest on one sweep direction, which displaces a scan by up to about 1 MHz "

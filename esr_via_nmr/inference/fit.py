@@ -118,12 +118,11 @@ def line_fit_caveats(
     data, gains = best.data, best.values[best.model.gains]
     about_lines = list(caveats.about_lines(data, lines))
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in about_lines)
-    about_data = caveats.about_data(data, clipped_points(data) & ~data.used)
     return (
         *caveats.about_quality(data, best.residuals, gains, quality, doubtful),
         *about_lines,
         *caveats.about_bounds(best, bounded),
-        *(caveat for caveat in about_data if lines or caveat.code != "one_direction"),
+        *caveats.about_data(data, clipped_points(data) & ~data.used, bool(lines)),
     )
 
 

@@ -56,6 +56,7 @@ class Deconvolution(ScanResult):
     selection : Selection
     parameters : mapping of name to Estimate
         κ and the sweep shift of each window.
+    baseline : {"constant", "linear", "quadratic"}
     sampler : Sampler or None
         Set if the band comes from a sampled posterior.
     """
@@ -67,6 +68,7 @@ class Deconvolution(ScanResult):
     smoothing_mhz: float
     selection: Selection
     parameters: Mapping[str, Estimate]
+    baseline: str
     sampler: Sampler | None
 
     @property

@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # Matplotlib is slow to load, and text does not need it.
 
 Painters = Iterator[tuple[str, Callable[["Figure"], None]]]
 
-_GRAVE = ("both_signs",)
+_GRAVE = ("both_signs", "not_converged")
 
 
 class Kind(Protocol):

@@ -1,0 +1,1 @@
+"""The ESR spectrum as a histogram, with no line shape assumed."""

@@ -1,0 +1,80 @@
+"""What a deconvolution cannot tell: its resolution, its detection limit, and warnings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...dos.histogram import stretches
+from ...results.deconvolution import BinnedSpectrum
+from ...results.records import Z95, Caveat, Line
+from .peaks import full_width
+from .problem import Solution
+from .support import Survey
+
+_FEWEST_QUIET = 8
+
+
+def resolution(solution: Solution) -> float:
+    """The FWHM in MHz that the method gives to a thin spike added at the spectrum's maximum."""
+    problem, grid = solution.problem, solution.problem.setup.grid
+    pull = solution.by_bin()[:, solution.areas.argmax()] @ solution.jacobian()
+    image = problem.area_slopes(solution.position) @ (solution.root.T @ (solution.root @ pull))
+    return max(float(full_width(grid.spread(image))), 1) * grid.width
+
+
+def detection_limit(solution: Solution, width_mhz: float) -> Array:
+    """For each bin, the density of a lone feature of this width that the noise could hide."""
+    setup = solution.problem.setup
+    data, grid = setup.data, setup.grid
+    strengths = (setup.instrument.gain(solution.unknowns) * data.weights) ** 2
+    information = np.zeros(len(grid.middles))
+    for scan, part in zip(data.scans, data.parts, strict=True):
+        window = scan.window_mhz or grid.width
+        reach = max(window, width_mhz) / 2
+        first, stop = np.searchsorted(scan.f0_mhz, [grid.middles - reach, grid.middles + reach])
+        sums = np.append(0, strengths[part].cumsum())
+        information += (sums[stop] - sums[first]) * (
+            min(window, width_mhz) * solution.areas.sum()
+        ) ** 2
+    # Where no window reaches, as much again as the whole area could hide.
+    return Z95 / np.sqrt(np.maximum(information, (Z95 * width_mhz) ** 2))
+
+
+def about_spectrum(
+    surveys: Sequence[Survey], spectrum: BinnedSpectrum, lines: Sequence[Line]
+) -> Iterator[Caveat]:
+    if max(found.quiet_points for found in surveys) < _FEWEST_QUIET:
+        yield Caveat(
+            "no_baseline",
+            "The scan hardly reaches its baseline, so its lowest level was taken as zero density. "
+            "Widths may be too small, by more than their errors. Scan a wider range.",
+        )
+    edges, peak = spectrum.edges_mhz, spectrum.density.max()
+    loose = stretches(spectrum.upper95 - spectrum.lower95 > 0.7 * peak)
+    if lines and len(loose):
+        places = ", ".join(f"{edges[a]:.1f} to {edges[b]:.1f}" for a, b in loose[:4])
+        yield Caveat(
+            "undetermined",
+            f"The scan does not determine the spectrum from {places} MHz: the band there is about "
+            "as tall as the peak. Average for longer, or add finer steps or a narrower window.",
+        )
+    middles = (edges[1:] + edges[:-1]) / 2
+    centers = [line.center_mhz.value for line in lines]
+    heights = np.interp(centers, middles, spectrum.density)
+    for index in range(len(lines) - 1):
+        between = spectrum.density[(middles >= centers[index]) & (middles <= centers[index + 1])]
+        if between.min(initial=np.inf) > heights[index : index + 2].min() / 2:
+            yield Caveat(
+                "blend",
+                f"The peaks at {centers[index]:.1f} and {centers[index + 1]:.1f} MHz do not part "
+                "at half height. Their widths and weights are cut at the valley between them.",
+            )
+
+
+WEAK_LIMIT = Caveat(
+    "weak_limit",
+    "One kind of sweep cannot tell the peg strength κ from the shape, so the weak limit κ → 0 was "
+    "assumed. If κ is near 1 or more, lines come out too wide and lopsided, beyond the band. Give "
+    "κ (--peg-strength; fit estimates it), or add a scan in the other direction.",
+)

@@ -1,0 +1,1 @@
+"""Sampling posteriors with emcee."""

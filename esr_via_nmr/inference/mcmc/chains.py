@@ -1,0 +1,104 @@
+"""Running emcee until it converges, reaches its cap, or is interrupted."""
+
+import secrets
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Protocol
+
+import emcee
+import numpy as np
+from tqdm import tqdm
+
+from ...arrays import Array
+from ...errors import check_count
+from ...results.records import Sampler
+from .diagnostics import MIN_ESS, diagnose
+
+MAX_STEPS = 10_000
+_FEWEST_STEPS, _FIRST_ROUND = 10, 40
+
+
+class Proposal(Protocol):
+    """A Metropolis-Hastings proposal that is tuned between rounds."""
+
+    def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+        """New positions, and the log of the ratio of backward to forward proposal densities."""
+
+    def learn(self, draws: Array) -> None:
+        """Adapt to recent draws, shape (draws, walkers, dimensions)."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """When to stop, and from which seed."""
+
+    seed: int
+    max_steps: int
+    progress: bool | None
+    min_ess: float = MIN_ESS
+    min_steps: int = 0
+
+    def __post_init__(self) -> None:
+        check_count("max_steps", self.max_steps, _FEWEST_STEPS)
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The user's seed, or a random one to be saved with the result."""
+    return secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
+
+
+def run_chain(
+    log_density: Callable[[Array], Array],
+    start: Array,
+    proposal: Proposal,
+    run: Run,
+    *,
+    evolution: float = 0.0,
+    watched: Callable[[Array], Array] = np.asarray,
+) -> tuple[Array, Sampler]:
+    """Draws of shape (draws, walkers, dimensions) after the burn-in, and their diagnostics.
+
+    `evolution` is the share of differential-evolution steps. Convergence is judged on the
+    quantities that are `watched`. Each round is half as long as all before it, so the proposal
+    changes ever more rarely. The first third of all steps is the burn-in.
+    """
+    moves = [(emcee.moves.MHMove(proposal), 1 - evolution), (emcee.moves.DEMove(), evolution)]
+    sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
+    random = np.random.RandomState(np.random.MT19937(run.seed))
+    state = emcee.State(start, random_state=random.get_state())
+    states = sampler.sample(
+        state, iterations=run.max_steps, store=False, skip_initial_state_check=True
+    )
+    draws: list[Array] = []
+
+    def outcome() -> tuple[Array, Sampler]:
+        kept = np.array(draws[len(draws) // 3 :])
+        return kept, diagnose(watched(kept), len(draws), run.min_ess)
+
+    hidden = None if run.progress is None else not run.progress
+    end_of_round = _FIRST_ROUND
+    with (
+        suppress(KeyboardInterrupt),
+        tqdm(states, "Sampling (Ctrl-C keeps the samples)", run.max_steps, disable=hidden) as bar,
+    ):
+        for state in bar:
+            draws.append(state.coords.copy())
+            if len(draws) == end_of_round:
+                end_of_round += end_of_round // 2
+                if len(draws) >= max(run.min_steps, 3 * _FIRST_ROUND):
+                    kept, verdict = outcome()
+                    if verdict.converged:
+                        bar.total = bar.n = len(draws)
+                        return kept, verdict
+                    bar.set_postfix_str(f"ESS {verdict.ess:.0f}, R-hat {verdict.r_hat:.3f}")
+                proposal.learn(np.array(draws[len(draws) // 3 :]))
+    if len(draws) < _FEWEST_STEPS:
+        raise KeyboardInterrupt
+    return outcome()
+
+
+def thinned(draws: Array, samples: int) -> Array:
+    """Evenly spaced steps, ending with the last, that hold about `samples` positions at most."""
+    stride = -(-draws.shape[0] * draws.shape[1] // samples)
+    return draws[::-stride][::-1]

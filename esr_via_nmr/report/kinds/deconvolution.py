@@ -1,0 +1,77 @@
+"""The report of a deconvolution."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from ...results.deconvolution import Deconvolution
+from ..panels import draw_spectrum, scan_panels
+from ..sections import (
+    Section,
+    data_section,
+    lines_section,
+    parameter_rows,
+    sampler_section,
+    window_key,
+)
+from ..tables import Tables, scan_tables
+from . import Painters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLE = "Deconvolution"
+
+
+def answer(result: Deconvolution) -> Iterator[Section]:
+    yield lines_section(result.lines)
+    edges = result.spectrum.edges_mhz
+    yield Section(
+        "Spectrum",
+        paragraphs=[
+            f"Resolution {result.resolution_mhz:.2g} MHz at the strongest peak. {len(edges) - 1} "
+            f"bins of {edges[1] - edges[0]:.3g} MHz, from {edges[0]:.1f} to {edges[-1]:.1f} MHz."
+        ],
+    )
+
+
+def details(result: Deconvolution) -> Iterator[Section]:
+    if result.sampler:
+        yield sampler_section(result.sampler, result.seed)
+    summary = f"Smoothing length: {result.smoothing_mhz:.3g} MHz. Baseline: {result.baseline}."
+    yield Section("Model", parameter_rows(result.parameters), [summary, *window_key(result)])
+    yield data_section(result)
+
+
+def tables(result: Deconvolution) -> Tables:
+    yield from scan_tables(result)
+    yield "spectrum", result.to_frame()
+    yield "selection", pd.DataFrame(vars(result.selection))
+
+
+def painters(result: Deconvolution) -> Painters:
+    yield "deconvolution", lambda figure: _paint(figure, result)
+    yield "selection", lambda figure: _paint_selection(figure, result)
+
+
+def _paint(figure: "Figure", result: Deconvolution) -> None:
+    axes, (frequency, density, lower, upper) = (
+        scan_panels(figure, result),
+        result.to_frame().T.values,
+    )
+    draw_spectrum(axes, frequency, density, result.lines)
+    axes.fill_between(frequency, lower, upper, color="C3", alpha=0.25, lw=0, label="95% band")
+    axes.set_ylim(0, min(1.2 * upper.max(), 2.5 * density.max()))
+    axes.legend(fontsize="small")
+
+
+def _paint_selection(figure: "Figure", result: Deconvolution) -> None:
+    figure.set_size_inches(6, 4)
+    axes = figure.subplots()
+    axes.plot(result.selection.smoothing_mhz, result.selection.score, "o-")
+    axes.axvline(result.smoothing_mhz, color="C3", label=f"used: {result.smoothing_mhz:.3g} MHz")
+    axes.set(xscale="log", xlabel="smoothing length (MHz)", ylabel="−2 log evidence, less its best")
+    axes.set_yscale("symlog", linthresh=10)
+    axes.set_ylim(bottom=-1)
+    axes.legend()

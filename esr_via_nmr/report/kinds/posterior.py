@@ -1,0 +1,92 @@
+"""The report of a posterior: that of a fit, with the sampler's diagnostics and samples."""
+
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ...results.posterior import Posterior
+from ..sections import Section, sampler_section
+from ..tables import Tables
+from . import Painters, fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLE = "Posterior"
+answer = fit.answer
+
+_MOST_DRAWN = 8
+
+
+def details(result: Posterior) -> Iterator[Section]:
+    yield sampler_section(result.sampler, result.seed)
+    yield from fit.details(result)
+
+
+def tables(result: Posterior) -> Tables:
+    yield from fit.tables(result)
+    yield "samples", result.samples
+
+
+def painters(result: Posterior) -> Painters:
+    yield from fit.painters(result)
+    yield "corner", lambda figure: _paint_corner(figure, result)
+    yield "traces", lambda figure: _paint_traces(figure, result)
+
+
+def _drawn(result: Posterior) -> list[str]:
+    """The columns that matter most: the strongest line, κ, the shift, then the other lines."""
+    order = sorted(range(len(result.lines)), key=lambda index: -result.lines[index].weight.value)
+    strongest, *others = (index + 1 for index in order)
+    names = [f"center_mhz_{strongest}", f"fwhm_mhz_{strongest}", "peg_strength_1", "shift_mhz_1"]
+    for number in others:
+        place = f"offset_mhz_{number}"
+        names += [
+            place if place in result.columns else f"center_mhz_{number}",
+            f"fwhm_mhz_{number}",
+        ]
+    names += ["lorentz_fraction", "noise_1"]
+    varying = [name for name, column in result.samples.items() if column.nunique() > 1]
+    return [name for name in names if name in varying][:_MOST_DRAWN] or varying[:_MOST_DRAWN]
+
+
+def _paint_corner(figure: "Figure", result: Posterior) -> None:
+    import corner  # It loads pyplot.
+
+    names = _drawn(result)
+    side = max(1.5 * len(names), 5.0)
+    figure.set_size_inches(side, side)
+    figure.set_layout_engine(None)
+    silenced = logging.root.manager.disable
+    logging.disable(logging.WARNING)  # It complains of short chains, as the report already does.
+    try:
+        corner.corner(
+            result.samples[names].to_numpy(),
+            labels=names,
+            fig=figure,
+            quantiles=[0.025, 0.5, 0.975],
+            levels=(0.68, 0.95),
+            smooth=1,
+            max_n_ticks=3,
+            use_math_text=True,
+        )
+    finally:
+        logging.disable(silenced)
+    for axes in figure.axes:
+        for axis in axes.xaxis, axes.yaxis:
+            if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
+                formatter.set_useOffset(False)
+        axes.xaxis.set_label_coords(0.5, -0.75 * len(names) / side)
+        axes.yaxis.set_label_coords(-0.75 * len(names) / side, 0.5)
+    figure.subplots_adjust(left=1.1 / side, bottom=1.1 / side, top=1 - 0.5 / side)
+
+
+def _paint_traces(figure: "Figure", result: Posterior) -> None:
+    names = _drawn(result)
+    figure.set_size_inches(8.5, 1 + 1.15 * len(names))
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        axes.plot(result.chain[..., result.columns.index(name)], color="C0", lw=0.5, alpha=0.3)
+        axes.set_ylabel(name, fontsize="small")
+        axes.ticklabel_format(axis="y", useOffset=False)
+    panels[-1].set_xlabel("saved draw, after the burn-in")
