@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from .dos.histogram import Histogram
     from .dos.lines import Gaussian, Lorentzian, PseudoVoigt
     from .dos.mixture import Mixture
+    from .dos.powder import Powder
     from .errors import InputError
     from .forward import Bath, predict
     from .inference.deconvolution.deconvolve import deconvolve
+    from .inference.field.estimate import estimate_field
     from .inference.fit import fit
     from .inference.mcmc.sample import sample
+    from .inference.series import each
     from .results.storage import load_result
     from .scans.reader import read_scans
     from .scans.scan import Scan
@@ -30,9 +33,12 @@ _HOMES = {
     "InputError": "errors",
     "Lorentzian": "dos.lines",
     "Mixture": "dos.mixture",
+    "Powder": "dos.powder",
     "PseudoVoigt": "dos.lines",
     "Scan": "scans.scan",
     "deconvolve": "inference.deconvolution.deconvolve",
+    "each": "inference.series",
+    "estimate_field": "inference.field.estimate",
     "fit": "inference.fit",
     "load_result": "results.storage",
     "predict": "forward",
@@ -48,9 +54,12 @@ __all__ = [
     "InputError",
     "Lorentzian",
     "Mixture",
+    "Powder",
     "PseudoVoigt",
     "Scan",
     "deconvolve",
+    "each",
+    "estimate_field",
     "fit",
     "load_result",
     "predict",

@@ -1,39 +1,79 @@
 """The commands that analyse scans."""
 
+import secrets
 import sys
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import esr_via_nmr as esr
 
 from ..errors import InputError
-from ..results.base import Result
+from ..results.base import Result, ScanResult
+from ..results.fit import FitResult
 from ..scans.scan import Scan
 
 
 def run(arguments: Namespace) -> int:
     if arguments.out and Path(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
-    scans = [s for file in arguments.files for s in esr.read_scans(file, **_reading(arguments))]
-    _deliver(_COMMANDS[arguments.command](scans, arguments), arguments)
+    if arguments.command == "field":
+        _check_geometry(arguments)
+    analysis = partial(_COMMANDS[arguments.command], arguments=arguments)
+    result: Result
+    if getattr(arguments, "each", False):
+        if arguments.seed is None:  # One for all files, so that the series can be repeated.
+            arguments.seed = secrets.randbits(32)
+        result = esr.each(analysis, arguments.files, reading=_reading(arguments))
+    else:
+        reading = _reading(arguments)
+        result = analysis([s for file in arguments.files for s in esr.read_scans(file, **reading)])
+    _deliver(result, arguments)
     return 0
 
 
-def _fit(scans: list[Scan], arguments: Namespace) -> Result:
+def _fit(scans: list[Scan], arguments: Namespace) -> FitResult:
     result = esr.fit(scans, **_model(arguments), **_lines(arguments))
     if arguments.mcmc and result.lines:
-        return esr.sample(result, **_picked(arguments, "seed max_steps"))
+        progress = False if arguments.each else None
+        return esr.sample(result, progress=progress, **_picked(arguments, "seed max_steps"))
     return result
 
 
-def _deconvolve(scans: list[Scan], arguments: Namespace) -> Result:
+def _deconvolve(scans: list[Scan], arguments: Namespace) -> ScanResult:
     lengths = {"bin_width_mhz": arguments.bin_width, "smoothing_mhz": arguments.smoothing}
     sampling = _picked(arguments, "mcmc seed max_steps")
     return esr.deconvolve(scans, **_model(arguments), **lengths, **sampling)
 
 
-_COMMANDS = {"fit": _fit, "deconvolve": _deconvolve}
+def _field(scans: list[Scan], arguments: Namespace) -> ScanResult:
+    given = {
+        "splitting_mhz": arguments.splitting,
+        "temperature_k": arguments.temperature,
+        "splitting_error_mhz": arguments.splitting_error,
+        "angle_error_deg": arguments.angle_error,
+        "field_range_mt": arguments.field_range,
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    if arguments.mcmc:
+        return esr.estimate_field(_fit(scans, arguments), arguments.geometry, **options)
+    options |= _model(arguments) | _lines(arguments)
+    return esr.estimate_field(scans, arguments.geometry, **options)
+
+
+_COMMANDS = {"fit": _fit, "deconvolve": _deconvolve, "field": _field}
+
+
+def _check_geometry(arguments: Namespace) -> None:
+    """Refuse before any file is read, which may take long."""
+    from ..inference.field.assumptions import geometry_name
+
+    if geometry_name(arguments.geometry) == "powder" and arguments.mcmc:
+        raise InputError(
+            "--mcmc samples lines, and a powder pattern has none. Leave it out: the powder's "
+            "interval comes from profiles of χ²."
+        )
 
 
 def _reading(arguments: Namespace) -> dict[str, Any]:

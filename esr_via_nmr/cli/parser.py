@@ -57,10 +57,11 @@ def build_parser() -> Parser:
         for add in groups:
             add(sub)
 
-    fitting = _input, _model, _lines, _sampling, _output
+    fitting = _input, _model, _lines, _sampling, _series, _output
     command("fit", "Fit lines: centres, widths and satellites.", *fitting)
     binning = _input, _model, _histogram, _sampling, _output
     command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
+    command("field", "Estimate the magnetic field from the NV lines.", _field, *fitting)
     command("simulate", "Write a simulated scan.", _simulation)
     return parser
 
@@ -104,6 +105,21 @@ def _histogram(parser: Parser) -> None:
     add = parser.add_argument_group("histogram").add_argument
     add("--bin-width", type=_frequency, metavar="MHZ", help="default: from the steps and windows")
     add("--smoothing", type=_frequency, metavar="MHZ", help="a length; default: from the data")
+
+
+def _field(parser: Parser) -> None:
+    add = parser.add_argument_group("field").add_argument
+    add("--geometry", help="needed: aligned, 100, 110, 111, an angle as 35deg, vector or powder")
+    add("--splitting", type=_frequency, metavar="MHZ", help="fix D; default: fitted, or else 2870")
+    add("--temperature", type=float, metavar="KELVIN", help="fix D through the temperature")
+    add("--splitting-error", type=_frequency, metavar="MHZ", help="of a D not fitted; default: 1")
+    add("--angle-error", type=float, metavar="DEGREES", help="of a stated direction; default: 1")
+    add("--field-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="in mT; default: 0 100")
+
+
+def _series(parser: Parser) -> None:
+    add = parser.add_argument_group("series").add_argument
+    add("--each", action="store_true", help="treat every file on its own, on all cores")
 
 
 def _sampling(parser: Parser) -> None:

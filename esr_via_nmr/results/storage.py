@@ -7,10 +7,14 @@ from ..files import PathLike, read_limited
 from .base import FORMAT_VERSION, Result
 from .codec import decode
 from .deconvolution import Deconvolution
+from .field import FieldResult
 from .fit import FitResult
 from .posterior import Posterior
+from .series import SeriesResult
 
-_KINDS = {kind.kind: kind for kind in (FitResult, Posterior, Deconvolution)}
+_KINDS = {
+    kind.kind: kind for kind in (FitResult, Posterior, Deconvolution, FieldResult, SeriesResult)
+}
 _MAX_BYTES = 1_000_000_000
 
 

@@ -1,0 +1,1 @@
+"""From lines or a powder pattern to the magnetic field."""

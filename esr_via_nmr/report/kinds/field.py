@@ -1,0 +1,176 @@
+"""The report of a magnetic field."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...constants import SPLITTING_MHZ_PER_KELVIN
+from ...dos.powder import Powder
+from ...results.field import Assignment, FieldResult
+from ...results.records import Estimate
+from ..panels import scan_panels
+from ..sections import (
+    Section,
+    data_section,
+    parameter_rows,
+    sampler_section,
+    window_key,
+    with_interval,
+)
+from ..tables import Tables, scan_tables
+from . import Painters
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+TITLE = "Magnetic field"
+
+_NAMES = {
+    "field_mt": "field (mT)",
+    "largest_component_mt": "largest component (mT)",
+    "middle_component_mt": "middle component (mT)",
+    "smallest_component_mt": "smallest component (mT)",
+    "splitting_mhz": "D (MHz)",
+    "temperature_k": "temperature (K)",
+}
+_SYMMETRY = (
+    "The components are along the cubic axes of the crystal. Their signs and their order cannot "
+    "be measured: all 48 arrangements give the same lines."
+)
+_CALIBRATION = (
+    "The temperature takes D as 2870 MHz at 298 K. That differs by about 1 MHz (13 K) between "
+    "samples, so calibrate it, or use only differences."
+)
+
+
+def answer(result: FieldResult) -> Iterator[Section]:
+    of_splitting = math.hypot(*result.splitting_systematic_mhz.values())
+    systematic = {
+        "field_mt": result.total_systematic_mt,
+        "splitting_mhz": of_splitting,
+        "temperature_k": of_splitting / abs(SPLITTING_MHZ_PER_KELVIN),
+    }
+    rows = [["quantity", "value ± statistical", "95% interval", "systematic"]]
+    for name, estimate in result.measured.items():
+        rows.append([_NAMES[name], *with_interval(estimate), _error(systematic.get(name))])
+    paragraphs = [_SYMMETRY] * bool(result.components_mt)
+    if result.temperature_k:
+        paragraphs.append(_CALIBRATION)
+    else:
+        paragraphs.append(f"D was not fitted. It is taken as {result.splitting_mhz.value:.7g} MHz.")
+    yield Section(f"Field for the geometry {result.geometry}", rows, paragraphs)
+    if result.alternatives:
+        rows = [["field (mT)", "95% interval", "components (mT)" * bool(result.components_mt)]]
+        for other in result.alternatives:
+            rows.append([*with_interval(other.field_mt), ", ".join(map(str, other.components_mt))])
+        yield Section("Other fields that fit as well", rows)
+    if result.systematic_mt:
+        yield _systematic_section(result)
+
+
+def _error(size: float | None) -> str:
+    return f"± {Estimate.normal(0, size).rounded(size)}" if size and size > 1e-6 else ""
+
+
+def _systematic_section(result: FieldResult) -> Section:
+    settings, of_splitting = result.settings, result.splitting_systematic_mhz
+    causes: Mapping[str, str] = {
+        "splitting": f"D or temperature, ± {settings['splitting_error_mhz']:g} MHz",
+        "angle": f"angle, ± {settings['angle_error_deg']:g}°",
+        "sweep_shift": "shift of a one-direction sweep, ± 1 MHz",
+    }
+    rows = [["cause", "field (mT)", "D (MHz)" * bool(of_splitting)]]
+    for cause, size in result.systematic_mt.items():
+        rows.append([causes[cause], _error(size) or "0", _error(of_splitting.get(cause))])
+    remedy = ["An up and a down scan of one window, fitted together, remove the shift."]
+    return Section("Systematic errors", rows, remedy * ("sweep_shift" in result.systematic_mt))
+
+
+def details(result: FieldResult) -> Iterator[Section]:
+    if result.lines:
+        rows = [["line", "centre (MHz)", "predicted (MHz)", "assignment"]]
+        for number, (line, label) in enumerate(zip(result.lines, result.assignments, strict=True)):
+            predicted = "" if label.predicted_mhz is None else f"{label.predicted_mhz:.2f}"
+            rows.append([str(number + 1), str(line.center_mhz), predicted, _in_words(label)])
+        yield Section("Lines", rows)
+    else:
+        families = ("fwhm_mhz", "peg_strength", "shift_mhz")
+        shown = {n: e for n, e in result.parameters.items() if n.startswith(families) and e.stderr}
+        yield Section("Powder pattern", parameter_rows(shown), window_key(result))
+    if result.sampler:
+        yield sampler_section(result.sampler, result.seed)
+    yield data_section(result)
+
+
+def _angles(label: Assignment) -> str:
+    return ", ".join(dict.fromkeys(f"{angle:.1f}°" for angle in label.angles_deg))
+
+
+def _in_words(label: Assignment) -> str:
+    if label.branch is None:
+        return label.role
+    branch = "both branches" if label.branch == "both" else f"{label.branch} branch"
+    return f"{'13C satellite, ' * (label.role == 'satellite')}{branch} at {_angles(label)}"
+
+
+def tables(result: FieldResult) -> Tables:
+    yield "field", result.to_frame().reset_index()
+    for name, table in scan_tables(result):
+        if name != "lines":
+            yield name, table
+        elif result.lines:
+            words, predicted = zip(
+                *((_in_words(x), x.predicted_mhz) for x in result.assignments), strict=True
+            )
+            yield name, table.assign(assignment=words, predicted_mhz=pd.Series(predicted))
+
+
+def painters(result: FieldResult) -> Painters:
+    yield "field", lambda figure: _paint(figure, result)
+
+
+def _paint(figure: "Figure", result: FieldResult) -> None:
+    axes = scan_panels(figure, result)
+    (_draw_assignments if result.lines else _draw_pattern)(axes, result)
+    systematic = _error(result.total_systematic_mt)
+    systematic = f" {systematic} (systematic)" * bool(systematic)
+    axes.set_title(f"{result.geometry}: {result.field_mt} (statistical){systematic} mT", size=10)
+    axes.legend(fontsize="small")
+
+
+def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
+    names = {"nv": "NV transition", "satellite": "13C satellite", "unexplained": "unexplained"}
+    pairs = list(zip(result.lines, result.assignments, strict=True))
+    for color, (role, name) in zip(("C0", "C2", "C3"), names.items(), strict=True):
+        sticks = [(x.center_mhz.value, x.weight.value) for x, label in pairs if label.role == role]
+        if sticks:
+            centers, weights = np.array(sticks).T
+            axes.vlines(centers, 0, weights, color=color, lw=2, label=name)
+    for line, label in pairs:
+        if label.role == "nv":
+            axes.annotate(
+                _angles(label).replace(", ", "\n"),
+                (line.center_mhz.value, line.weight.value),
+                (0, 3),
+                textcoords="offset points",
+                ha="center",
+                fontsize="small",
+            )
+    predicted = [label.predicted_mhz for _, label in pairs if label.predicted_mhz is not None]
+    axes.plot(predicted, np.zeros(len(predicted)), "k^", clip_on=False, zorder=3, label="predicted")
+    axes.set_ylim(0, 1.5 * max(line.weight.value for line in result.lines))
+    axes.set_ylabel("weight")
+
+
+def _draw_pattern(axes: "Axes", result: FieldResult) -> None:
+    values = {name: estimate.value for name, estimate in result.parameters.items()}
+    powder = Powder(result.field_mt.value, values["fwhm_mhz"], result.splitting_mhz.value)
+    ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
+    grid = np.linspace(ends.min(), ends.max(), 2000)
+    axes.plot(grid, powder.pdf(grid), color="C3", label="powder pattern in this field")
+    axes.set_ylim(bottom=0)
+    axes.set_ylabel("density (per MHz)")

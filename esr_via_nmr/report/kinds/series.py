@@ -1,0 +1,94 @@
+"""The report of a series."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...results.base import lines_frame
+from ...results.series import Row, SeriesResult
+from ..sections import Section
+from ..tables import Tables
+from . import Painters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TITLE = "Series"
+
+_SHOWN = {
+    "field_mt": "field (mT)",
+    "splitting_mhz": "D (MHz)",
+    "center_mhz": "centre (MHz)",
+    "fwhm_mhz": "FWHM (MHz)",
+}
+
+
+def _shown(result: SeriesResult) -> list[str]:
+    return [name for name in _SHOWN if any(name in row.estimates for row in result.rows)]
+
+
+def answer(result: SeriesResult) -> Iterator[Section]:
+    names = _shown(result)
+    of_fields = "field_mt" in names
+    extra = "systematic (mT)" if of_fields else "lines"
+    rows = [["row", "source", *map(_SHOWN.__getitem__, names), extra, "warnings"]]
+    for number, row in enumerate(result.rows, 1):
+        cells = [str(row.estimates.get(name, "")) for name in names]
+        if row.error is None:
+            extra = f"± {row.systematic_mt or 0:.2g}" if of_fields else str(len(row.lines))
+            cells += [extra, " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))]
+        else:
+            cells += ["", "FAILED"]
+        rows.append([str(number), row.source, *cells])
+    subject = "Fields" if of_fields else "The strongest line of each source"
+    yield Section(f"{subject} (± one statistical error)", rows)
+
+
+def details(result: SeriesResult) -> Iterator[Section]:
+    failed = [f"Row {n}: {row.error}" for n, row in enumerate(result.rows, 1) if row.error]
+    if failed:
+        yield Section("Failures", paragraphs=failed)
+
+
+def tables(result: SeriesResult) -> Tables:
+    yield "series", result.to_frame().reset_index()
+    frames = {n: lines_frame(row.lines) for n, row in enumerate(result.rows, 1) if row.lines}
+    if frames:
+        yield "lines", pd.concat(frames, names=["row"]).reset_index()
+
+
+def painters(result: SeriesResult) -> Painters:
+    yield "series", lambda figure: _paint(figure, result)
+
+
+def _paint(figure: "Figure", result: SeriesResult) -> None:
+    names, numbered = _shown(result) or ["center_mhz"], list(enumerate(result.rows, 1))
+    figure.set_size_inches(8.5, 2 + 2.2 * len(names))
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        for flagged, label in ((False, "95% interval"), (True, "with its own warning")):
+            points = [
+                (number, row.estimates[name].value, *row.estimates[name].ci95)
+                for number, row in numbered
+                if name in row.estimates and _is_flagged(row) == flagged
+            ]
+            if points:
+                x, y, low, high = np.array(points).T
+                style = {"fmt": "s" if flagged else "o", "color": f"C{flagged:d}", "ms": 3, "lw": 1}
+                axes.errorbar(x, y, [abs(y - low), abs(high - y)], label=label, **style)
+        if failed := [number for number, row in numbered if row.error]:
+            along_bottom = {"transform": axes.get_xaxis_transform(), "label": "failed"}
+            axes.plot(failed, np.full(len(failed), 0.04), "x", color="C3", **along_bottom)
+        axes.set_ylabel(_SHOWN[name])
+        axes.ticklabel_format(axis="y", useOffset=False)
+    if panels[0].get_legend_handles_labels()[0]:
+        panels[0].legend(fontsize="small")
+    panels[-1].set_xlabel("row")
+    panels[-1].locator_params(axis="x", integer=True)
+
+
+def _is_flagged(row: Row) -> bool:
+    """Whether it has a warning that is about its own data, not about the way of sweeping."""
+    return any(caveat.code not in ("one_direction", "narrow_line") for caveat in row.warnings)

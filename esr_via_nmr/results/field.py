@@ -1,0 +1,112 @@
+"""The result of estimating a magnetic field."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .base import ScanResult, estimate_cells
+from .records import Estimate, Record, Sampler
+
+
+@dataclass(frozen=True)
+class Assignment(Record):
+    """What one line is, in the field that was found.
+
+    Attributes
+    ----------
+    role : {"nv", "satellite", "unexplained"}
+    branch : {"lower", "upper", "both"} or None
+    angles_deg : tuple of float
+        Between the field and the NV axis. A line that merges several transitions has several.
+    predicted_mhz : float or None
+    """
+
+    role: str
+    branch: str | None = None
+    angles_deg: tuple[float, ...] = ()
+    predicted_mhz: float | None = None
+
+
+@dataclass(frozen=True)
+class Alternative(Record):
+    """Another field that fits the data about as well."""
+
+    field_mt: Estimate
+    components_mt: tuple[Estimate, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FieldResult(ScanResult):
+    """A magnetic field. Every `Estimate` holds the statistical error alone.
+
+    Attributes
+    ----------
+    geometry : str
+    field_mt : Estimate
+        The magnitude.
+    systematic_mt : mapping of cause to float
+        The standard error of the magnitude from each of ``splitting``, ``angle`` and
+        ``sweep_shift`` that applies.
+    alternatives : tuple of Alternative
+        Empty unless the answer is ambiguous.
+    components_mt : tuple of Estimate
+        For ``vector``, along the cubic axes, largest first. Signs and order cannot be measured.
+    splitting_mhz : Estimate
+        The zero-field splitting D. It has no error if it was assumed.
+    temperature_k : Estimate or None
+        From D, if the lines determine it.
+    splitting_systematic_mhz : mapping of cause to float
+        As `systematic_mt`, for a D that the lines determine.
+    assignments : tuple of Assignment
+        One for each of `lines`. A powder has neither.
+    parameters : mapping of name to Estimate
+        The other parameters of a powder pattern.
+    sampler : Sampler or None
+        Set if the errors come from a posterior.
+    """
+
+    kind = "field"
+
+    geometry: str
+    field_mt: Estimate
+    systematic_mt: Mapping[str, float]
+    alternatives: tuple[Alternative, ...]
+    components_mt: tuple[Estimate, ...]
+    splitting_mhz: Estimate
+    temperature_k: Estimate | None
+    splitting_systematic_mhz: Mapping[str, float]
+    assignments: tuple[Assignment, ...]
+    parameters: Mapping[str, Estimate]
+    sampler: Sampler | None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require_equal_lengths(self.lines, self.assignments)
+
+    @property
+    def total_systematic_mt(self) -> float:
+        """The systematic errors of the magnitude, added in quadrature."""
+        return math.hypot(*self.systematic_mt.values())
+
+    @property
+    def measured(self) -> dict[str, Estimate]:
+        """The magnitude, and the components, D and the temperature if they were measured."""
+        names = ("largest_component_mt", "middle_component_mt", "smallest_component_mt")
+        found = {"field_mt": self.field_mt, **dict(zip(names, self.components_mt, strict=False))}
+        if self.temperature_k:
+            found |= {"splitting_mhz": self.splitting_mhz, "temperature_k": self.temperature_k}
+        return found
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for the field, with its systematic errors, then one for each alternative."""
+        first = {"solution": 1}
+        for name, estimate in self.measured.items():
+            first |= estimate_cells(name, estimate)
+        errors = {f"systematic_{cause}_mt": size for cause, size in self.systematic_mt.items()}
+        others = [
+            {"solution": number, **estimate_cells("field_mt", other.field_mt)}
+            for number, other in enumerate(self.alternatives, 2)
+        ]
+        return pd.DataFrame([first | errors, *others]).set_index("solution")
