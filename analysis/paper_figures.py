@@ -34,7 +34,8 @@ def draw_flow(axes: Axes, board: galton.Checkerboard, eta: np.ndarray, row: int)
     x, y = board.frequency_mhz, np.broadcast_to(board.energy_mhz, eta.shape)
     axes.plot(x, y, x.T, y.T, color="0.8", lw=0.6, zorder=0)
     axes.scatter(x, y, s=6, color="C3")
-    axes.scatter(x, y, s=90, color="C0", alpha=np.sqrt(flow).clip(0, 1).ravel(), lw=0)
+    shades = [("C0", opacity) for opacity in np.sqrt(flow).clip(0, 1).ravel()]
+    axes.scatter(x, y, s=90, color=shades, lw=0)
     axes.scatter(x[eta < 0.01], y[eta < 0.01], s=130, facecolor="none", edgecolor="k")
     axes.set(xlabel="microwave detuning (MHz)", ylabel="energy (MHz)")
 

@@ -1,11 +1,12 @@
 """The warnings that go with a result, in plain words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..arrays import Array
-from ..results.records import Caveat, Line, Quality
+from ..dos.lines import FWHM_PER_SIGMA
+from ..results.records import Caveat, Estimate, Line, Quality
 from .candidates import best_candidate
 from .dataset import Dataset
 from .drafts import blends
@@ -16,9 +17,10 @@ from .quality import white_variance
 NARROW_LINE_MHZ = 8.0
 
 
-def _at(frequencies: Sequence[float] | Array) -> str:
-    listed = ", ".join(f"{frequency:.1f}" for frequency in frequencies[:6])
-    return f"{listed}{', ...' * (len(frequencies) > 6)} MHz"
+def listed(frequencies: Sequence[float] | Array) -> str:
+    """Frequencies for a message."""
+    first = ", ".join(f"{frequency:.1f}" for frequency in frequencies[:6])
+    return f"{first}{', ...' * (len(frequencies) > 6)} MHz"
 
 
 def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterator[Caveat]:
@@ -33,7 +35,7 @@ def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterato
     if (wild := ~data.used & ~clipped).any():
         yield Caveat(
             "outliers",
-            f"{wild.sum()} wild point(s) were set aside, at {_at(data.f0[wild])}. If a line "
+            f"{wild.sum()} wild point(s) were set aside, at {listed(data.f0[wild])}. If a line "
             "narrower than the step could be there, scan it more finely.",
         )
     if detached_scans(data, reference_scan(data)):
@@ -45,9 +47,9 @@ def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterato
     if has_lines and not data.anchored:
         yield Caveat(
             "one_direction",
-            "The centres rest on one sweep direction, which displaces a scan by up to about 1 MHz "
-            "(36 µT). The errors do not include that. Fit an up and a down scan of one window "
-            "together to remove it.",
+            "The centres rest on one sweep direction, which displaces a scan by about 1 MHz "
+            "(36 µT), and by 2.5 MHz under a strong drive. The errors do not include that. Fit an "
+            "up and a down scan of one window together to remove it.",
         )
 
 
@@ -110,27 +112,30 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
         if line.fwhm_upper_limit_mhz is not None:
             yield Caveat(
                 "unresolved_width",
-                f"The width of the line at {_at([line.center_mhz.value])} is unresolved: it is "
+                f"The width of the line at {listed([line.center_mhz.value])} is unresolved: it is "
                 f"below {line.fwhm_upper_limit_mhz:.3g} MHz (95%). Quote that upper limit, or use "
                 "a narrower window or a finer step.",
             )
     if cut := [line.center_mhz.value for line in lines if _runs_off(data, line)]:
         yield Caveat(
             "edge",
-            f"The line at {_at(cut)} runs off the edge of the scan, so its centre, width and "
+            f"The line at {listed(cut)} runs off the edge of the scan, so its centre, width and "
             "weight depend on the assumed shape and baseline. Scan a wider range.",
         )
     if weak := [x.center_mhz.value for x in lines if x.weight.value < 2 * x.weight.stderr]:
         yield Caveat(
             "weak_line",
-            f"The weight of the line at {_at(weak)} is consistent with zero: it may be noise, or "
+            f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, or "
             "not separable from a neighbour. Try fewer lines.",
         )
     shapes = [(line.center_mhz.value, line.fwhm_mhz.value) for line in lines]
-    for blend in (group for group in blends(shapes) if len(group) > 2):
+    for blend in blends(shapes):
+        centers, widths = np.transpose([shapes[index] for index in blend])
+        if len(blend) == 1 or (len(blend) == 2 and np.ptp(centers) > widths.mean()):
+            continue
         yield Caveat(
             "blend",
-            f"The lines at {_at([shapes[index][0] for index in sorted(blend)])} overlap, and a "
+            f"The lines at {listed(sorted(centers))} overlap, and a "
             "different number of lines may describe them as well. The errors assume this number. "
             "Set it if you know it, or use deconvolve, which assumes none.",
         )
@@ -138,9 +143,25 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
     if data.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):
         yield Caveat(
             "narrow_line",
-            f"The line at {_at([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
+            f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
             "the 13C couplings. In microscopic simulations such widths came out low, by about 10% "
             "at 4 MHz and 25% at 2 MHz. The errors do not include that.",
+        )
+
+
+def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:
+    """A real sweep tilts a line rather than moving it. That takes the shift² from its variance."""
+    shifts = [e for name, e in parameters.items() if name.startswith("shift_mhz_")]
+    shift = max((abs(e.value) for e in shifts if abs(e.value) > 3 * e.stderr > 0), default=0)
+    if not lines:
+        return
+    fwhm = max(lines, key=lambda line: line.weight.value).fwhm_mhz.value
+    if (excess := np.hypot(1, FWHM_PER_SIGMA * shift / fwhm) - 1) > 0.03:
+        yield Caveat(
+            "large_shift",
+            f"The sweep shift of {shift:.2g} MHz is not small beside the width. In microscopic "
+            f"simulations the true line is then wider than the fitted one, here by roughly "
+            f"{excess:.0%}. The errors do not include that.",
         )
 
 

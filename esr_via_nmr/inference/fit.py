@@ -83,14 +83,15 @@ def fit(
     uncertainty = profile(draft.objective, quality)
     best, estimates = uncertainty.best, uncertainty.parameters()
     found = _lines(uncertainty, estimates)
+    parameters = dict(zip(best.model.names, estimates, strict=True))
     fine = best.data.finer()
     settings = vars(choices) | vars(constraints) | {"range_mhz": range_in_mhz(range_mhz)}
     del settings["constraints"]
     return FitResult(
         lines=found,
-        warnings=line_fit_caveats(best, quality, found, set(constraints.bounds)),
+        warnings=line_fit_caveats(best, quality, found, parameters, set(constraints.bounds)),
         quality=quality,
-        parameters=dict(zip(best.model.names, estimates, strict=True)),
+        parameters=parameters,
         covariance=uncertainty.covariance(estimates),
         model=Model(
             draft.recipe.shape,
@@ -112,7 +113,11 @@ def judge(objective: Objective) -> Quality:
 
 
 def line_fit_caveats(
-    best: Objective, quality: Quality, lines: tuple[Line, ...], bounded: set[str]
+    best: Objective,
+    quality: Quality,
+    lines: tuple[Line, ...],
+    parameters: Mapping[str, Estimate],
+    bounded: set[str],
 ) -> tuple[Caveat, ...]:
     """All warnings for a fit of lines, the gravest first."""
     data, gains = best.data, best.values[best.model.gains]
@@ -121,6 +126,7 @@ def line_fit_caveats(
     return (
         *caveats.about_quality(data, best.residuals, gains, quality, doubtful),
         *about_lines,
+        *caveats.about_shift(parameters, lines),
         *caveats.about_bounds(best, bounded),
         *caveats.about_data(data, clipped_points(data) & ~data.used, bool(lines)),
     )

@@ -50,12 +50,12 @@ def search(data: Dataset, clipped: Array, choices: Choices) -> Draft:
     empty = Draft(recipe, solve(recipe.unfitted(data, [], {})))
     best = None
     for seed in _seeds(empty, clipped):
-        if best and _is_settled(best):
-            break
         most = MAX_LINES if best is None else len(best.lines) + 1
         draft = _simplify(_grow(seed, most), choices)
         if best is None or _is_better_sign(draft, best):
             best = draft
+        if _settles_sign(seed, empty):
+            break
     assert best is not None
     return _readmit(_with_count(best, choices), clipped)
 
@@ -88,11 +88,13 @@ def _white(draft: Draft) -> float:
     return max(white_variance(draft.data, draft.objective.residuals), least_variance(draft))
 
 
-def _is_settled(draft: Draft) -> bool:
-    """Whether so simple a model fits so well that the other sign cannot do better."""
-    clean = draft.chi2 < 1.3 * _white(draft) * max(draft.objective.degrees_of_freedom, 1)
-    strong = np.sum((draft.objective.components * draft.data.weights) ** 2) > 400 * _white(draft)
-    return bool(len(draft.lines) == 1 and clean and strong)
+def _settles_sign(seed: Draft, empty: Draft) -> bool:
+    """Whether one line, with baseline on both sides, explains nearly all that is not noise."""
+    signal = np.abs(seed.objective.components[0, seed.data.parts[seed.recipe.reference]])
+    before = np.sum(((empty.data.signal - empty.objective.fitted) * seed.data.weights) ** 2)
+    noise = _white(seed) * seed.objective.degrees_of_freedom
+    explained = before - seed.chi2 > max(0.9 * (before - noise), 400 * _white(seed))
+    return bool(explained and signal[[0, -1]].max() < 0.2 * signal.max())
 
 
 def _seeds(empty: Draft, clipped: Array) -> Iterator[Draft]:

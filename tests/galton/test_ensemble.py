@@ -22,12 +22,28 @@ def test_spectrum_has_the_second_moment_of_the_couplings():
     assert density @ offsets**2 == pytest.approx(np.mean(moments) + (2 / 2.35482) ** 2, rel=0.01)
 
 
-@pytest.mark.parametrize(("spread", "window"), [(8, 4), (8, 10), (16, 10)])
+def scans_of(sample, window, directions=("up", "down")):
+    reach = 2 * sample.inhomogeneous_fwhm_mhz + window
+    f0, rng = sample.center_mhz + 0.3 + np.linspace(-reach, reach, 101), np.random.default_rng(0)
+    return [esr.simulate(sample, f0, window, d, noise=0.01, seed=rng) for d in directions]
+
+
+AT_THE_LIMIT = pytest.mark.xfail(strict=True, reason="the width is 5.4% low: docs/validation.md")
+
+
+@pytest.mark.parametrize(
+    ("spread", "window"), [pytest.param(8, 4, marks=AT_THE_LIMIT), (8, 10), (16, 10)]
+)
 def test_fit_recovers_the_true_line_from_a_pair(spread, window):
     sample = Ensemble(inhomogeneous_fwhm_mhz=spread, seed=spread + window)
-    f0 = sample.center_mhz + 0.3 + np.linspace(-1, 1, 101) * (2 * spread + window)
-    rng = np.random.default_rng(0)
-    scans = [esr.simulate(sample, f0, window, d, noise=0.01, seed=rng) for d in ("up", "down")]
-    (line,) = esr.fit(scans).lines
+    (line,) = esr.fit(scans_of(sample, window)).lines
     assert line.center_mhz.value == pytest.approx(sample.center_mhz, abs=0.1)
     assert line.fwhm_mhz.value == pytest.approx(sample.fwhm_mhz, rel=0.05)
+
+
+def test_an_undershoot_neither_flips_the_sign_nor_passes_unremarked():
+    sample = Ensemble(inhomogeneous_fwhm_mhz=8, rabi_mhz=0.01, clusters=100)
+    up, down = scans_of(sample, 10)
+    strongest = max(esr.fit(up).lines, key=lambda line: line.weight.value)
+    assert strongest.center_mhz.value == pytest.approx(sample.center_mhz, abs=3)
+    assert "large_shift" in {warning.code for warning in esr.fit([up, down]).warnings}

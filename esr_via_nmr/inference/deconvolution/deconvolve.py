@@ -102,6 +102,8 @@ def deconvolve(
     warnings += _caveats(outcome, quality, spectrum, lines)
     warnings += [limits.WEAK_LIMIT] * (assumes_weak and bool(lines))
     named = best.problem.setup.instrument.named(draws.unknowns)
+    parameters = {name: Estimate.from_samples(values) for name, values in named.items()}
+    warnings += caveats.about_shift(parameters, lines)
     settings = vars(request) | {"peg_strength": peg_strength, "range_mhz": range_in_mhz(range_mhz)}
     return Deconvolution(
         spectrum=spectrum,
@@ -110,7 +112,7 @@ def deconvolve(
         resolution_mhz=resolution,
         smoothing_mhz=best.problem.length_mhz,
         selection=_selection(outcome.solutions),
-        parameters={name: Estimate.from_samples(values) for name, values in named.items()},
+        parameters=parameters,
         baseline=BASELINES[best.problem.setup.instrument.baseline_order],
         sampler=draws.sampler,
         quality=replace(quality, error_scale=widening * outcome.noise_factor),

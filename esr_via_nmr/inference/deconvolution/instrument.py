@@ -15,6 +15,8 @@ from .support import Survey
 
 # The priors: κ is about log-normal around 1, and the shift is normal around 0.
 _LOG_STRENGTH_SPREAD, _SHIFT_SPREAD_MHZ = 1.5, 2.0
+# In units of σ, around the quiet points' level. It stops a flat density from replacing the baseline.
+_BASELINE_SPREAD = 3.0
 
 
 class Instrument:
@@ -48,7 +50,7 @@ class Instrument:
         self._of_gain = np.equal.outer(fitted, data.scan_index) * self._gain
         self._level = np.array([found.coefficients for found in surveys]).T.ravel()
         self.baseline_order = len(surveys[0].coefficients) - 1
-        spreads = [np.ptp(data.signal[p][data.used[p]]) or 1.0 for p in data.parts]
+        spreads = [_BASELINE_SPREAD * np.median(data.sigma[part]) for part in data.parts]
         self._spreads = np.tile(spreads, self.baseline_order + 1)
         self._basis = data.baseline_basis(self.baseline_order)
         sizes = [len(rows) for rows in (self._of_strength, self._of_shift, self._of_gain)]

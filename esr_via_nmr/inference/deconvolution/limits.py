@@ -1,6 +1,7 @@
 """What a deconvolution cannot tell: its resolution, its detection limit, and warnings."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...arrays import Array
 from ...dos.histogram import stretches
 from ...results.deconvolution import BinnedSpectrum
 from ...results.records import Z95, Caveat, Line
+from ..caveats import listed
 from .peaks import full_width
 from .problem import Solution
 from .support import Survey
@@ -62,14 +64,17 @@ def about_spectrum(
     middles = (edges[1:] + edges[:-1]) / 2
     centers = [line.center_mhz.value for line in lines]
     heights = np.interp(centers, middles, spectrum.density)
-    for index in range(len(lines) - 1):
-        between = spectrum.density[(middles >= centers[index]) & (middles <= centers[index + 1])]
-        if between.min(initial=np.inf) > heights[index : index + 2].min() / 2:
-            yield Caveat(
-                "blend",
-                f"The peaks at {centers[index]:.1f} and {centers[index + 1]:.1f} MHz do not part "
-                "at half height. Their widths and weights are cut at the valley between them.",
-            )
+    joined: set[float] = set()
+    for (left, right), pair in zip(pairwise(centers), pairwise(heights), strict=True):
+        between = spectrum.density[(middles >= left) & (middles <= right)]
+        if between.min(initial=np.inf) > min(pair) / 2:
+            joined |= {left, right}
+    if joined:
+        yield Caveat(
+            "blend",
+            f"The peaks at {listed(sorted(joined))} do not part at half height. Their widths and "
+            "weights are cut at the valleys between them, and are not those of separate lines.",
+        )
 
 
 WEAK_LIMIT = Caveat(

@@ -75,7 +75,7 @@ def sample(
         # Other random numbers than the first run's, even from the same seed.
         continued = replace(run, seed=run.seed + earlier_steps, min_steps=2 * earlier_steps)
     else:
-        walkers = max(32, 2 * target.size + 2)
+        walkers = max(16, 2 * target.size + 2)
         start, continued = target.scattered(walkers, np.random.default_rng(run.seed)), run
     draws, sampler = run_chain(target, start, proposal, continued, evolution=0.2)
     sampler = replace(sampler, steps=sampler.steps + earlier_steps)
@@ -87,12 +87,13 @@ def sample(
     columns = dict(zip(best.model.names, np.moveaxis(values, -1, 0), strict=True))
     noise_levels = np.moveaxis(noise * _estimated_noise(target), -1, 0)
     columns |= dict(zip(_noise_names(target), noise_levels, strict=True)) | derived
-    caveats = line_fit_caveats(best, result.quality, lines, set(result.settings["bounds"]))
+    named = dict(zip(best.model.names, parameters, strict=True))
+    caveats = line_fit_caveats(best, result.quality, lines, named, set(result.settings["bounds"]))
     return Posterior(
         lines=lines,
         warnings=(*about_sampler(sampler), *caveats),
         quality=result.quality,
-        parameters=dict(zip(best.model.names, parameters, strict=True)),
+        parameters=named,
         covariance=np.cov(flat.T),
         model=result.model,
         scans=result.scans,
