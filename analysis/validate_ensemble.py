@@ -37,7 +37,7 @@ def trial(task: tuple[tuple[float, ...], int]) -> dict:
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 8)
+    trials = trial_count(__doc__, 6)
     table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
     means = table.groupby(["spread", "window", "rabi", "nm"], sort=False).mean()
     show(means, f"Mean errors over {trials} ensembles at 1% noise; centres in MHz")

@@ -7,11 +7,11 @@ from _study import covers, run, show, trial_count
 
 import esr_via_nmr as esr
 
-CASES = ("up", "up, no sigma", "up and down", "20 points, no sigma", "satellites")
+CASES = ("up", "up, no sigma", "up and down", "20 points, no sigma", "satellites", "shifted pair")
 
 
 def trial(task: tuple[str, int]) -> dict:
-    """FWHM 2-16 MHz, window 2-10 MHz, κ 0-3 and 2% noise."""
+    """FWHM 2-16 MHz, window 2-10 MHz, κ 0-3 and 2% noise. A shift is 0.5-1 MHz."""
     case, seed = task
     rng = np.random.default_rng([seed, CASES.index(case)])
     center, fwhm, window = rng.uniform(3695, 3705), rng.uniform(2, 16), rng.uniform(2, 10)
@@ -22,9 +22,12 @@ def trial(task: tuple[str, int]) -> dict:
         weights, f0 = [1, *rng.uniform(0.1, 0.2, 2)], np.linspace(3560, 3840, 281)
     if case.startswith("20"):
         f0 = center + np.hypot(fwhm, window) * (np.linspace(-2, 2, 20) + rng.uniform(-0.3, 0.3))
-    directions = ("up", "down") if case == "up and down" else ("up",)
+    directions = ("up", "down") if case in ("up and down", "shifted pair") else ("up",)
     dos = esr.Mixture(lines, weights)
     scans = [esr.simulate(dos, f0, window, d, bath, noise=0.02, seed=rng) for d in directions]
+    if case == "shifted pair":
+        shift = rng.uniform(0.5, 1)
+        scans = [replace(s, f0_mhz=f0 + way * shift) for s, way in zip(scans, (-1, 1), strict=True)]
     result = esr.fit([replace(s, sigma=None) for s in scans] if "no sigma" in case else scans)
     main = max(result.lines, key=lambda line: line.weight.value, default=None)
     return {
@@ -46,7 +49,7 @@ def noise_trial(seed: int) -> dict:
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 500)
+    trials = trial_count(__doc__, 300)
     table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
     show(table.groupby("case", sort=False).mean(), f"Shares of {trials} scans")
     table = run(noise_trial, range(4 * trials))

@@ -48,8 +48,8 @@ def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterato
         yield Caveat(
             "one_direction",
             "The centres rest on one sweep direction, which displaces a scan by about 1 MHz "
-            "(36 µT), and by 2.5 MHz under a strong drive. The errors do not include that. Fit an "
-            "up and a down scan of one window together to remove it.",
+            "(36 µT), at times 2.5 MHz, and can narrow a line by a few percent. The errors do not "
+            "include that. Fit an up and a down scan of one window together to remove it.",
         )
 
 
@@ -144,24 +144,27 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
         yield Caveat(
             "narrow_line",
             f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
-            "the 13C couplings. In microscopic simulations such widths came out low, by about 10% "
-            "at 4 MHz and 25% at 2 MHz. The errors do not include that.",
+            "the 13C couplings. In microscopic simulations such widths were off by up to about "
+            "12% at 4 MHz and 25% at 2 MHz, and by less from an up and a down scan together. The "
+            "errors do not include that.",
         )
 
 
-def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:
-    """A real sweep tilts a line rather than moving it. That takes the shift² from its variance."""
+def about_shift(
+    parameters: Mapping[str, Estimate], lines: Sequence[Line], unmodelled: float
+) -> Iterator[Caveat]:
+    """An undershoot takes the shift² from a line's variance. A share of that is `unmodelled`."""
     shifts = [e for name, e in parameters.items() if name.startswith("shift_mhz_")]
     shift = max((abs(e.value) for e in shifts if abs(e.value) > 3 * e.stderr > 0), default=0)
     if not lines:
         return
     fwhm = max(lines, key=lambda line: line.weight.value).fwhm_mhz.value
-    if (excess := np.hypot(1, FWHM_PER_SIGMA * shift / fwhm) - 1) > 0.03:
+    if (error := unmodelled * (np.hypot(1, FWHM_PER_SIGMA * shift / fwhm) - 1)) > 0.03:
         yield Caveat(
             "large_shift",
-            f"The sweep shift of {shift:.2g} MHz is not small beside the width. In microscopic "
-            f"simulations the true line is then wider than the fitted one, here by roughly "
-            f"{excess:.0%}. The errors do not include that.",
+            f"The sweep shift of {shift:.2g} MHz is not small beside the width. Microscopic "
+            f"simulations suggest that the width may then be off by about {error:.0%}. The errors "
+            "do not include that.",
         )
 
 

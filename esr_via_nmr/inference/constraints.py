@@ -17,6 +17,7 @@ _DOMAINS = {
     "fwhm_mhz": (1e-9, np.inf),
     "amplitude": (0, np.inf),
     "lorentz_fraction": (0, 1),
+    "undershoot": (0, 1),
     "peg_strength": (0, MAX_FIT_PEG_STRENGTH),
 }
 _OF_LINES = ("center_mhz_", "fwhm_mhz_", "amplitude_")

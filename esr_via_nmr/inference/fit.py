@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
+
+import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, check_choice, check_count, check_number
@@ -126,7 +129,7 @@ def line_fit_caveats(
     return (
         *caveats.about_quality(data, best.residuals, gains, quality, doubtful),
         *about_lines,
-        *caveats.about_shift(parameters, lines),
+        *caveats.about_shift(parameters, lines, unmodelled=0.5),
         *caveats.about_bounds(best, bounded),
         *caveats.about_data(data, clipped_points(data) & ~data.used, bool(lines)),
     )
@@ -149,11 +152,22 @@ def _constrained(draft: Draft, constraints: Constraints) -> Draft:
     # A constrained centre may claim the number of any line that the search found.
     moves_centers = any(name.startswith("center_mhz_") for name in constraints.names)
     orders = [lines[i:] + lines[:i] for i in range(len(lines) if moves_centers else 1)]
-    trials = [draft.refit(order, constraints=constraints, tolerance=FINE) for order in orders]
+    start = _undershoots(draft.objective)
+    trials = [
+        draft.refit(order, start=start, constraints=constraints, tolerance=FINE) for order in orders
+    ]
     lowest = min(trial.chi2 for trial in trials)
     best = next(trial for trial in trials if trial.chi2 < lowest + 1)
     best.objective.check_domain(best.objective.expand(best.objective.values[best.objective.free]))
     return best
+
+
+def _undershoots(objective: Objective) -> dict[str, float]:
+    """Starting values that free the undershoot of each window whose shift is clear."""
+    model = objective.model
+    errors = np.sqrt(np.diag(objective.covariance)[model.shifts]) * judge(objective).error_scale
+    clear = abs(objective.values[model.shifts]) > 4 * errors
+    return dict.fromkeys(compress(model.names[model.undershoots], clear), 0.5)
 
 
 def _lines(uncertainty: Uncertainty, estimates: list[Estimate]) -> tuple[Line, ...]:

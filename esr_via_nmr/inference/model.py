@@ -12,12 +12,13 @@ from ..arrays import Array
 from ..dos.lines import line_cdf, line_pdf
 from ..forward import as_up_sweep
 from ..galton.response import normalised_response
+from ..scans.scan import Scan
 from .dataset import Dataset
 
 BASELINES = ("constant", "linear", "quadratic")
 BASELINE_TERMS = ("baseline", "drift", "curvature")
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
-_STEP = 1e-6
+_STEP, _SLOPE_STEP_MHZ = 1e-6, 0.02
 
 
 class Spectrum(Protocol):
@@ -83,6 +84,7 @@ class ScanModel:
         self.amplitudes = self._append(numbered("amplitude", spectrum.count))
         self.pegs = self._append(numbered("peg_strength", windows))
         self.shifts = self._append(numbered("shift_mhz", windows))
+        self.undershoots = self._append(numbered("undershoot", windows))
         self.gains = self._append(numbered("gain", scans))
         terms = BASELINE_TERMS[: baseline_order + 1]
         self.baseline = self._append([name for term in terms for name in numbered(term, scans)])
@@ -98,20 +100,39 @@ class ScanModel:
 
     def responses(self, values: Array) -> Array:
         """Each component's signal at unit amplitude and gain, shape (..., components, points)."""
-        shape, parts = values[..., self.shape], []
-        for scan in self.data.scans:
-            if scan.window_mhz == 0:
-                parts.append(self.spectrum.pdf(shape, scan.f0_mhz))
-                continue
-            window = self.data.windows.index(scan.window_mhz)
-            shift = values[..., self.shifts.start + window, None, None]
-            f0 = scan.f0_mhz + (shift if scan.direction == "up" else -shift)
+        parts = [
+            self._swept(values, scan)
+            if scan.window_mhz
+            else self.spectrum.pdf(values[..., self.shape], scan.f0_mhz)
+            for scan in self.data.scans
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    def _swept(self, values: Array, scan: Scan) -> Array:
+        """A shift s moves the response L to L(f + s), or tilts it to L + s·L′, which undershoots.
+
+        The undershoot parameter is the share of the second form.
+        """
+        window = self.data.windows.index(scan.window_mhz)
+        strength, shift, undershoot = (
+            values[..., group.start + window, None, None]
+            for group in (self.pegs, self.shifts, self.undershoots)
+        )
+        shift = shift if scan.direction == "up" else -shift
+
+        def displaced(offset: Array | float) -> Array:
+            f0, shape = scan.f0_mhz + offset, values[..., self.shape]
             low = self.spectrum.cdf(shape, f0 - scan.window_mhz / 2)
             high = self.spectrum.cdf(shape, f0 + scan.window_mhz / 2)
             first, last = as_up_sweep(low, high, scan.direction)
-            strength = values[..., self.pegs.start + window, None, None]
-            parts.append(normalised_response(first, last, strength, self.positive_fraction))
-        return np.concatenate(parts, axis=-1)
+            return normalised_response(first, last, strength, self.positive_fraction)
+
+        moved = displaced(shift)
+        if not undershoot.any():
+            return moved
+        below, above = (displaced(0 * shift + side * _SLOPE_STEP_MHZ) for side in (-1, 1))
+        tilted = (below + above + shift * (above - below) / _SLOPE_STEP_MHZ) / 2
+        return moved + undershoot * (tilted - moved)
 
     def gain(self, values: Array) -> Array:
         """Each point's gain."""
@@ -129,7 +150,8 @@ class ScanModel:
         Components are independent, and so are windows. So a whole family is nudged at once, and
         the cost grows only linearly with the number of lines.
         """
-        groups = [g for g in (*self._families, self.pegs, self.shifts) if wanted[g].any()]
+        of_windows = self.pegs, self.shifts, self.undershoots
+        groups = [g for g in (*self._families, *of_windows) if wanted[g].any()]
         nudged = np.tile(values, (len(groups) + 1, 1))
         for vector, group in zip(nudged[1:], groups, strict=True):
             vector[group] += _STEP * scales[group]
@@ -138,7 +160,7 @@ class ScanModel:
         jacobian = np.zeros((len(values), len(gain)))
         for group, vector, other in zip(groups, nudged[1:], others, strict=True):
             change = (other - responses) * amplitudes[:, None] * gain
-            if group in (self.pegs, self.shifts):
+            if group in of_windows:
                 windows = np.array([scan.window_mhz for scan in self.data.scans])
                 own = np.equal.outer(self.data.windows, windows)[:, self.data.scan_index]
                 change = change.sum(axis=0) * own

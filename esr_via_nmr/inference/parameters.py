@@ -69,6 +69,9 @@ def common_parameters(
     for name in model.names[model.shifts]:
         fixed = empty or not data.anchored
         yield Parameter(name, start.get(name, 0.0), 2.0, -MAX_SHIFT_MHZ, MAX_SHIFT_MHZ, fixed)
+    for name in model.names[model.undershoots]:
+        # It means nothing without a clear shift, so it is fitted only once `start` sets it.
+        yield Parameter(name, start.get(name, 0.0), 0.1, 0.0, 1.0, fixed=not start.get(name))
     detached = detached_scans(data, reference)
     for index, name in enumerate(model.names[model.gains]):
         gain, tie = start.get(name, 1.0), None

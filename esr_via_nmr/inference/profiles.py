@@ -109,7 +109,7 @@ def profile(best: Objective, quality: Quality) -> Uncertainty:
 def _nonlinear(best: Objective, variance: float) -> Iterator[int]:
     errors = np.sqrt(np.diag(best.covariance) * variance)
     centers = best.family("center_mhz")
-    wanted = list(best.family("peg_strength"))
+    wanted = [*best.family("peg_strength"), *best.family("undershoot")]
     for line, index in enumerate(best.family("fwhm_mhz")):
         if errors[index] > _POORLY_KNOWN_WIDTH * best.values[index]:
             wanted.append(index)

@@ -28,12 +28,7 @@ def scans_of(sample, window, directions=("up", "down")):
     return [esr.simulate(sample, f0, window, d, noise=0.01, seed=rng) for d in directions]
 
 
-AT_THE_LIMIT = pytest.mark.xfail(strict=True, reason="the width is 5.4% low: docs/validation.md")
-
-
-@pytest.mark.parametrize(
-    ("spread", "window"), [pytest.param(8, 4, marks=AT_THE_LIMIT), (8, 10), (16, 10)]
-)
+@pytest.mark.parametrize(("spread", "window"), [(8, 4), (8, 10), (16, 10)])
 def test_fit_recovers_the_true_line_from_a_pair(spread, window):
     sample = Ensemble(inhomogeneous_fwhm_mhz=spread, seed=spread + window)
     (line,) = esr.fit(scans_of(sample, window)).lines

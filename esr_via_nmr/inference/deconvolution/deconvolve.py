@@ -103,7 +103,7 @@ def deconvolve(
     warnings += [limits.WEAK_LIMIT] * (assumes_weak and bool(lines))
     named = best.problem.setup.instrument.named(draws.unknowns)
     parameters = {name: Estimate.from_samples(values) for name, values in named.items()}
-    warnings += caveats.about_shift(parameters, lines)
+    warnings += caveats.about_shift(parameters, lines, unmodelled=1)
     settings = vars(request) | {"peg_strength": peg_strength, "range_mhz": range_in_mhz(range_mhz)}
     return Deconvolution(
         spectrum=spectrum,

@@ -24,7 +24,7 @@ def answer(result: FitResult) -> Iterator[Section]:
 
 
 def details(result: FitResult) -> Iterator[Section]:
-    model, families = result.model, ("peg_strength", "shift_mhz", "lorentz_fraction")
+    model, families = result.model, ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}."]
     ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
