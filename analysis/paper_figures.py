@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
@@ -34,7 +35,7 @@ def draw_flow(axes: Axes, board: galton.Checkerboard, eta: np.ndarray, row: int)
     x, y = board.frequency_mhz, np.broadcast_to(board.energy_mhz, eta.shape)
     axes.plot(x, y, x.T, y.T, color="0.8", lw=0.6, zorder=0)
     axes.scatter(x, y, s=6, color="C3")
-    shades = [("C0", opacity) for opacity in np.sqrt(flow).clip(0, 1).ravel()]
+    shades = [to_rgba("C0", opacity) for opacity in np.sqrt(flow).clip(0, 1).ravel()]
     axes.scatter(x, y, s=90, color=shades, lw=0)
     axes.scatter(x[eta < 0.01], y[eta < 0.01], s=130, facecolor="none", edgecolor="k")
     axes.set(xlabel="microwave detuning (MHz)", ylabel="energy (MHz)")

@@ -62,7 +62,7 @@ def peaks(task: tuple[float, int]) -> dict:
     bath = esr.Bath(peg_strength=strength)
     scan = esr.simulate(truth, case("satellites")[1], WINDOW, bath=bath, seed=seed)
     lines = esr.deconvolve(scan, peg_strength=strength).lines
-    row = {"κ": strength, "count right": len(lines) == 3}
+    row: dict = {"κ": strength, "count right": len(lines) == 3}
     if len(lines) == 3:
         row["centre covered"] = covers(lines[1].center_mhz, 3700)
         row["width covered"] = covers(lines[1].fwhm_mhz, 13.5)

@@ -37,7 +37,7 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
     """The points, the model through them, and its band if it has one."""
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
         color, f0, used = f"C{number}", scan.f0_mhz, curve.used
-        label = plain(scan.label[-60:]) if number < _MOST_IN_LEGEND else None
+        label = plain(scan.label[-62:]) if number < _MOST_IN_LEGEND else None
         axes.plot(f0[used], scan.signal[used], ".", ms=4, color=color, alpha=0.7, label=label)
         axes.plot(curve.grid_mhz, curve.model, "k", lw=1, label=None if number else "model")
         if curve.lower95 is not None and curve.upper95 is not None:
@@ -53,7 +53,7 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
             axes.plot(scan.f0_mhz[~curve.used], shown, "x", color="C3", label=label)
             label = None
     axes.set_ylabel("signal")
-    axes.legend(fontsize="small")
+    axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
 
 
 def draw_residuals(axes: "Axes", result: ScanResult) -> None:

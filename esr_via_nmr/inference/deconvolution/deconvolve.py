@@ -25,7 +25,6 @@ from .inversion import Outcome, Request, invert
 from .peaks import read_lines
 from .problem import Solution
 
-
 MAX_POINTS = 20_000
 
 
@@ -97,7 +96,9 @@ def deconvolve(
     spectrum = _spectrum(best, draws, widening * limits.detection_limit(best, 2 * resolution))
     lines: tuple[Line, ...] = ()
     if any(found.spans for found in outcome.surveys):
-        lines = read_lines(grid, *map(grid.spread, (draws.best_areas, draws.areas)), resolution)
+        lines = read_lines(
+            grid, grid.spread(draws.best_areas), grid.spread(draws.areas), resolution
+        )
     warnings = [*(about_sampler(draws.sampler) if draws.sampler else ())]
     warnings += _caveats(outcome, quality, spectrum, lines)
     warnings += [limits.WEAK_LIMIT] * (assumes_weak and bool(lines))

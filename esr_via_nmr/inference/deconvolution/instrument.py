@@ -15,7 +15,7 @@ from .support import Survey
 
 # The priors: κ is about log-normal around 1, and the shift is normal around 0.
 _LOG_STRENGTH_SPREAD, _SHIFT_SPREAD_MHZ = 1.5, 2.0
-# In units of σ, around the quiet points' level. It stops a flat density from replacing the baseline.
+# In units of σ, around the quiet points' level, so that a flat density cannot replace it.
 _BASELINE_SPREAD = 3.0
 
 

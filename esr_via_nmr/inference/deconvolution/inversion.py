@@ -44,7 +44,7 @@ class Outcome:
 
     @property
     def best(self) -> Solution:
-        return self.solutions[self.weights.argmax()]
+        return self.solutions[int(self.weights.argmax())]
 
     @cached_property
     def fitted(self) -> Array:

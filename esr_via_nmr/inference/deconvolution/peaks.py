@@ -22,7 +22,7 @@ def read_lines(grid: Grid, best: Array, draws: Array, resolution: float) -> tupl
     peaks = _clear_peaks(spectra)
     valleys = [a + spectra[0, a:b].argmin() for a, b in pairwise(peaks)]
     regions = pairwise([0, *valleys, spectra.shape[1] - 1])
-    measures = [_measure(spectra, *region) for region in regions]
+    measures = np.array([_measure(spectra, *region) for region in regions])
     places, widths, areas = np.moveaxis(measures, 0, -1)
     # Reading a curve from its bins is itself uncertain, by about 1/(its width in bins).
     deviates = norm.ppf(qmc.Halton(2 * len(peaks), seed=0).random(len(draws)))

@@ -87,7 +87,7 @@ class Sweeps:
         return value, (value - lower) / _STEP, (higher - value) / _STEP, (stronger - value) / _STEP
 
     def coverage(self, shift: Array) -> Array:
-        """The part of each bin that counts in each area of `Response.by_area`: (3, points, bins)."""
+        """The part of each bin in each area of `Response.by_area`, shape (3, points, bins)."""
         places = [self._grid.place(end + self._shift_sign * shift) for end in self._ends]
         below = (np.array(places)[..., None] - np.arange(len(self._board_of))).clip(0, 1)
         return np.array([np.ones(below.shape[1:]), *below])

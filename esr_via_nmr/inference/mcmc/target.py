@@ -27,7 +27,7 @@ class Target:
     def __init__(self, best: Objective, quality: Quality, priors: Mapping[str, Any]) -> None:
         check_names(priors, [p for p in best.parameters if p.free])
         self.priors = {
-            index: distribution(prior)
+            int(index): distribution(prior)
             for index in best.free
             if (prior := setting_for(best.parameters[index], priors))
         }

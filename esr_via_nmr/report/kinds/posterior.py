@@ -54,7 +54,7 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
     import corner  # It loads pyplot.
 
     names = _drawn(result)
-    side = max(1.5 * len(names), 5.0)
+    side = 2.0 + 1.3 * max(len(names), 2)
     figure.set_size_inches(side, side)
     figure.set_layout_engine(None)
     silenced = logging.root.manager.disable
@@ -72,13 +72,14 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
         )
     finally:
         logging.disable(silenced)
+    margin = 0.85 * len(names) / (side - 1.7)  # In panel widths: room for the tick labels.
     for axes in figure.axes:
         for axis in axes.xaxis, axes.yaxis:
             if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
                 formatter.set_useOffset(False)
-        axes.xaxis.set_label_coords(0.5, -0.75 * len(names) / side)
-        axes.yaxis.set_label_coords(-0.75 * len(names) / side, 0.5)
-    figure.subplots_adjust(left=1.1 / side, bottom=1.1 / side, top=1 - 0.5 / side)
+        axes.xaxis.set_label_coords(0.5, -margin)
+        axes.yaxis.set_label_coords(-margin, 0.5)
+    figure.subplots_adjust(left=1.15 / side, bottom=1.15 / side, top=1 - 0.5 / side)
 
 
 def _paint_traces(figure: "Figure", result: Posterior) -> None:
