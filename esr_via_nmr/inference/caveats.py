@@ -44,6 +44,12 @@ def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterato
             "The scans cover different frequencies, so their relative gain cannot be fitted. "
             "The weights assume that it is 1.",
         )
+    if has_lines and all(scan.window_mhz > np.ptp(scan.f0_mhz) for scan in data.scans):
+        yield Caveat(
+            "wide_window",
+            "The window is wider than the scan, which therefore shows only one flank of a line. "
+            "The line could lie a whole window away. Check the window's unit, or scan further.",
+        )
     if has_lines and not data.anchored:
         yield Caveat(
             "one_direction",

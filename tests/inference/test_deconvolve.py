@@ -140,6 +140,7 @@ def test_grid_and_smoothing_can_be_set():
     [
         (esr.Scan(F0, np.random.default_rng(0).normal(size=81), None, 10), "no_line"),
         (boxcar(gaussians((3700, 20, 1)), np.linspace(3685, 3715, 31)), "no_baseline"),
+        (boxcar(gaussians((3650, 10, 1)), window=100), "wide_window"),
         (boxcar(gaussians((3738, 10, 1))), "edge"),
         (boxcar(gaussians((3700.3, 0.1, 1))), "unresolved_width"),
         (boxcar(SKEWED.cdf, F0[abs(F0 - 3698) > 9], window=2), "undetermined"),

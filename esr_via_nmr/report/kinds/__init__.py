@@ -13,7 +13,7 @@ if TYPE_CHECKING:  # Matplotlib is slow to load, and text does not need it.
 
 Painters = Iterator[tuple[str, Callable[["Figure"], None]]]
 
-_GRAVE = ("both_signs", "not_converged")
+_GRAVE = ("both_signs", "not_converged", "wide_window")
 
 
 class Kind(Protocol):
