@@ -1,36 +1,40 @@
 """Which column of a table holds what."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import frequency_unit
-from .table import Column, Table
+from .names import direction_named
+from .table import Column, Table, listed
 
 ColumnKey = str | int
 
 
 @dataclass
 class Trace:
-    """A signal column with its σ. Only a wide table names the direction."""
+    """A signal column with its σ and its `axis`: the frequency, or each sweep's start and stop."""
 
+    axis: list[Column]
     signal: Column
     sigma: Column | None
-    direction: str | None
 
 
 @dataclass
 class Layout:
-    """The columns in use. `axis` is the frequency, or the start and the stop of each sweep."""
+    """The columns in use."""
 
-    axis: list[Column]
     traces: list[Trace]
     window: Column | None
     direction: Column | None
     scan: Column | None
-    unused: list[Column]
+
+    @property
+    def columns(self) -> set[Column | None]:
+        traced = (column for t in self.traces for column in (*t.axis, t.signal, t.sigma))
+        return {*traced, self.window, self.direction, self.scan}
 
 
 def find_layout(
@@ -47,20 +51,24 @@ def find_layout(
     pool.drop_row_numbers()
     headerless = not any(column.name.words for column in pool.free)
     axis = axis or _find_axis(pool)
-    window, direction, scan = (pool.only(role) for role in ("window", "direction", "scan"))
+    direction, window, scan = _find_direction(pool), pool.only("window"), pool.only("scan")
     if scan and len(set(scan.cells)) > len(scan.cells) / 2:
         scan = None  # A running number.
     if not signals:
-        signals = _find_signals(pool, headerless and sigma is None)
+        signals = _find_signals(pool, headerless and sigma in (None, "none"))
+        signals = [column for column in signals if _axis_of(column, axis)] or signals
     if sigma is None:
         sigmas = pool.take(pool.with_role("sigma"))
         if headerless and signal is None:
             sigmas = _unnamed_sigma(pool, signals[0])
     traces = [
-        Trace(column, _sigma_of(column, signals, sigmas), column.name.direction)
+        Trace(_axis_of(column, axis) or axis[:1], column, _sigma_of(column, signals, sigmas))
         for column in signals
     ]
-    return Layout(axis, traces, window, direction, scan, pool.free)
+    if sigma is None:
+        for trace in traces:
+            _check_sigma_unit(trace)
+    return Layout(traces, window, direction, scan)
 
 
 class _Pool:
@@ -77,9 +85,9 @@ class _Pool:
     def chosen(self, keys: ColumnKey | Sequence[ColumnKey] | None) -> list[Column]:
         if keys is None:
             return []
-        return self.take(
-            [self._named(k) for k in ([keys] if isinstance(keys, str | int) else keys)]
-        )
+        if isinstance(keys, str) or not isinstance(keys, Iterable):
+            keys = [keys]
+        return self.take([self._named(key) for key in keys])
 
     def _named(self, key: ColumnKey) -> Column:
         wanted = str(key).strip().lower()
@@ -92,7 +100,7 @@ class _Pool:
             if len(matches) == 1:
                 return matches[0]
         raise InputError(
-            f"No single column is called {key!r}. Give one of {_listed(self.table.columns)}, "
+            f"No single column is called {key!r}. Give one of {listed(self.table.columns)}, "
             "or its number, counting from 1."
         )
 
@@ -102,12 +110,12 @@ class _Pool:
     def varying(self, role: str | None) -> list[Column]:
         """The number columns of a role. Constant ones are settings, if any other varies."""
         found = [column for column in self.with_role(role) if column.numeric]
-        return [column for column in found if len(set(column.filled)) > 1] or found
+        return [column for column in found if column.varies] or found
 
     def only(self, role: str) -> Column | None:
         found = self.with_role(role)
         if len(found) > 1:
-            raise InputError(f"The columns {_listed(found)} all look like the {role}. Keep one.")
+            raise InputError(f"The columns {listed(found)} all look like the {role}. Keep one.")
         return next(iter(self.take(found)), None)
 
     def drop_row_numbers(self) -> None:
@@ -126,11 +134,16 @@ class _Pool:
 def _find_axis(pool: _Pool) -> list[Column]:
     start, stop = pool.with_role("start"), pool.with_role("stop")
     named = pool.varying("frequency") or pool.with_role("frequency")
-    if len(start) == len(stop) == 1 and not (named and pool.with_role("window")):
+    swept = any(column.varies for column in named)
+    if len(start) == len(stop) == 1 and not (
+        swept and (pool.with_role("window") or not start[0].varies)
+    ):
         return pool.take(start + stop)
+    if _is_up_and_down(named):
+        return pool.take(named)
     named = named or [c for c in pool.varying(None) if frequency_unit(c.name.unit)]
-    fields = [column for column in pool.with_role("field") if len(set(column.filled)) > 1]
-    if fields and not any(len(set(column.filled)) > 1 for column in named):
+    fields = [column for column in pool.with_role("field") if column.varies]
+    if fields and not any(column.varies for column in named):
         refuse_field_axis(fields[0])
     numeric = [column for column in pool.free if column.numeric]
     if not named and 2 <= len(numeric) <= 3:
@@ -148,21 +161,53 @@ def refuse_field_axis(column: Column) -> None:
     )
 
 
+def _axis_of(signal: Column, axis: list[Column]) -> list[Column]:
+    """The axis columns, without any that belongs to the other sweep direction."""
+    direction = signal.name.direction
+    return [c for c in axis if not direction or c.name.direction in (None, direction)]
+
+
+def _find_direction(pool: _Pool) -> Column | None:
+    """The column named as the direction, or else one that holds nothing but directions."""
+    if named := pool.only("direction"):
+        return named
+    for column in pool.with_role(None):
+        values = set(column.filled)
+        worded = all(len(value) > 1 and value[0].isalpha() for value in values)
+        if (worded or column.name.words == ("sweep",)) and all(map(direction_named, values)):
+            return pool.take([column])[0]
+    return None
+
+
 def _find_signals(pool: _Pool, by_position: bool) -> list[Column]:
-    named = pool.varying("signal") or pool.with_role("signal")
-    found = named or pool.varying("repeat") or pool.varying(None)
+    found = pool.varying("signal") or pool.with_role("signal")
+    if [column.name.words for column in found] == [("y",)]:  # One channel of a lock-in?
+        found = [c for c in pool.varying(None) if c.name.words == ("x",)] + found
+    found = found or pool.varying("repeat") or pool.varying(None)
     if by_position and len(found) == 2:
         return pool.take(found[:1])
-    directions = [column.name.direction for column in found]
-    stems = {tuple(word for word in c.name.words if not word.isdigit()) for c in found}
-    numbered = len({c.name.words for c in found}) == len(found) and not any(
-        frequency_unit(column.name.unit) for column in found
-    )
-    wide = sorted(map(str, directions)) == ["down", "up"]
-    repeats = len(stems) == 1 and numbered and found[0].name.role is not None
-    if not (len(found) == 1 or wide or repeats):
+    if not (len(found) == 1 or _is_up_and_down(found) or _are_repeats(found)):
         raise _ambiguous("signal", found or pool.table.columns)
     return pool.take(found)
+
+
+def _is_up_and_down(columns: list[Column]) -> bool:
+    return sorted(str(column.name.direction) for column in columns) == ["down", "up"]
+
+
+def _are_repeats(columns: list[Column]) -> bool:
+    """Whether the columns share a name and count up from 0 or 1, in each direction.
+
+    Other numbers, as in signal_5 and signal_10, stand for settings.
+    """
+    names = [column.name for column in columns]
+    if len({(name.stem, name.unit, name.direction is None) for name in names}) != 1:
+        return False
+    for direction in {name.direction for name in names}:
+        numbers = sorted(name.number or 0 for name in names if name.direction == direction)
+        if numbers[0] > 1 or (np.diff(numbers) != 1).any():
+            return False
+    return names[0].role is not None and not frequency_unit(names[0].unit)
 
 
 def _unnamed_sigma(pool: _Pool, signal: Column) -> list[Column]:
@@ -194,12 +239,21 @@ def _sigma_of(signal: Column, signals: list[Column], sigmas: list[Column]) -> Co
     return next(fits, None)
 
 
+def _check_sigma_unit(trace: Trace) -> None:
+    if trace.sigma is None:
+        return
+    name, unit = trace.sigma.name, trace.signal.name.unit
+    relative = {"rel", "relative", "percent", "pct"} & {*name.words} - {*trace.signal.name.words}
+    if relative or (name.unit != unit and (name.unit == "%" or (name.unit and unit))):
+        raise InputError(
+            f"The column {trace.sigma} does not seem to be in the unit of the signal "
+            f"{trace.signal}. Convert it, confirm it with --sigma-column, or have the noise "
+            "estimated with --sigma-column none."
+        )
+
+
 def _ambiguous(role: str, columns: list[Column]) -> InputError:
     return InputError(
-        f"Cannot tell which column is the {role}, among {_listed(columns)}. "
+        f"Cannot tell which column is the {role}, among {listed(columns)}. "
         f"Name it with --{role}-column ({role}_column= in Python)."
     )
-
-
-def _listed(columns: list[Column]) -> str:
-    return ", ".join(map(str, columns[:12])) + ", ..." * (len(columns) > 12)

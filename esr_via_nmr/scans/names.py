@@ -8,6 +8,7 @@ from ..units import frequency_unit
 
 _FIELD_UNITS = {"g", "gauss", "kg", "mt", "t", "tesla", "μt", "ut", "oe", "koe"}
 _OTHER_UNITS = {"s", "ms", "μs", "us", "ns", "k", "dbm", "v", "mv", "μv", "uv", "au", "%", "arb"}
+_SWEEP_WORDS = {"mw", "microwave", "sweep", "chirp", "frequency", "freq", "full", "size"}
 _DIRECTIONS = {
     "up": "up upward upwards upsweep forward fwd rising ascending lowtohigh lowhigh u + 1",
     "down": "down downward downwards downsweep dn reverse backward falling descending "
@@ -44,7 +45,7 @@ class Name:
     def of(cls, text: str) -> "Name":
         text = "".join(
             letter
-            for letter in unicodedata.normalize("NFKD", text.strip(" '\""))
+            for letter in unicodedata.normalize("NFKD", text.strip(" '\"").replace("+/-", "±"))
             if not unicodedata.combining(letter)
         )
         unit = ""
@@ -54,7 +55,7 @@ class Name:
             unit = unit.removeprefix("in ")
         text = re.sub(r"(?i)([kmg]?hz|mt)\b", lambda match: f" {match[1].lower()}", text)
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[a-zA-Z]{2})(?=\d)", " ", text)
-        words = re.findall(r"[^\W_]+", spaced.lower())
+        words = re.findall(r"[^\W_]+", spaced.lower().replace("±", " error "))
         units = [word for word in words if frequency_unit(word) or word in ("mt", "gauss")]
         return cls(tuple(word for word in words if word not in units), next(iter(units), unit))
 
@@ -64,14 +65,35 @@ class Name:
         words = set(self.words)
         if self.unit.lower() in _FIELD_UNITS:
             return "field"
+        if words == {"count", "rate"}:
+            return "signal"
         role = next((role for role, known in _ROLE_WORDS.items() if words & known), None)
         if role == "sigma" and words & _ROLE_WORDS["frequency"]:
             return "frequency error"
+        if role == "window" and words & {"centre", "center"}:
+            return "frequency"
+        if role == "window" and not self._is_full_sweep_width():
+            return "other width"
         if role == "field" and frequency_unit(self.unit):
             return "window"  # The paper's B.
-        if role is None and self.direction:
-            return "signal"
-        return role or ("direction" if words == {"sweep"} and not self.unit else None)
+        if role == "scan" and self.number is not None:
+            return "repeat"
+        return role or ("signal" if self.direction else None)
+
+    def _is_full_sweep_width(self) -> bool:
+        """False for a pulse width, a line width, a half window and the like."""
+        plain = set(self.words) <= _SWEEP_WORDS | _ROLE_WORDS["window"] | {"b"}
+        return plain and (not self.unit or bool(frequency_unit(self.unit)))
+
+    @property
+    def number(self) -> int | None:
+        """The number in a name such as ``signal_2``."""
+        return next((int(w) for w in reversed(self.words) if re.fullmatch("[0-9]{1,9}", w)), None)
+
+    @property
+    def stem(self) -> tuple[str, ...]:
+        """The words without any number or direction."""
+        return tuple(w for w in self.words if not w.isdigit() and not direction_named(w))
 
     @property
     def direction(self) -> str | None:
@@ -93,6 +115,12 @@ def is_unit(text: str) -> bool:
     return bool(frequency_unit(bare)) or bare in _FIELD_UNITS | _OTHER_UNITS
 
 
+def is_placeholder(title: str, position: int) -> bool:
+    """Whether a title is one that a program made up: ``0``, ``Var1``, ``Column 1`` or ``A``."""
+    made_up = re.fullmatch(r"(?i)((var|col|column|v|x|unnamed:)[ _]?\d+)?", title)
+    return bool(made_up) or title in (str(position - 1), str(position - 2), chr(64 + position))
+
+
 def metadata_entries(line: str) -> list[tuple[Name, str]]:
     """The window and direction in a line such as ``window_mhz: 10, direction: up``."""
     entries = []
@@ -100,18 +128,20 @@ def metadata_entries(line: str) -> list[tuple[Name, str]]:
         match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part) or re.fullmatch(
             r"\s*(\w+) +(\S+(?: \w?Hz)?)", part
         )
-        if match and (name := metadata_name(match[1])):
-            value = match[2].strip(" ,;\t")
-            if value[:1].isdigit() or direction_named(value) or re.search("[:=]", part):
-                entries.append((name, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)))
+        if not match:
+            continue
+        key, value = match[1].strip(), match[2].strip(" ,;\t")
+        if key.lower() == "sweep" and value.isalpha() and direction_named(value):
+            key = "direction"
+        plausible = value[:1].isdigit() or direction_named(value) or re.search("[:=]", part)
+        if plausible and (name := metadata_name(key)):
+            entries.append((name, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)))
     return entries
 
 
 def metadata_name(key: str) -> Name | None:
     """The name of a metadata key, if it means the sweep's window or direction."""
     name = Name.of(key)
-    words = set(name.words) - {"mw", "microwave"}
-    known = {"sweep", "chirp", "window", "width", "size", "bandwidth", "direction"}
-    if words <= known and words != {"width"} and name.role in ("window", "direction"):
-        return name if words != {"sweep"} else None
-    return None
+    known = set(name.words) <= _SWEEP_WORDS | {"window", "width", "bandwidth", "direction"}
+    specific = known and name.words != ("width",)
+    return name if specific and name.role in ("window", "direction") else None

@@ -13,18 +13,18 @@ _EXPONENT = r"(?:[ed][-+]?[0-9]+)?"
 _WRITTEN_WITH = {
     mark: re.compile(
         rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '][0-9]{{3}})+)(?:[{mark}][0-9]*)?"
-        rf"|[{mark}][0-9]+){_EXPONENT}|[-+]?(?:inf|infinity|∞)"
+        rf"|[{mark}][0-9]+){_EXPONENT}(?: ?%)?|[-+]?(?:inf|infinity|∞)"
     )
     for mark, group in (".,", ",.")
 }
 _TO_PYTHON = {
-    mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "d": "e", "∞": "inf"})
+    mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "%": "", "d": "e", "∞": "inf"})
     for mark, group in (".,", ",.")
 }
 
 
 def _tidy(cell: str) -> str:
-    return cell.translate(_TIDY).strip().lstrip("'").lower()
+    return (cell if cell.isascii() else cell.translate(_TIDY)).strip().lstrip("'").lower()
 
 
 def is_missing(cell: str) -> bool:
@@ -63,7 +63,7 @@ def parse_numbers(cells: list[str], places: list[str], column: str, marks: set[s
             if _WRITTEN_WITH[mark].fullmatch(text)
         }
         if len(readings) == 1:
-            values[index] = readings.pop()
+            values[index] = readings.pop() / (100 if text.endswith("%") else 1)
             continue
         found = f"{places[index]} has {cells[index][:40]!r} in the column {column}"
         if readings:

@@ -11,10 +11,11 @@ from ..errors import InputError, check_choice
 from ..files import PathLike
 from .columns import ColumnKey, Layout, Trace, find_layout
 from .noise import noise_from_repeats
+from .outline import table_from_rows
 from .rows import read_rows
-from .scan import MAX_SCANS, Scan, check_usable
+from .scan import MAX_POINTS, MAX_SCANS, Scan, check_usable
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
-from .table import Table, table_from_frame, table_from_rows
+from .table import Table, listed, table_from_frame
 
 
 def read_scans(
@@ -42,6 +43,7 @@ def read_scans(
     unit : {"Hz", "kHz", "MHz", "GHz"}, optional
         The unit of the frequency column.
     frequency_column, signal_column, sigma_column : name, or number counted from 1, optional
+        A column that has the number as its label comes first.
         Several signal columns are repeats. ``sigma_column="none"`` ignores a σ column.
     decimal : {".", ","}, optional
         The decimal mark, for numbers such as ``3,700`` that could be read either way.
@@ -58,9 +60,15 @@ def read_scans(
         table = _load(source, sheet)
         table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
         layout = find_layout(table, frequency_column, signal_column, sigma_column)
-        sweeps = _sweeps(table, layout, unit, window_mhz, direction)
-        points = pd.concat([_points(table, trace, sweeps) for trace in layout.traces])
-        return _split(table, layout, points, name)
+        _check_points(table, layout)
+        sweeps: dict[tuple, pd.DataFrame] = {}
+        points = []
+        for trace in layout.traces:
+            key = (*trace.axis, trace.signal.name.direction)
+            if key not in sweeps:
+                sweeps[key] = _sweeps(table, layout, trace, unit, window_mhz, direction)
+            points.append(_points(table, trace, sweeps[key]))
+        return _split(table, layout, pd.concat(points), name)
     except InputError as error:
         raise InputError(f"{source}: {error}" if name else str(error)) from None
 
@@ -83,21 +91,30 @@ def _load(source: object, sheet: str | None) -> Table:
     return table
 
 
+def _check_points(table: Table, layout: Layout) -> None:
+    if len(table.places) * len(layout.traces) > MAX_POINTS:
+        raise InputError(
+            f"The table is over the limit of {MAX_POINTS:,} points. Average repeats or "
+            "neighbouring points first."
+        )
+
+
 def _sweeps(
     table: Table,
     layout: Layout,
+    trace: Trace,
     unit: str | None,
     window: float | str | None,
     direction: str | None,
 ) -> pd.DataFrame:
     """Everything about each row but its signal."""
-    ends, units = zip(*(axis_in_mhz(table, column, unit) for column in layout.axis), strict=True)
+    ends, units = zip(*(axis_in_mhz(table, column, unit) for column in trace.axis), strict=True)
     spans = ends[1] - ends[0] if len(ends) == 2 else None
     return pd.DataFrame(
         {
             "f0": np.round(np.mean(ends, axis=0), 9),
             "window": windows_in_mhz(table, layout, units[0], spans, window),
-            "direction": directions(table, layout, spans, direction),
+            "direction": directions(table, layout, trace, spans, direction),
             "scan": layout.scan.cells if layout.scan else "",
         }
     )
@@ -106,8 +123,6 @@ def _sweeps(
 def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
     """The complete rows of one signal column."""
     points = sweeps.assign(signal=table.numbers(trace.signal))
-    if trace.direction:
-        points["direction"] = trace.direction
     if trace.sigma:
         points["sigma"] = table.numbers(trace.sigma)
     complete = points.notna().all(axis=1) & ((points.direction != "") | (points.window == 0))
@@ -115,8 +130,9 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
     table.notes.append(f"Signal: column {trace.signal}{sigma}.")
     if not complete.all():
         places = [table.places[index].lower() for index in np.flatnonzero(~complete)]
-        listed = ", ".join(places[:5]) + ", ..." * (len(places) > 5)
-        table.notes.append(f"{len(places)} row(s) with empty or NaN cells skipped: {listed}.")
+        table.notes.append(
+            f"{len(places)} row(s) with empty or NaN cells skipped: {listed(places, 5)}."
+        )
     points = points[complete]
     if trace.sigma:
         for index in points.index[points.sigma <= 0][:1]:
@@ -128,8 +144,11 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
 
 
 def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> list[Scan]:
-    if layout.unused:
-        table.notes.append(f"Columns not used: {', '.join(map(str, layout.unused[:12]))}.")
+    used = layout.columns
+    if unused := [column for column in table.columns if column.filled and column not in used]:
+        table.notes.append(f"Columns not used: {listed(unused)}.")
+    if layout.scan:
+        table.notes.append(f"Scan names: column {layout.scan}.")
     groups = points.groupby(["scan", "window", "direction"], sort=False)
     if not groups.ngroups:
         raise InputError("Too few points: every row has an empty or NaN cell. Fill the table in.")
@@ -140,7 +159,8 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
         )
     scans = []
     for (label, window, direction), group in groups:
-        f0, signal, notes = group.f0.to_numpy(), group.signal.to_numpy(), list(table.notes)
+        f0, signal = group.f0.to_numpy(), group.signal.to_numpy()
+        notes = list(dict.fromkeys(table.notes))
         if "sigma" in group and group.sigma.notna().all():
             sigma = group.sigma.to_numpy()
         elif sigma := noise_from_repeats(f0, signal):

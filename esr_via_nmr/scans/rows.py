@@ -16,9 +16,10 @@ from .scan import MAX_POINTS
 
 MAX_BYTES = 50_000_000
 MAX_CELLS = 2_000_000
-MAX_LINE_LENGTH = 20_000
+MAX_COLUMNS = 1000
+MAX_LINE_LENGTH = 50_000
 SEPARATORS = ("\t", ";", "|", " ", ",")
-_COMMENT = re.compile(r'\s*"?\s*(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
+_COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,12 +29,16 @@ _BOMS = (
 
 
 class Row(NamedTuple):
-    """One line that is not empty. The `text` of a comment has lost its marker."""
+    """One line that is not empty. The `text` of a comment has lost its marker.
+
+    A `spaced` row was split at white space, which leaves no trace of an empty cell.
+    """
 
     line: int
     text: str
     cells: list[str]
     comment: bool
+    spaced: bool = False
 
 
 def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
@@ -44,28 +49,45 @@ def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
     text, notes = _decode(content)
-    check_size(max(text.count("\n"), text.count("\r") // 2) // 2, 0)
-    lines = [
-        (number, line)
-        for number, line in enumerate(re.split(r"\r*\n|[\r\x85\u2028\u2029]", text), 1)
-        if line.strip(' \t,;"\xa0')
-    ]
-    if any(len(line) > MAX_LINE_LENGTH for _, line in lines):
-        raise InputError(
-            f"A line is over the limit of {MAX_LINE_LENGTH:,} characters. Put one point per line."
-        )
+    lines = _lines(text)
     separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
-    check_size(len(lines), 0 if separator == " " else text.count(separator))
+    cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
+    check_size(len(lines), sum(cells))
     return [_text_row(number, line, separator) for number, line in lines], notes
 
 
-def check_size(rows: int, cells: int) -> None:
+def check_size(rows: int, cells: int = 0, columns: int = 0) -> None:
     """Refuse a table past the size limits. A header and comments may come on top of the points."""
-    if rows > MAX_POINTS + 1000 or cells > MAX_CELLS:
+    if rows > MAX_POINTS + 1000 or cells > MAX_CELLS or columns > MAX_COLUMNS:
         raise InputError(
-            f"The table is over the limit of {MAX_POINTS:,} rows or {MAX_CELLS:,} cells. "
-            "Average neighbouring points, or keep only the columns of the scan."
+            f"The table is over the limit of {MAX_POINTS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"{MAX_CELLS:,} cells. Average neighbouring points, or keep only the scan's columns."
         )
+
+
+def _lines(text: str) -> list[tuple[int, str]]:
+    """The lines that hold anything, numbered. A line break inside quotes becomes a space."""
+    text = re.sub(r"\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
+    check_size(text.count("\n") // 10)
+    lines: list[tuple[int, str]] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if '"' in line and lines and _ends_inside_quotes(lines[-1][1]):
+            number, start = lines.pop()
+            line = f"{start} {line}"
+        if len(line) > MAX_LINE_LENGTH:
+            raise InputError(
+                f"Line {number} is over the limit of {MAX_LINE_LENGTH:,} characters. "
+                "Put one point on each line."
+            )
+        if line.strip(' \t,;"\xa0'):
+            lines.append((number, line))
+            check_size(len(lines))
+    return lines
+
+
+def _ends_inside_quotes(line: str) -> bool:
+    opened = line.count('"') % 2 and re.search(r'(?:^|[,;\t])"[^",;\t][^"]*$', line)
+    return bool(opened) and not _COMMENT.match(line)
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -90,10 +112,10 @@ def _trimmed(cells: list[str]) -> list[str]:
 def _text_row(number: int, line: str, separator: str) -> Row:
     marker = _COMMENT.match(line)
     if marker:
-        line = line[marker.end() :].strip()
-    elif line.lstrip()[:1].isdigit():
+        line = line[marker.end() :].lstrip(" ").rstrip()  # A leading tab ends an empty cell.
+    elif line.lstrip(" \t+-−")[:1].isdigit():
         line = line.partition(" #")[0]
-    return Row(number, line, split_cells(line, separator), bool(marker))
+    return Row(number, line, split_cells(line, separator), bool(marker), separator == " ")
 
 
 def _decode(content: bytes) -> tuple[str, list[str]]:
@@ -105,7 +127,7 @@ def _decode(content: bytes) -> tuple[str, list[str]]:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         # Digits are the same in every code page, so a wrong guess can only garble a name.
-        text = content.decode("cp1252", errors="replace")
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         notes.append("The file is not UTF-8. Its text was read as Windows-1252.")
     text = re.sub("[\ufeff\u200b\f]", "", text).rstrip("\x1a\0")
     if re.search("[\0-\x08\x0e-\x1f]", text):
@@ -120,7 +142,9 @@ def _separator(lines: list[str]) -> str:
     for separator in SEPARATORS:
         rows = [split_cells(line, separator) for line in sample]
         widths[separator] = Counter(len(row) for row in rows if sum(map(is_number, row)) >= 2)
-    if len(widths["\t"]) > 1 and len(widths[" "]) == 1 and max(widths[" "]) == min(widths["\t"]):
+    tabs, spaces = widths["\t"], widths[" "]
+    empty_cells = any(line.endswith("\t") for line in sample)
+    if len(tabs) > 1 and len(spaces) == 1 and max(spaces) <= min(tabs) and not empty_cells:
         return " "  # Runs of tabs that line the columns up.
     most = max(count.total() for count in widths.values())
     return next(mark for mark, count in widths.items() if count.total() >= 0.6 * most)
@@ -179,4 +203,4 @@ def cell_text(value: object) -> str:
     """A cell of a workbook or a frame as text. Floats are written so as to read back exactly."""
     if isinstance(value, float):
         return f"{value:.17e}"
-    return "" if value is None else str(value)
+    return "" if value is None else " ".join(str(value).split())

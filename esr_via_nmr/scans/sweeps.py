@@ -5,8 +5,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError, check_direction, check_number
 from ..units import MHZ_PER_UNIT, frequency_unit, split_quantity, to_mhz
-from .columns import Layout, refuse_field_axis
-from .names import direction_named
+from .columns import Layout, Trace, refuse_field_axis
+from .names import Name, direction_named
 from .numerals import is_missing
 from .table import Column, Table
 
@@ -68,9 +68,12 @@ def windows_in_mhz(
         values = table.numbers(layout.window)
         if len(layout.window.filled) == 1:
             values[:] = np.nanmax(values)
-        stated = _window_values(table, values, frequency_unit(layout.window.name.unit), axis_unit)
+        unit = frequency_unit(layout.window.name.unit)
+        stated = _window_values(table, values, unit, axis_unit, f"column {layout.window}")
     elif entries and option is None:
         stated = _metadata_window(table, entries, axis_unit)
+    elif len({text for _, text in entries}) > 1:
+        _metadata_window(table, entries, axis_unit)  # Scans one after another stay refused.
     if stated is not None:
         stated = _merge_rounded(stated)
     if option is not None:
@@ -88,12 +91,13 @@ def windows_in_mhz(
     return stated
 
 
-def _metadata_window(table: Table, entries: list, axis_unit: str) -> Array:
+def _metadata_window(table: Table, entries: list[tuple[Name, str]], axis_unit: str) -> Array:
     windows = set()
     for name, text in entries:
         number, unit = split_quantity("The window in the file", text)
         unit = unit or frequency_unit(name.unit)
-        windows.add(_window_values(table, np.array([number]), unit, axis_unit)[0])
+        window = _window_values(table, np.array([number]), unit, axis_unit, f"stated as {text}")
+        windows.add(round(window[0], 9))
     return np.full(len(table.places), _single("window", windows))
 
 
@@ -106,7 +110,10 @@ def _single(what: str, values: set) -> object:
     return values.pop()
 
 
-def _window_values(table: Table, values: Array, unit: str | None, axis_unit: str) -> Array:
+def _window_values(
+    table: Table, values: Array, unit: str | None, axis_unit: str, source: str
+) -> Array:
+    inferred = " (inferred: the file gives no unit)" * (unit is None)
     if (values < 0).any():
         raise InputError(
             f"The window is negative ({np.nanmin(values):g}). Give its full width, and mark a "
@@ -121,7 +128,7 @@ def _window_values(table: Table, values: Array, unit: str | None, axis_unit: str
                 f"The window has no unit, and may be in MHz or {axis_unit}. Name it window_mhz "
                 f"or window_{axis_unit.lower()} in the file."
             )
-        table.notes.append(f"The window has no unit in the file, and was read in {unit}.")
+    table.notes.append(f"Window: {source}, in {unit}{inferred}.")
     return values * MHZ_PER_UNIT[unit]
 
 
@@ -136,21 +143,31 @@ def _merge_rounded(windows: Array) -> Array:
     return merged
 
 
-def directions(table: Table, layout: Layout, spans: Array | None, option: str | None) -> Array:
+def directions(
+    table: Table, layout: Layout, trace: Trace, spans: Array | None, option: str | None
+) -> Array:
     """Each row's direction: "up", "down", "" for an empty cell, or "?" where none is stated."""
     entries = [value for name, value in table.metadata if name.role == "direction"]
+    if option is not None:  # It may replace an entry that means something else, such as [111].
+        entries = list(filter(direction_named, entries))
     stated = np.full(len(table.places), "?", dtype="U4")
-    if layout.direction:
+    if trace.signal.name.direction:
+        stated[:] = trace.signal.name.direction
+    elif layout.direction:
+        table.notes.append(f"Direction: column {layout.direction}.")
         cells = layout.direction.cells
         if len(layout.direction.filled) == 1:
             cells = layout.direction.filled * len(cells)
-        stated[:] = [_direction(*pair) for pair in zip(cells, table.places, strict=True)]
+        first_places = dict(reversed(list(zip(cells, table.places, strict=True))))
+        named = {cell: _direction(cell, first_places[cell]) for cell in dict.fromkeys(cells)}
+        stated[:] = [named[cell] for cell in cells]
     elif spans is not None and (spans < 0).any():
         stated[:] = np.where(spans < 0, "down", "up")
     elif entries:
         stated[:] = _single("direction", {_direction(text, "The file") or "?" for text in entries})
     if option is not None:
-        found = sorted({*stated.tolist(), *(t.direction or "" for t in layout.traces)} - {"", "?"})
+        in_names = (other.signal.name.direction or "" for other in layout.traces)
+        found = sorted({*stated.tolist(), *in_names} - {"", "?"})
         _note_override(table, "direction", found, check_direction(option))
         stated[:] = option
     return stated
