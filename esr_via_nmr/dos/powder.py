@@ -21,8 +21,7 @@ def branch_cdf(quantiles: Array, fwhm: Array, frequency: Array) -> Array:
 
     `fwhm` has shape (..., 1), and `frequency` and the result (..., points).
     """
-    mean = _slice_mean(lambda x: x * ndtr(x) + _normal(x), ndtr, quantiles, fwhm, frequency)
-    return mean.clip(0, 1)
+    return _slice_mean(_ramp, ndtr, quantiles, fwhm, frequency).clip(0, 1)
 
 
 def branch_pdf(quantiles: Array, fwhm: Array, frequency: Array) -> Array:
@@ -34,16 +33,25 @@ def _normal(x: Array) -> Array:
     return np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)
 
 
+def _ramp(x: Array) -> Array:
+    """The integral of the normal CDF. Most points are so far out that it is 0 or x."""
+    ramp, near = np.maximum(x, 0), np.abs(x) < 8
+    close = x[near]
+    ramp[near] = close * ndtr(close) + _normal(close)
+    return ramp
+
+
 def _slice_mean(
     integral: Callable, function: Callable, quantiles: Array, fwhm: Array, frequency: Array
 ) -> Array:
     """The mean of `function` over all slices, from its `integral` unless a slice has no width."""
-    x = (frequency[..., None] - quantiles[..., None, :]) * FWHM_PER_SIGMA / fwhm[..., None]
-    widths = np.diff(x)
+    edges, points = quantiles * FWHM_PER_SIGMA / fwhm, frequency * FWHM_PER_SIGMA / fwhm
+    x, widths = points[..., None, :] - edges[..., None], -np.diff(edges)[..., None]
     thin = np.abs(widths) < 1e-4
-    means = np.diff(integral(x)) / np.where(thin, 1, widths)
-    means[thin] = function(x[..., 1:][thin] - widths[thin] / 2)
-    return means.mean(axis=-1)
+    means = np.diff(integral(x), axis=-2) / np.where(thin, 1, widths)
+    if thin.any():
+        means = np.where(thin, function(x[..., 1:, :] - widths / 2), means)
+    return means.mean(axis=-2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,10 +90,10 @@ def about_assignment(best: Candidate) -> Iterator[Caveat]:
             f"This field also gives line(s) at {_at(sorted(matching.missing))}, where none was "
             "found. They may be too weak to see. If they should not be, check the geometry.",
         )
-    if evidence.geometry.is_vector and solution.spare_lines < 1:
+    if evidence.geometry.is_vector and matching.members.sum() <= 3:
         yield Caveat(
             "unchecked_assignment",
-            "There are no more lines than unknowns, so nothing checks which line belongs to which "
+            "Three lines give three components, so nothing checks which line belongs to which "
             "NV axis. Scan a range that holds more of the eight lines.",
         )
 

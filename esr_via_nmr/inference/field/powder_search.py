@@ -20,6 +20,8 @@ from .geometry import magnitude_grid
 
 FIELD, FWHM, SPLITTING = range(3)
 _FIELDS, _PEG_STRENGTHS, _STARTS = 160, (0.3, 4.0, 60.0), 4
+# A start is followed up if it explains this share of what the best one does.
+_RIVAL = 0.8
 _USUAL_FWHM_MHZ, _WIDEST_MHZ = 12.0, 100.0
 
 
@@ -61,7 +63,8 @@ def local_fits(model: ScanModel, assumed: Assumptions, constraints: Constraints)
         return Objective(model, map(constraints.apply, parameters))
 
     starts = sorted(_starts(objective({}), reference), key=lambda pair: -pair[0])[: 2 * _STARTS]
-    return sorted((solve(objective(start)) for _, start in starts), key=lambda fit: fit.chi2)
+    fits = [solve(objective(start)) for worth, start in starts if worth >= _RIVAL * starts[0][0]]
+    return sorted(fits, key=lambda fit: fit.chi2)
 
 
 def _starts(blank: Objective, reference: int) -> Iterator[tuple[float, dict[str, float]]]:

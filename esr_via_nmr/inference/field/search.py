@@ -5,16 +5,21 @@ transition. The tolerance starts as coarse as the grid and tightens at each step
 """
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ...arrays import Array
 from ...constants import ELECTRON_MHZ_PER_MT
 from .evidence import Evidence
 from .geometry import folded, magnitude, magnitude_grid
 
-_MAGNITUDES, _SLIDING, _KEPT = 200, 500, 30
-# The extra tolerance at each step, as a share of the Zeeman shift.
-_BLURS = (0.02, 0.02, 0.01, 0.005, 0.002, 0.001, 0, 0, 0)
+_MAGNITUDES, _KEPT = 200, 30
+# The best trials of all slide, and so do the best of each magnitude, so that none is crowded out.
+_BEST_OF_ALL, _BEST_OF_EACH = 300, 2
+# The extra tolerance at each step, as a share of the Zeeman shift plus an allowance for D.
+_BLURS, _BLUR_ALLOWANCE_MHZ = (0.02, 0.02, 0.01, 0.005, 0.002, 0.001, 0, 0, 0), 200.0
 _COST_LEFT_OUT = 40.0
+# Below this field, an error in D can exceed the spacing of the lines.
+_WEAK_MT = 8.0
 
 
 def trial_fields(evidence: Evidence) -> Array:
@@ -22,8 +27,13 @@ def trial_fields(evidence: Evidence) -> Array:
     low, high = evidence.assumed.field_range_mt
     magnitudes = magnitude_grid(low, high, _MAGNITUDES)
     fields = np.concatenate(np.multiply.outer(magnitudes, evidence.geometry.directions()))
-    trials = np.column_stack([fields, np.full(len(fields), evidence.assumed.splitting_mhz)])
-    trials = trials[np.argsort(_Pulls(evidence, trials, _BLURS[0]).cost)[:_SLIDING]]
+    # Weak fields are sampled finely enough to take turns at three values of D.
+    turns = np.where(magnitudes < _WEAK_MT, np.arange(_MAGNITUDES) % 3 - 1, 0)
+    splittings = evidence.assumed.splitting_mhz + turns * evidence.splitting_tolerance
+    trials = np.column_stack([fields, np.repeat(splittings, len(fields) // _MAGNITUDES)])
+    cost = _Pulls(evidence, trials, _BLURS[0]).cost
+    places = rankdata(cost.reshape(_MAGNITUDES, -1), "ordinal", axis=1).ravel()
+    trials = trials[(places <= _BEST_OF_EACH) | (rankdata(cost, "ordinal") <= _BEST_OF_ALL)]
     for blur in _BLURS:
         trials = folded(trials + _Pulls(evidence, trials, blur).step())
     cost = _Pulls(evidence, trials, 0).cost
@@ -44,7 +54,8 @@ class _Pulls:
         self.evidence, self.trials = evidence, trials
         geometry, assumed = evidence.geometry, evidence.assumed
         transitions = geometry.transitions(trials)[:, None, :]
-        slack = (blur * ELECTRON_MHZ_PER_MT * magnitude(trials)[:, None, None]) ** 2
+        zeeman = ELECTRON_MHZ_PER_MT * magnitude(trials)[:, None, None]
+        slack = (blur * (zeeman + _BLUR_ALLOWANCE_MHZ)) ** 2
         if not geometry.is_vector:
             slack = slack + geometry.tilt_shifts(trials, assumed.angle_error_deg)[:, None, :] ** 2
         # Arrays have the shape (trials, lines, transitions).

@@ -98,7 +98,6 @@ class Solution:
     unknowns: Array
     gain: Array
     error_scale: float
-    spare_lines: int
 
     @cached_property
     def covariance(self) -> Array:
@@ -136,4 +135,4 @@ def _weighted(equations: Equations, covariance: Array) -> Solution:
     chi2, freedom = float(np.sum(found.fun[:count] ** 2)), max(count - free, 1)
     scale = np.sqrt(chi2 / freedom) if stats.chi2.sf(chi2, freedom) < _FALSE_ALARM else 1.0
     gain = np.pad(gain, ((0, len(start) - free), (0, 0)))
-    return Solution(equations, unknowns, gain, float(scale), count - free)
+    return Solution(equations, unknowns, gain, float(scale))
