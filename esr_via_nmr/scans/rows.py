@@ -48,6 +48,7 @@ def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
         return _workbook_rows(content, sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
+    check_size(max(map(content.count, (b"\n", b"\r"))) // 4)  # Room for empty lines.
     text, notes = _decode(content)
     lines = _lines(text)
     separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
@@ -68,7 +69,6 @@ def check_size(rows: int, cells: int = 0, columns: int = 0) -> None:
 def _lines(text: str) -> list[tuple[int, str]]:
     """The lines that hold anything, numbered. A line break inside quotes becomes a space."""
     text = re.sub(r"\r\r?\n|[\r\x85\u2028\u2029]", "\n", text)
-    check_size(text.count("\n") // 10)
     lines: list[tuple[int, str]] = []
     for number, line in enumerate(text.split("\n"), 1):
         if '"' in line and lines and _ends_inside_quotes(lines[-1][1]):
