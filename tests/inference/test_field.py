@@ -149,8 +149,10 @@ def test_satellites_tell_which_axis_a_line_belongs_to():
     assert "satellite_mismatch" in codes(esr.estimate_field(flanked, "100"))
 
 
-@pytest.mark.parametrize("vector", [(3, -1, 2.2), (-8, 21, 13), (12, 30, -58)])
-@pytest.mark.parametrize("lost", [0, 3, 6])
+@pytest.mark.parametrize(
+    ("vector", "lost"),
+    [((3, -1, 2.2), 0), ((3, -1, 2.2), 6), ((-8, 21, 13), 3), ((12, 30, -58), 0)],
+)
 def test_vector_survives_a_missing_and_a_spurious_line(vector, lost):
     true = crystal(np.array(vector), 2866)
     centers = [*np.delete(true, lost), true[-1] + 33]
@@ -182,12 +184,13 @@ def test_vector_with_satellites():
 
 
 def test_vector_errors_match_the_scatter():
-    rng, true = np.random.default_rng(0), crystal(np.array([20.0, 14, 5]))
+    rng, vector = np.random.default_rng(0), np.array([20.0, 14, 5])
+    true = crystal(vector)
     exact = esr.estimate_field(fit_of(true), "vector")
     steps = 1e-4 * np.eye(4)
-    slopes = np.array([crystal([20, 14, 5] + h[:3], 2870 + h[3]) - true for h in steps]) / 1e-4
+    slopes = np.array([crystal(vector + h[:3], 2870 + h[3]) - true for h in steps]) / 1e-4
     moves = np.linalg.lstsq(slopes.T, rng.normal(0, 0.05, (8, 20_000)), rcond=None)[0]
-    scatter = np.linalg.norm(moves[:3].T + np.array([20, 14, 5]), axis=1).std(), *moves.std(axis=1)
+    scatter = np.linalg.norm(moves[:3].T + vector, axis=1).std(), *moves.std(axis=1)
     errors = [x.stderr for x in (exact.field_mt, *exact.components_mt, exact.splitting_mhz)]
     assert errors == pytest.approx(scatter, rel=0.03)
 

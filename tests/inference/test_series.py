@@ -79,21 +79,13 @@ def test_refusals(scans, threads):
         esr.each(esr.fit, "run/*.csv")
 
 
-def test_command(cli, root, tmp_path):
+def test_command_from_a_script_without_a_main_guard(root, tmp_path):
     good, bad = root / "data" / "simulated_narrow_line.csv", tmp_path / "notes.csv"
     bad.write_text("not a scan\n")
-    status, output, _ = cli("fit", good, bad, "--each", "--json", "--out", tmp_path / "out")
-    first, second = json.loads(output)["rows"]
-    assert status == 0 and second["error"] and second["source"] == str(bad)
-    assert first["lines"][0]["center_mhz"]["value"] == pytest.approx(3703.7, abs=0.2)
-    assert {"series.csv", "series.png", "lines.csv"} <= {p.name for p in tmp_path.glob("out/*")}
-
-
-def test_a_script_needs_no_main_guard(example, tmp_path):
     script = tmp_path / "script.py"
-    script.write_text(
-        "import esr_via_nmr as esr\nprint('started')\n"
-        f"print(len(esr.each(lambda s: esr.fit(s, lines=1), [{str(example)!r}]).rows[0].lines))"
-    )
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["started", "1"]
+    script.write_text("from esr_via_nmr.cli.main import main\nraise SystemExit(main())\n")
+    command = [sys.executable, script, "fit", good, bad, "--each", "--json", "--out", tmp_path]
+    first, second = json.loads(subprocess.check_output(command))["rows"]
+    assert second["error"] and second["source"] == str(bad)
+    assert first["lines"][0]["center_mhz"]["value"] == pytest.approx(3703.7, abs=0.2)
+    assert {"series.csv", "series.png", "lines.csv"} <= {path.name for path in tmp_path.iterdir()}

@@ -90,7 +90,9 @@ def _check_enough(evidence: Evidence, best: Candidate, close: list[Candidate]) -
         raise _no_field(
             evidence,
             "The best one leaves most of the signal unexplained. If these are the lines of "
-            "several NV axes, use 111, 110 or vector; for a broad pattern, use powder.",
+            "several NV axes, use 111, 110 or vector; for a broad pattern, use powder. "
+            "If the nitrogen's hyperfine lines are resolved, ask for one line for each group "
+            "with --lines.",
         )
 
 

@@ -37,7 +37,8 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     for number, row in enumerate(result.rows, 1):
         cells = [str(row.estimates.get(name, "")) for name in names]
         if row.error is None:
-            extra = f"± {row.systematic_mt or 0:.2g}" if of_fields else str(len(row.lines))
+            systematic = f"± {row.systematic_mt:.2g}" if row.systematic_mt else ""
+            extra = systematic if of_fields else str(len(row.lines))
             cells += [extra, " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))]
         else:
             cells += ["", "FAILED"]
@@ -68,7 +69,7 @@ def _paint(figure: "Figure", result: SeriesResult) -> None:
     figure.set_size_inches(8.5, 2 + 2.2 * len(names))
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
-        for flagged, label in ((False, "95% interval"), (True, "with its own warning")):
+        for flagged, label in ((False, "95% interval"), (True, "95% interval, warning")):
             points = [
                 (number, row.estimates[name].value, *row.estimates[name].ci95)
                 for number, row in numbered
@@ -79,8 +80,8 @@ def _paint(figure: "Figure", result: SeriesResult) -> None:
                 style = {"fmt": "s" if flagged else "o", "color": f"C{flagged:d}", "ms": 3, "lw": 1}
                 axes.errorbar(x, y, [abs(y - low), abs(high - y)], label=label, **style)
         if failed := [number for number, row in numbered if row.error]:
-            along_bottom = {"transform": axes.get_xaxis_transform(), "label": "failed"}
-            axes.plot(failed, np.full(len(failed), 0.04), "x", color="C3", **along_bottom)
+            whole_height = axes.get_xaxis_transform()
+            axes.vlines(failed, 0, 1, "C3", ":", label="failed", transform=whole_height)
         axes.set_ylabel(_SHOWN[name])
         axes.ticklabel_format(axis="y", useOffset=False)
     if panels[0].get_legend_handles_labels()[0]:
