@@ -151,7 +151,7 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
             "narrow_line",
             f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
             "the 13C couplings. In microscopic simulations such widths were off by up to "
-            "about 12% at 4 MHz and 25% at 2 MHz; by less from an up and a down scan together. The "
+            "about 15% at 4 MHz and 25% at 2 MHz; by less from an up and a down scan together. The "
             "errors do not include that.",
         )
 

@@ -66,6 +66,11 @@ class Dataset:
         return [slice(start, stop) for start, stop in pairwise(ends)]
 
     @cached_property
+    def ends(self) -> list[int]:
+        """The first and the last point of each scan."""
+        return [end for part in self.parts for end in (part.start, part.stop - 1)]
+
+    @cached_property
     def scan_index(self) -> Array:
         return np.repeat(np.arange(len(self.scans)), [len(scan.f0_mhz) for scan in self.scans])
 

@@ -5,7 +5,8 @@ keep wings and drift from being taken for lines. Then whatever the data do not d
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def search(data: Dataset, clipped: Array, choices: Choices) -> Draft:
         if _settles_sign(seed, empty):
             break
     assert best is not None
-    return _readmit(_with_count(best, choices), clipped)
+    return _readmit(_with_count(_without_false_baseline(best, choices), choices), clipped)
 
 
 def _is_better_sign(other: Draft, best: Draft) -> bool:
@@ -267,6 +268,29 @@ def _simplify(draft: Draft, choices: Choices) -> Draft:
                 break
         else:
             return draft
+
+
+def _without_false_baseline(draft: Draft, choices: Choices) -> Draft:
+    """Drop lines that run in from the edge and that a sunken baseline nearly cancels.
+
+    Together they imitate the undershoot of a real sweep. A true line mends about as much χ² as
+    its own signal holds.
+    """
+    if len(draft.lines) < 2 or not draft.data.windows:
+        return draft
+    components = draft.objective.components * draft.data.weights
+    footprints = np.array([draft.footprint(index) for index in range(len(draft.lines))]) > 0.3
+    footprints[abs(components).max(axis=1).argmax()] = False
+    dropped = footprints[:, draft.data.ends].any(axis=1)
+    for _ in draft.lines:
+        dropped = footprints @ footprints[dropped].any(axis=0)
+    if not dropped.any():
+        return draft
+    order = draft.recipe.baseline_order if choices.baseline else 0
+    trial = draft.refit(list(compress(draft.lines, ~dropped)), baseline_order=order)
+    if trial.chi2 - draft.chi2 > 0.2 * np.sum(components[dropped] ** 2):
+        return draft
+    return _simplify(trial, replace(choices, lines=len(trial.lines)))
 
 
 def _structure(draft: Draft) -> tuple:

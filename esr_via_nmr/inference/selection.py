@@ -60,8 +60,7 @@ def advantage(trial: Draft, current: Draft, *, complete: bool = True) -> float:
     if len(rich.lines) > len(simple.lines):
         extra = _extra_line(rich, simple)
         if rich.recipe.common_width == simple.recipe.common_width:
-            excused = shape_allowance(rich, extra) + _gain_elsewhere(rich, simple, extra)
-            gain -= excused * (1 if trial is rich else -1)
+            gain -= shape_allowance(rich, extra) * (1 if trial is rich else -1)
         if complete:
             variance = local_variance(residuals, rich.footprint(extra), variance)
             variance *= _tail_factor(rich, extra)
@@ -96,20 +95,6 @@ def shape_allowance(draft: Draft, index: int) -> float:
     accuracy = np.maximum(_SHAPE_ACCURACY * weaker, _ONE_HUMP_ACCURACY * likeness)
     error = accuracy @ objective.components * draft.data.weights
     return float(draft.footprint(index) @ error**2)
-
-
-def _gain_elsewhere(rich: Draft, simple: Draft, index: int) -> float:
-    """The χ² that a line on the scan's edge gains away from itself, which does not count.
-
-    Real sweeps undershoot just past a line. Lines on both edges imitate that, by standing in for
-    a baseline that then sinks.
-    """
-    footprint = rich.footprint(index)
-    ends = [end for part in rich.data.parts for end in (part.start, part.stop - 1)]
-    if not rich.data.windows or not simple.lines or footprint[ends].max() < 0.3:
-        return 0.0
-    gains = simple.objective.residuals**2 - rich.objective.residuals**2
-    return max(float(gains.sum() - 1.5 * gains[footprint > 0.6].sum()), 0.0)
 
 
 def _tail_factor(draft: Draft, index: int) -> float:
