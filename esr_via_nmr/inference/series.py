@@ -107,8 +107,10 @@ def _running(executor: Executor | None, total: int | None) -> Iterator[Executor]
     )
     try:
         yield pool
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
 
 
 def _in_order(pool: Executor, work: Callable, sources: Iterable) -> Generator[_Outcome, None, None]:
@@ -122,8 +124,10 @@ def _in_order(pool: Executor, work: Callable, sources: Iterable) -> Generator[_O
         while pending:
             yield _collected(*pending.popleft())
     finally:
-        for _, future in pending:
-            future.cancel()
+        # loky drops its tasks when it is shut down, and fails on any that were cancelled.
+        if not isinstance(pool, loky.ProcessPoolExecutor):
+            for _, future in pending:
+                future.cancel()
 
 
 def _submitted(pool: Executor, *call: Any) -> Future:
