@@ -18,6 +18,8 @@ from ..scans.scan import Scan
 def run(arguments: Namespace) -> int:
     if arguments.out and Path(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
+    if arguments.max_steps is not None and not arguments.mcmc:
+        raise InputError("--max-steps limits the sampler. Add --mcmc, or leave it out.")
     if arguments.command == "field":
         _check_geometry(arguments)
     analysis = partial(_COMMANDS[arguments.command], arguments=arguments)

@@ -84,10 +84,7 @@ def about_quality(
 
 def _has_opposite_lobe(data: Dataset, residuals: Array, gains: Array) -> bool:
     lobe = best_candidate(data, residuals, -gains)
-    spread = sum(
-        np.sum((data.signal[p] - np.median(data.signal[p])) ** 2 * data.weights[p] ** 2)
-        for p in data.parts
-    )
+    spread = np.sum((data.centered * data.weights) ** 2)
     return lobe.gain > max(50 * max(white_variance(data, residuals), 1), 0.03 * spread)
 
 
@@ -131,8 +128,8 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
     if weak := [x.center_mhz.value for x in lines if x.weight.value < 2 * x.weight.stderr]:
         yield Caveat(
             "weak_line",
-            f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, or "
-            "not separable from a neighbour. Try fewer lines.",
+            f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, "
+            "or not separable from a neighbour. Try fewer lines.",
         )
     shapes = [(line.center_mhz.value, line.fwhm_mhz.value) for line in lines]
     for blend in blends(shapes):

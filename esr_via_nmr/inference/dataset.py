@@ -56,6 +56,11 @@ class Dataset:
         return np.concatenate([scan.signal for scan in self.scans])
 
     @cached_property
+    def centered(self) -> Array:
+        """The signal less each scan's median."""
+        return np.concatenate([scan.signal - np.median(scan.signal) for scan in self.scans])
+
+    @cached_property
     def weights(self) -> Array:
         return self.used / self.sigma
 

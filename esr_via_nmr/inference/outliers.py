@@ -31,6 +31,11 @@ def clipped_points(data: Dataset) -> Array:
     return clipped
 
 
+def without_spikes(data: Dataset) -> Dataset:
+    """Set aside the points that are wild before any model, and estimate the noise without them."""
+    return data.with_used(~wild_points(data, data.centered * data.weights)).with_noise(data.signal)
+
+
 def wild_threshold(points: int) -> float:
     """How many estimated σ the worst of `points` honest points rarely exceeds."""
     return float(stats.t.isf(_FALSE_ALARM / 2 / points, max(points / 2, 3)))

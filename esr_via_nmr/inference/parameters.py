@@ -22,10 +22,7 @@ def narrowest_width(data: Dataset) -> float:
 
 def reference_scan(data: Dataset) -> int:
     """The scan whose gain is fixed at ±1: the one with the most signal for its noise."""
-    strengths = [
-        np.sum(((data.signal[part] - np.median(data.signal[part])) * data.weights[part]) ** 2)
-        for part in data.parts
-    ]
+    strengths = [np.sum((data.centered * data.weights)[part] ** 2) for part in data.parts]
     return int(np.argmax(strengths))
 
 

@@ -11,16 +11,17 @@ from itertools import compress
 import numpy as np
 
 from ..arrays import Array
-from .candidates import Candidate, best_candidate
+from .candidates import best_candidate
 from .constraints import Constraints
 from .dataset import Dataset
 from .drafts import Draft, Lines, Recipe, blends
 from .least_squares import solve
-from .model import BASELINES, SHAPES, numbered
-from .outliers import wild_points, wild_threshold
+from .model import BASELINES, SHAPES
+from .outliers import without_spikes
 from .parameters import reference_scan
-from .quality import local_variance, white_variance
-from .selection import FEWEST_IN_COMB, advantage, least_variance, line_cost, shape_allowance
+from .reweighting import misfits, noise_variance, readmitted, without_wild_points
+from .selection import FEWEST_IN_COMB, advantage, line_cost, shape_allowance
+from .signs import is_better_sign, seeds, settles_sign
 
 MAX_LINES = 24
 
@@ -38,8 +39,7 @@ class Choices:
 
 def search(data: Dataset, clipped: Array, choices: Choices) -> Draft:
     """The simplest model that describes the data. `clipped` points only guide the first line."""
-    raw = wild_points(data, (data.signal - _medians(data)) * data.weights)
-    data = data.with_used(~raw).with_noise(data.signal)
+    data = without_spikes(data)
     order = BASELINES.index(choices.baseline) if choices.baseline else 1
     recipe = Recipe(
         choices.shape or "pseudo-voigt",
@@ -50,115 +50,24 @@ def search(data: Dataset, clipped: Array, choices: Choices) -> Draft:
     )
     empty = Draft(recipe, solve(recipe.unfitted(data, [], {})))
     best = None
-    for seed in _seeds(empty, clipped):
+    for seed in seeds(empty, clipped):
         most = MAX_LINES if best is None else len(best.lines) + 1
         draft = _simplify(_grow(seed, most), choices)
-        if best is None or _is_better_sign(draft, best):
+        if best is None or is_better_sign(draft, best):
             best = draft
-        if _settles_sign(seed, empty):
+        if settles_sign(seed, empty) or settles_sign(draft, empty):
             break
     assert best is not None
-    return _readmit(_with_count(_without_false_baseline(best, choices), choices), clipped)
-
-
-def _is_better_sign(other: Draft, best: Draft) -> bool:
-    """Enough lines around a peak can outline it as a gap. Then the scan never reaches baseline."""
-    ends = [_height_at_ends(draft) for draft in (other, best)]
-    if np.min(ends) < 0.1 and np.max(ends) > 0.5:
-        return ends[0] < ends[1]
-    return advantage(other.refit(data=best.data), best) > 0
-
-
-def _height_at_ends(draft: Draft) -> float:
-    """The lines' signal at the scan's quieter end, as a share of their peak. NaN if none."""
-    signal = np.abs(draft.objective.components.sum(axis=0))[
-        draft.data.parts[draft.recipe.reference]
-    ]
-    return float(signal[[0, -1]].min() / signal.max()) if signal.any() else np.nan
-
-
-def _medians(data: Dataset) -> Array:
-    return np.array([np.median(scan.signal) for scan in data.scans])[data.scan_index]
+    return readmitted(_with_count(_without_false_baseline(best, choices), choices), clipped)
 
 
 def _gains(draft: Draft) -> Array:
     return draft.objective.values[draft.objective.model.gains]
 
 
-def _white(draft: Draft) -> float:
-    return max(white_variance(draft.data, draft.objective.residuals), least_variance(draft))
-
-
-def _settles_sign(seed: Draft, empty: Draft) -> bool:
-    """Whether one line, with baseline on both sides, explains nearly all that is not noise."""
-    signal = np.abs(seed.objective.components[0, seed.data.parts[seed.recipe.reference]])
-    before = np.sum(((empty.data.signal - empty.objective.fitted) * seed.data.weights) ** 2)
-    noise = _white(seed) * seed.objective.degrees_of_freedom
-    explained = before - seed.chi2 > max(0.9 * (before - noise), 400 * _white(seed))
-    return bool(explained and signal[[0, -1]].max() < 0.2 * signal.max())
-
-
-def _seeds(empty: Draft, clipped: Array) -> Iterator[Draft]:
-    """A one-line model for the likelier sign, then for the other unless it is hopeless."""
-    data, reference = empty.data, empty.recipe.reference
-    only_reference = np.eye(len(data.scans))[reference]
-    found = [
-        (best_candidate(data, empty.objective.residuals, sign * only_reference), sign)
-        for sign in (1, -1)
-    ]
-    found.sort(key=lambda pair: -pair[0].gain)
-    for candidate, sign in found:
-        if candidate.gain >= 0.15 * found[0][0].gain:
-            seed = _first_line(empty, candidate, sign)
-            yield _reweighted(seed, seed.data.used & ~clipped)
-
-
-def _first_line(empty: Draft, candidate: Candidate, sign: int) -> Draft:
-    data, line = empty.data, (candidate.center, candidate.fwhm)
-    response = empty.recipe.unfitted(data, [line], {}).responses[0] * data.weights
-    heights, clear = np.zeros(len(data.scans)), np.zeros(len(data.scans), dtype=bool)
-    for index, part in enumerate(data.parts):
-        norm = np.sum((response[part] - response[part].mean()) ** 2)
-        overlap = response[part] @ empty.objective.residuals[part]
-        heights[index], clear[index] = overlap / (norm or 1), overlap**2 > 4 * norm > 0
-    reference = empty.recipe.reference
-    usual = [1 if s.direction == data.scans[reference].direction else -1 for s in data.scans]
-    gains = np.where(clear & clear[reference], heights / (heights[reference] or 1), usual) * sign
-    start = dict(zip(numbered("gain", len(gains)), gains.tolist(), strict=True))
-    best = empty.refit([line], start=start)
-    if _misfits(best, 0) and any(
-        p.free for p in best.objective.parameters[best.objective.model.pegs]
-    ):
-        # At large κ one line shows two horns, a window apart. The candidate may be either.
-        start |= dict.fromkeys(numbered("peg_strength", len(data.windows)), 80.0)
-        reach = data.scans[reference].window_mhz / 2
-        horns = [[(candidate.center + offset, reach)] for offset in {-reach, 0, reach}]
-        best = min(best, *(empty.refit(h, start=start) for h in horns), key=lambda d: d.chi2)
-    return best
-
-
-def _misfits(draft: Draft, index: int) -> bool:
-    """Whether the residuals under a line are clearly more than noise."""
-    white = _white(draft)
-    return local_variance(draft.objective.residuals, draft.footprint(index), white) > white
-
-
-def _reweighted(draft: Draft, used: Array) -> Draft:
-    """Estimate the noise afresh, and refit if the points in use change."""
-    data = draft.data.with_used(used).with_noise(draft.data.signal - draft.objective.fitted)
-    if np.array_equal(used, draft.data.used) and (len(data.scans) == 1 or data.noise_known):
-        return Draft(draft.recipe, draft.objective.on(data))
-    return draft.refit(data=data)
-
-
-def _without_wild_points(draft: Draft) -> Draft:
-    wild = wild_points(draft.data, draft.objective.residuals)
-    return _reweighted(draft, draft.data.used & ~wild)
-
-
 def _with_one_more(draft: Draft, *, insist: bool = False) -> Iterator[Lines]:
     """Starts for a further line: where the residuals peak, or a split of the worst line."""
-    residuals, white = draft.objective.residuals, _white(draft)
+    residuals, white = draft.objective.residuals, noise_variance(draft)
     candidate = best_candidate(draft.data, residuals, _gains(draft))
     if insist or candidate.gain > 0.35 * line_cost(draft) * white:
         yield [*draft.lines, (candidate.center, candidate.fwhm)]
@@ -170,7 +79,7 @@ def _with_one_more(draft: Draft, *, insist: bool = False) -> Iterator[Lines]:
 
 def _worst(draft: Draft) -> tuple[float, int]:
     """The largest χ² beyond the noise under any line, and that line's index."""
-    excess = draft.objective.residuals**2 - _white(draft)
+    excess = draft.objective.residuals**2 - noise_variance(draft)
     return max((float((draft.footprint(i) > 0.05) @ excess), i) for i in range(len(draft.lines)))
 
 
@@ -180,7 +89,7 @@ def _add_line(draft: Draft, *, insist: bool = False) -> Draft | None:
     if (
         draft.lines
         and any(p.free for p in draft.objective.parameters[pegs])
-        and _misfits(draft, _worst(draft)[1])
+        and misfits(draft, _worst(draft)[1])
     ):
         # κ may have been imitating a doublet.
         starts.append(dict.fromkeys(draft.objective.model.names[pegs], 0.02))
@@ -194,7 +103,7 @@ def _add_line(draft: Draft, *, insist: bool = False) -> Draft | None:
 
 def _grow(draft: Draft, most: int) -> Draft:
     while len(draft.lines) < most:
-        draft = _without_wild_points(draft)
+        draft = without_wild_points(draft)
         trial = _add_line(draft)
         if trial is None or advantage(trial, draft, complete=False) <= 0:
             break
@@ -260,7 +169,7 @@ def _simplify(draft: Draft, choices: Choices) -> Draft:
     """Step to better models until there is none. No structure is visited twice."""
     seen = set()
     while True:
-        draft = _without_wild_points(draft)
+        draft = without_wild_points(draft)
         seen.add(_structure(draft))
         for trial in _alternatives(draft, choices):
             if _structure(trial) not in seen and advantage(trial, draft) > 0:
@@ -281,7 +190,7 @@ def _without_false_baseline(draft: Draft, choices: Choices) -> Draft:
     components = draft.objective.components * draft.data.weights
     footprints = np.array([draft.footprint(index) for index in range(len(draft.lines))]) > 0.3
     footprints[abs(components).max(axis=1).argmax()] = False
-    dropped = footprints[:, draft.data.ends].any(axis=1)
+    dropped = np.asarray(footprints[:, draft.data.ends].any(axis=1))
     for _ in draft.lines:
         dropped = footprints @ footprints[dropped].any(axis=0)
     if not dropped.any():
@@ -311,11 +220,3 @@ def _with_count(draft: Draft, choices: Choices) -> Draft:
     while len(draft.lines) < choices.lines:
         draft = _add_line(draft, insist=True) or draft
     return _simplify(next((c for c in combs if advantage(c, draft) > 0), draft), choices)
-
-
-def _readmit(draft: Draft, clipped: Array) -> Draft:
-    """Take back the points that were set aside but that the final model explains."""
-    data = draft.data
-    departure = np.abs(data.signal - draft.objective.fitted) / data.sigma
-    plausible = departure < wild_threshold(len(departure)) * np.sqrt(_white(draft))
-    return _reweighted(draft, data.used | (plausible & ~clipped))

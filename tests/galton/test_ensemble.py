@@ -39,6 +39,8 @@ def test_fit_recovers_the_true_line_from_a_pair(spread, window):
 def test_an_undershoot_neither_flips_the_sign_nor_passes_unremarked():
     sample = Ensemble(inhomogeneous_fwhm_mhz=8, rabi_mhz=0.01, clusters=100)
     up, down = scans_of(sample, 10)
-    (line,) = esr.fit(up).lines
-    assert line.center_mhz.value == pytest.approx(sample.center_mhz, abs=3)
+    alone = esr.fit(up)
+    (main,) = (line for line in alone.lines if line.role == "main")
+    assert main.center_mhz.value == pytest.approx(sample.center_mhz, abs=3)
+    assert alone.quality.misfit
     assert "large_shift" in {warning.code for warning in esr.fit([up, down]).warnings}

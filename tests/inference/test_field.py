@@ -257,17 +257,6 @@ def test_noise_and_separate_lines_are_no_powder(scan_of):
 
 
 @pytest.mark.parametrize(
-    ("row", "expected"),
-    [("09", 25.45), ("19", 21.34), ("29", 17.17), ("39", 12.99), ("49", 8.79), ("59", 4.61)],
-)
-def test_measured_vector_fields(measured, row, expected):
-    scans = esr.read_scans(measured / "nvsim" / f"coil_row{row}.csv", window_mhz=0)
-    result = esr.estimate_field(scans, "vector")
-    assert fields(result) == [pytest.approx(expected, rel=0.01)]
-    assert result.splitting_mhz.value == pytest.approx(2873.5, abs=1)
-
-
-@pytest.mark.parametrize(
     ("name", "geometry", "expected"),
     [("simulated_satellites.csv", "100", 33.6), ("simulated_powder.csv", "powder", 20)],
 )

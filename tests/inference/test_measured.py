@@ -17,6 +17,7 @@ NVSIM = {
     "coil_row49": ([2658, 2727, 2837, 2892, 2919, 2969, 3056], [3102]),  # 3102 is tested below.
     "coil_row59": ([2759, 2792, 2847, 2877, 2888, 2916, 2966, 2992], []),
 }
+FIELDS_MT = dict(zip(NVSIM, [25.45, 21.34, 17.17, 12.99, 8.79, 4.61], strict=True))
 
 
 @functools.cache
@@ -25,11 +26,15 @@ def fitted(path):
 
 
 @pytest.mark.parametrize("name", NVSIM)
-def test_odmr_lines(measured, name):
+def test_odmr_lines_and_their_field(measured, name):
     required, optional = NVSIM[name]
-    found = [line.center_mhz.value for line in fitted(measured / "nvsim" / f"{name}.csv").lines]
+    result = fitted(measured / "nvsim" / f"{name}.csv")
+    found = [line.center_mhz.value for line in result.lines]
     rest = [center for center in found if all(abs(center - weak) > 5 for weak in optional)]
     assert rest == pytest.approx(required, abs=2)
+    field = esr.estimate_field(result, "vector")
+    assert field.field_mt.value == pytest.approx(FIELDS_MT[name], rel=0.01)
+    assert field.splitting_mhz.value == pytest.approx(2873.5, abs=1) and not field.alternatives
 
 
 @pytest.mark.xfail(strict=True, reason="the peak lies at 3104.3 MHz, as the next test shows")

@@ -10,7 +10,7 @@ from ...arrays import Array
 from ...errors import check_number
 from ..dataset import Dataset
 from ..model import BASELINES
-from ..outliers import clipped_points, wild_points
+from ..outliers import clipped_points, wild_points, without_spikes
 from ..quality import white_variance
 from .grid import Grid
 from .instrument import Instrument
@@ -57,13 +57,8 @@ class Outcome:
 
 def invert(data: Dataset, request: Request) -> Outcome:
     """Solve, and solve again if the first answer changes the noise, the points or the boards."""
-    level = np.array([np.median(scan.signal) for scan in data.scans])[data.scan_index]
-    clipped = clipped_points(data)
-    data = data.with_used(~wild_points(data, (data.signal - level) * data.weights))
-    data = data.with_noise(data.signal)
-    first = _solved(
-        data, clipped, _noise_factor(data, (data.signal - level) * data.weights), request
-    )
+    clipped, data = clipped_points(data), without_spikes(data)
+    first = _solved(data, clipped, _noise_factor(data, data.centered * data.weights), request)
     departures = data.signal - first.fitted
     used = ~wild_points(data.with_used(~clipped), departures / data.sigma) & ~clipped
     again = data.with_used(used).with_noise(departures)

@@ -7,6 +7,7 @@ import numpy as np
 from ...constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ...results.field import Alternative
 from ...results.records import Caveat, Estimate
+from ..caveats import listed
 from .labels import satellite_offsets
 from .ranking import Candidate
 
@@ -15,10 +16,6 @@ _UNUSUAL_SPLITTING_MHZ = 3.0
 # Closer satellites belong to carbons beyond the first shell.
 _OUTER_SHELLS_MHZ = 20.0
 _STRONG_STRAY = 0.15
-
-
-def _at(frequencies: Iterable[float]) -> str:
-    return ", ".join(f"{frequency:.1f}" for frequency in frequencies) + " MHz"
 
 
 def about_field(field: Estimate, alternatives: Sequence[Alternative]) -> Iterator[Caveat]:
@@ -66,15 +63,15 @@ def about_assignment(best: Candidate) -> Iterator[Caveat]:
     if evidence.weights[strays].sum() > _STRONG_STRAY:
         yield Caveat(
             "wrong_geometry",
-            f"The strong line(s) at {_at(evidence.centers[strays])} do not fit this field in the "
-            f"geometry {evidence.assumed.geometry}, and were left out. Unless you know them to be "
-            "of other NV axes or defects, the geometry is wrong, and so is the field.",
+            f"The strong line(s) at {listed(evidence.centers[strays])} do not fit this field in "
+            f"the geometry {evidence.assumed.geometry}, and were left out. Unless you know them to "
+            "be of other NV axes or defects, the geometry is wrong, and so is the field.",
         )
     elif strays.any():
         yield Caveat(
             "unexplained_line",
-            f"The weak line(s) at {_at(evidence.centers[strays])} are neither NV transitions nor "
-            "first-shell satellites in this field, and were left out.",
+            f"The weak line(s) at {listed(evidence.centers[strays])} are neither NV transitions "
+            "nor first-shell satellites in this field, and were left out.",
         )
     yield from _about_satellites(best, np.flatnonzero(unexplained & evidence.like_satellite))
     if solution.error_scale > 1:
@@ -87,7 +84,7 @@ def about_assignment(best: Candidate) -> Iterator[Caveat]:
     if matching.missing.size:
         yield Caveat(
             "missing_line",
-            f"This field also gives line(s) at {_at(sorted(matching.missing))}, where none was "
+            f"This field also gives line(s) at {listed(sorted(matching.missing))}, where none was "
             "found. They may be too weak to see. If they should not be, check the geometry.",
         )
     if evidence.geometry.is_vector and matching.members.sum() <= 3:
@@ -112,7 +109,7 @@ def _about_satellites(best: Candidate, unexplained: Iterable[int]) -> Iterator[C
             yield Caveat(
                 "satellite_mismatch",
                 f"The satellite {offset.value:+.1f} MHz from the line at "
-                f"{_at([evidence.centers[parent]])} contradicts the geometry "
+                f"{listed([evidence.centers[parent]])} contradicts the geometry "
                 f"{evidence.assumed.geometry}, in which the nearest first-shell 13C satellite is "
                 f"at {nearest:+.0f} MHz. If it is such a satellite, the angle is wrong, and so is "
                 "the field.",

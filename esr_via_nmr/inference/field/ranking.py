@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...results.field import Assignment
+from ..caveats import listed
 from .evidence import AMBIGUITY_COST, Evidence
 from .geometry import folded, magnitude
 from .labels import label_lines
@@ -80,9 +81,9 @@ def _check_enough(evidence: Evidence, best: Candidate, close: list[Candidate]) -
         c.matching.members.sum() < 3 or len(c.matching.assigned) < 2 for c in close
     ):
         raise InputError(
-            f"The lines at {_listed(evidence)} do not determine a field vector, which needs lines "
-            "of at least two NV axes: three lines or more, and best all eight. Scan a wider range "
-            "or narrow the lines, or state the direction with another geometry."
+            f"The lines at {listed(evidence.centers)} do not determine a field vector, which "
+            "needs lines of at least two NV axes: three lines or more, and best all eight. Scan a "
+            "wider range or narrow the lines, or state the direction with another geometry."
         )
     unexplained = np.array([label.role == "unexplained" for label in best.labels])
     unexplained &= ~evidence.like_satellite
@@ -99,10 +100,6 @@ def _check_enough(evidence: Evidence, best: Candidate, close: list[Candidate]) -
 def _no_field(evidence: Evidence, remedy: str) -> InputError:
     assumed = evidence.assumed
     return InputError(
-        f"No field {assumed.field_range_in_words} gives the lines at {_listed(evidence)} in the "
-        f"geometry {assumed.geometry}. {remedy}"
+        f"No field {assumed.field_range_in_words} gives the lines at {listed(evidence.centers)} "
+        f"in the geometry {assumed.geometry}. {remedy}"
     )
-
-
-def _listed(evidence: Evidence) -> str:
-    return ", ".join(f"{center:.1f}" for center in evidence.centers) + " MHz"

@@ -13,7 +13,14 @@ if TYPE_CHECKING:  # Matplotlib is slow to load, and text does not need it.
 
 Painters = Iterator[tuple[str, Callable[["Figure"], None]]]
 
-_GRAVE = ("both_signs", "not_converged", "wide_window")
+_GRAVE = (
+    "both_signs",
+    "wide_window",
+    "not_converged",
+    "ambiguous_field",
+    "wrong_geometry",
+    "satellite_mismatch",
+)
 
 
 class Kind(Protocol):

@@ -1,0 +1,107 @@
+"""The files in saved/ stand for what users have saved. Add to them, but never rewrite one."""
+
+import json
+from dataclasses import FrozenInstanceError
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import esr_via_nmr as esr
+
+SAVED = Path(__file__).parent / "saved"
+KINDS = ["fit", "posterior", "deconvolution", "field", "series"]
+
+
+def contains(whole, part):
+    """Whether all of `part` is in `whole`. A later version may add keys."""
+    if isinstance(part, dict):
+        return all(key in whole and contains(whole[key], item) for key, item in part.items())
+    if isinstance(part, list):
+        return len(whole) == len(part) and all(map(contains, whole, part))
+    return whole == part
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_reopens_whole(kind):
+    path = SAVED / f"v1_{kind}.json"
+    result = esr.load_result(path)
+    assert result.kind == kind and contains(result.to_dict(), json.loads(path.read_text()))
+    assert (
+        len(result.to_frame()) and "SIMULATED" in str(result) and "<table>" in result._repr_html_()
+    )
+    figure = result.plot()
+    assert any(axes.has_data() for axes in figure.axes)
+    plt.close(figure)
+
+
+@pytest.mark.parametrize("kind", ["fit", "posterior"])
+def test_saved_fits_can_be_sampled(kind):
+    result = esr.load_result(SAVED / f"v1_{kind}.json")
+    center = esr.sample(result, seed=1, max_steps=40).lines[0].center_mhz
+    assert center.value == pytest.approx(result.lines[0].center_mhz.value, abs=center.stderr)
+
+
+def test_results_are_immutable(example_fit):
+    with pytest.raises(FrozenInstanceError):
+        example_fit.lines = ()
+    with pytest.raises(TypeError):
+        example_fit.parameters["x"] = 1
+    with pytest.raises(ValueError, match="read-only"):
+        example_fit.covariance[0, 0] = 1
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "Upgrade"),
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: text.replace('"kind": "fit"', '"kind": "pickle"'), "no kind"),
+        (lambda text: text.replace('"covariance"', '"other"'), "covariance is missing"),
+        (lambda text: "[]", "no format_version"),
+    ],
+)
+def test_newer_and_damaged_files(tmp_path, change, message):
+    path = tmp_path / "result.json"
+    path.write_text(change((SAVED / "v1_fit.json").read_text()))
+    with pytest.raises(esr.InputError, match=message):
+        esr.load_result(path)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_damaged_value_is_refused_or_harmless(tmp_path, kind):
+    rng, path, refused = np.random.default_rng(0), tmp_path / "result.json", 0
+    text = (SAVED / f"v1_{kind}.json").read_text()
+    for _ in range(60):
+        node = saved = json.loads(text)
+        while True:
+            key = (
+                list(node)[rng.integers(len(node))]
+                if isinstance(node, dict)
+                else rng.integers(len(node))
+            )
+            if not (isinstance(node[key], dict | list) and node[key]) or rng.random() < 0.2:
+                break
+            node = node[key]
+        node[key] = [None, "x", [], {}, [[1]], float("nan")][rng.integers(6)]
+        path.write_text(json.dumps(saved))
+        try:
+            assert str(esr.load_result(path))
+        except esr.InputError:
+            refused += 1
+    assert refused > 30
+
+
+def test_a_failed_write_keeps_the_old_file(example_fit, tmp_path, monkeypatch):
+    path = tmp_path / "result.json"
+    path.write_text("old")
+
+    def fail(self, content):
+        self.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", fail)
+    with pytest.raises(esr.InputError, match="No space"):
+        example_fit.save(path)
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
