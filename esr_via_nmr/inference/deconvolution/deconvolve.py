@@ -157,7 +157,7 @@ def _caveats(
     return [
         # A histogram can follow lobes of both signs, so it always gets the harder look.
         *caveats.about_quality(data, outcome.residuals, gains, quality, doubtful=True),
-        *limits.about_spectrum(outcome.surveys, spectrum, lines),
+        *limits.about_spectrum(data, outcome.surveys, spectrum, lines),
         *about_lines,
         *caveats.about_data(data, clipped_points(data), bool(lines)),
     ]

@@ -10,6 +10,7 @@ from ...dos.histogram import stretches
 from ...results.deconvolution import BinnedSpectrum
 from ...results.records import Z95, Caveat, Line
 from ..caveats import listed
+from ..dataset import Dataset
 from .peaks import full_width
 from .problem import Solution
 from .support import Survey
@@ -20,7 +21,10 @@ _FEWEST_QUIET = 8
 def resolution(solution: Solution) -> float:
     """The FWHM in MHz that the method gives to a thin spike added at the spectrum's maximum."""
     problem, grid = solution.problem, solution.problem.setup.grid
-    pull = solution.by_bin()[:, solution.areas.argmax()] @ solution.jacobian()
+    by_bin = solution.by_bin()
+    sensitivity = abs(by_bin).max(axis=0)
+    seen = sensitivity > 1e-6 * sensitivity.max()
+    pull = by_bin[:, (solution.areas * seen).argmax()] @ solution.jacobian()
     image = problem.area_slopes(solution.position) @ (solution.root.T @ (solution.root @ pull))
     return max(float(full_width(grid.spread(image))), 1) * grid.width
 
@@ -44,7 +48,7 @@ def detection_limit(solution: Solution, width_mhz: float) -> Array:
 
 
 def about_spectrum(
-    surveys: Sequence[Survey], spectrum: BinnedSpectrum, lines: Sequence[Line]
+    data: Dataset, surveys: Sequence[Survey], spectrum: BinnedSpectrum, lines: Sequence[Line]
 ) -> Iterator[Caveat]:
     if max(found.quiet_points for found in surveys) < _FEWEST_QUIET:
         yield Caveat(
@@ -53,15 +57,17 @@ def about_spectrum(
             "Widths may be too small, by more than their errors. Scan a wider range.",
         )
     edges, peak = spectrum.edges_mhz, spectrum.density.max()
-    loose = stretches(spectrum.upper95 - spectrum.lower95 > 0.7 * peak)
+    middles = (edges[1:] + edges[:-1]) / 2
+    guessed = _unseen(data, middles) & (spectrum.density > 0.1 * peak)
+    loose = stretches(guessed | (spectrum.upper95 - spectrum.lower95 > 0.7 * peak))
     if lines and len(loose):
         places = ", ".join(f"{edges[a]:.1f} to {edges[b]:.1f}" for a, b in loose[:4])
         yield Caveat(
             "undetermined",
-            f"The scan does not determine the spectrum from {places} MHz: the band there is about "
-            "as tall as the peak. Average for longer, or add finer steps or a narrower window.",
+            f"The scan does not determine the spectrum from {places} MHz: no point covers it, or "
+            "the band there is about as tall as the peak. Fill any gap, average for longer, or "
+            "add a narrower window.",
         )
-    middles = (edges[1:] + edges[:-1]) / 2
     centers = [line.center_mhz.value for line in lines]
     heights = np.interp(centers, middles, spectrum.density)
     joined: set[float] = set()
@@ -75,6 +81,16 @@ def about_spectrum(
             f"The peaks at {listed(sorted(joined))} do not part at half height. Their widths and "
             "weights are cut at the valleys between them, and are not those of separate lines.",
         )
+
+
+def _unseen(data: Dataset, frequencies: Array) -> Array:
+    """Whether each frequency lies in a gap, well outside every window."""
+    unseen = np.ones(len(frequencies), dtype=bool)
+    for scan in data.scans:
+        reach = scan.window_mhz / 2 + 2 * np.median(np.diff(np.unique(scan.f0_mhz)))
+        first, stop = np.searchsorted(scan.f0_mhz, [frequencies - reach, frequencies + reach])
+        unseen &= first == stop
+    return unseen
 
 
 WEAK_LIMIT = Caveat(
