@@ -71,7 +71,9 @@ def predict(
         raise InputError("f0_mhz holds NaN or infinite values. Remove them.")
     if half == 0:
         return dos.pdf(f0)
-    bath = bath or _DEFAULT_BATH
+    bath = _DEFAULT_BATH if bath is None else bath
+    if not isinstance(bath, Bath):
+        raise InputError("bath must be a Bath, such as Bath(peg_strength=1).")
     table = response_table(bath.nuclei, bath.peg_strength, bath.positive_fraction)
     signal = np.zeros(f0.shape)
     for share, board in dos.boards():

@@ -23,14 +23,17 @@ def run(arguments: Namespace) -> int:
     if arguments.command == "field":
         _check_geometry(arguments)
     analysis = partial(_COMMANDS[arguments.command], arguments=arguments)
+    readings = _readings(arguments)
     result: Result
     if getattr(arguments, "each", False):
         if arguments.seed is None:  # One for all files, so that the series can be repeated.
             arguments.seed = secrets.randbits(32)
-        result = esr.each(analysis, arguments.files, reading=_reading(arguments))
+        if any(reading != readings[0] for reading in readings):
+            raise InputError("--each takes one --window and --direction. Put others in the files.")
+        result = esr.each(analysis, arguments.files, reading=readings[0])
     else:
-        reading = _reading(arguments)
-        result = analysis([s for file in arguments.files for s in esr.read_scans(file, **reading)])
+        files = zip(arguments.files, readings, strict=True)
+        result = analysis([s for file, reading in files for s in esr.read_scans(file, **reading)])
     _deliver(result, arguments)
     return 0
 
@@ -78,9 +81,21 @@ def _check_geometry(arguments: Namespace) -> None:
         )
 
 
-def _reading(arguments: Namespace) -> dict[str, Any]:
-    names = "direction unit frequency_column signal_column sigma_column decimal sheet"
-    return {"window_mhz": arguments.window} | _picked(arguments, names)
+def _readings(arguments: Namespace) -> list[dict[str, Any]]:
+    """The arguments of `read_scans` for each file."""
+    common = _picked(arguments, "unit frequency_column signal_column sigma_column decimal sheet")
+    sweeps = zip(_per_file(arguments, "window"), _per_file(arguments, "direction"), strict=True)
+    return [common | {"window_mhz": window, "direction": way} for window, way in sweeps]
+
+
+def _per_file(arguments: Namespace, option: str) -> list[Any]:
+    values, count = getattr(arguments, option) or [None], len(arguments.files)
+    if len(values) not in (1, count):
+        raise InputError(
+            f"--{option} is given {len(values)} times for {count} file(s). Give it once, or once "
+            "for each file."
+        )
+    return values * (count // len(values))
 
 
 def _model(arguments: Namespace) -> dict[str, Any]:

@@ -68,9 +68,10 @@ def build_parser() -> Parser:
 
 def _input(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="several are fitted jointly")
-    add = parser.add_argument_group("reading").add_argument
-    add("--window", type=_frequency, metavar="MHZ", help="full sweep width; 0 for ESR or ODMR")
-    add("--direction", choices=["up", "down"], help="default: as in the file, otherwise up")
+    about = "Give --window and --direction once for all files, or once for each, in their order."
+    add = parser.add_argument_group("reading", about).add_argument
+    add("--window", type=_frequency, action="append", metavar="MHZ", help="full width; 0 for ODMR")
+    add("--direction", choices=["up", "down"], action="append", help="default: the file's, or up")
     add("--unit", help="of the frequency column: Hz, kHz, MHz or GHz")
     add("--frequency-column", metavar="NAME", help="a name, or a number counted from 1")
     add("--signal-column", metavar="NAME", action="append", help="give it again for repeats")

@@ -12,7 +12,7 @@ from .dataset import Dataset
 from .drafts import blends
 from .objective import Objective
 from .parameters import detached_scans, reference_scan
-from .quality import white_variance
+from .quality import noise_ratio, white_variance
 
 NARROW_LINE_MHZ = 8.0
 
@@ -43,6 +43,14 @@ def about_data(data: Dataset, clipped: Array, has_lines: bool = True) -> Iterato
             "shared_gain",
             "The scans cover different frequencies, so their relative gain cannot be fitted. "
             "The weights assume that it is 1.",
+        )
+    if has_lines and any(
+        0 < s.window_mhz < step / 20 for s, step in zip(data.scans, data.steps, strict=True)
+    ):
+        yield Caveat(
+            "tiny_window",
+            "The window is under a twentieth of the step between points. Check its unit: a plain "
+            "number is in MHz. A window that is too small makes the lines too wide.",
         )
     if has_lines and all(scan.window_mhz > np.ptp(scan.f0_mhz) for scan in data.scans):
         yield Caveat(
@@ -78,14 +86,25 @@ def about_quality(
             "The model does not describe the data within their noise: the residuals are "
             f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
             f"by a factor of {quality.error_scale:.1f}, and may still be too small. Look at the "
-            "residuals, and check σ, the window and the number of lines.",
+            "residuals, and check σ, the window and the number of lines."
+            + " Scans of different spectra need --each."
+            * (len(data.scans) > 1),
+        )
+    if (ratio := noise_ratio(data, residuals)) > 1:
+        yield Caveat(
+            "uneven_noise",
+            f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
+            "and σ does not say so. Errors may be too small, and extra lines may be noise. Give "
+            "each point its own σ.",
         )
 
 
 def _has_opposite_lobe(data: Dataset, residuals: Array, gains: Array) -> bool:
-    lobe = best_candidate(data, residuals, -gains)
-    spread = np.sum((data.centered * data.weights) ** 2)
-    return lobe.gain > max(50 * max(white_variance(data, residuals), 1), 0.03 * spread)
+    """The data must show it too, since any gross misfit leaves residuals of both signs."""
+    centered = data.centered * data.weights
+    least = max(50 * max(white_variance(data, residuals), 1), 0.03 * centered @ centered)
+    lobes = [(residuals, -gains), (centered, -gains), (centered, gains)]
+    return all(best_candidate(data, *lobe).gain > least for lobe in lobes)
 
 
 def _swings_both_ways(data: Dataset) -> bool:
@@ -109,7 +128,9 @@ def about_lines(data: Dataset, lines: Sequence[Line]) -> Iterator[Caveat]:
     """Lines whose numbers need care."""
     if not lines:
         yield Caveat(
-            "no_line", "No line stands out from the noise. Check the range, or average for longer."
+            "no_line",
+            "No line stands out from the residuals. Check the range and any other warning, or "
+            "average for longer.",
         )
     for line in lines:
         if line.fwhm_upper_limit_mhz is not None:

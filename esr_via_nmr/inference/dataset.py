@@ -180,6 +180,6 @@ def _sorted(scan: Scan, range_mhz: Range | None) -> Scan:
     if f0.size and not inside.any():
         raise InputError(
             f"The range holds no point of the scan ({scan.label}), which runs from "
-            f"{f0[0]:g} to {f0[-1]:g} MHz. Give the range as low, then high."
+            f"{f0[0]:g} to {f0[-1]:g} MHz. Give the range in MHz, low then high."
         )
     return select_points(scan, order[inside])

@@ -67,6 +67,8 @@ def fit(
     FitResult
     """
     data = Dataset.of(scans, range_mhz)
+    if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
+        raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
     fix = dict(fix or {})
     if peg_strength is not None and data.windows:
         fix.setdefault("peg_strength", peg_strength)

@@ -21,6 +21,26 @@ def white_variance(data: Dataset, residuals: Array) -> float:
     return float(np.average(variances, weights=[data.used[p].sum() for p in data.parts]))
 
 
+def noise_ratio(data: Dataset, residuals: Array) -> float:
+    """The point-to-point scatter on the lines over that beside them, or 1 if chance explains it.
+
+    Third differences cancel a smooth misfit. They are correlated, so 2.3 count as one.
+    """
+    on, beside = [], []
+    for part in data.parts:
+        values = residuals[part][data.used[part]]
+        height = np.abs(data.centered[part][data.used[part]])
+        high = np.minimum(height[1:-2], height[2:-1]) > 0.3 * height.max()
+        squares = np.diff(values, 3) ** 2
+        on += list(squares[high])
+        beside += list(squares[~high])
+    if min(len(on), len(beside)) < 8 or np.mean(on) < 20:  # 20 is the mean square for σ = 1.
+        return 1.0
+    ratio = np.mean(on) / max(np.mean(beside), 10)
+    clear = ratio > max(stats.f.isf(_FALSE_ALARM, len(on) / 2.3, len(beside) / 2.3), 3)
+    return float(np.sqrt(ratio)) if clear else 1.0
+
+
 def correlation_factor(data: Dataset, residuals: Array, clip: float = np.inf) -> float:
     """(1 + ρ)/(1 − ρ) for the correlation ρ of neighbours, or 1 if chance explains it.
 

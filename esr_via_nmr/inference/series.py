@@ -23,6 +23,7 @@ from ..scans.scan import Scan
 from .dataset import as_scans
 
 _IN_FLIGHT = 256
+_READING = {"window_mhz", "direction"}
 _PATHS, _TABLES = (str, os.PathLike), (pd.DataFrame, pd.Series)
 
 
@@ -58,7 +59,7 @@ def each(
     progress : bool, optional
         Show a progress bar. By default, only on a terminal or in a notebook.
     **options
-        Passed to `analysis`.
+        Passed to `analysis`, except that ``window_mhz`` and ``direction`` go to `read_scans`.
 
     Returns
     -------
@@ -74,7 +75,8 @@ def each(
     if isinstance(sources, (*_PATHS, *_TABLES)) or not isinstance(sources, Iterable):
         raise InputError("each needs a list of sources, such as sorted(Path('run').glob('*.csv')).")
     total = len(sources) if isinstance(sources, Sized) else None
-    work = partial(_analyse, partial(analysis, **options), dict(reading or {}))
+    for_reader = {name: options.pop(name) for name in _READING & options.keys()}
+    work = partial(_analyse, partial(analysis, **options), {**(reading or {}), **for_reader})
     rows, simulated, first = [], False, None
     with _running(executor, total) as pool, closing(_in_order(pool, work, sources)) as outcomes:
         hidden = None if progress is None else not progress

@@ -52,7 +52,13 @@ def _first_line(empty: Draft, candidate: Candidate, sign: int) -> Draft:
 
 
 def settles_sign(draft: Draft, empty: Draft) -> bool:
-    """Whether the lines explain nearly all that is not noise, and leave baseline at both ends."""
+    """Whether the lines explain nearly all that is not noise, and leave baseline at both ends.
+
+    The baseline must be nearly level: a dip in a steep one imitates a peak on the scan's edge.
+    """
+    part, lines = draft.data.parts[draft.recipe.reference], draft.objective.components.sum(axis=0)
+    if np.ptp((draft.objective.fitted - lines)[part]) >= 0.3 * np.abs(lines[part]).max():
+        return False
     white = noise_variance(draft)
     before = np.sum(((empty.data.signal - empty.objective.fitted) * draft.data.weights) ** 2)
     needed = max(0.9 * (before - white * draft.objective.degrees_of_freedom), 400 * white)

@@ -76,16 +76,16 @@ def lines_section(lines: Sequence[Line]) -> Section:
 
 def data_section(result: ScanResult) -> Section:
     paragraphs: list[str] = []
-    notes: Sequence[str] = ()
+    previous = None
     for number, scan in enumerate(result.scans, 1):
         noise = "" if scan.sigma is not None else " Noise estimated from the scan."
         paragraphs.append(
             f"Scan {number}: {scan.label}; {len(scan.f0_mhz)} points from {scan.f0_mhz[0]:g} to "
             f"{scan.f0_mhz[-1]:g} MHz.{noise}"
         )
-        if scan.notes != notes:
+        if (scan.name, scan.notes) != previous:
             paragraphs += [" ".join(scan.notes)] * bool(scan.notes)
-        notes = scan.notes
+        previous = scan.name, scan.notes
     quality = result.quality
     paragraphs.append(
         f"Reduced χ² {quality.reduced_chi2:.3g}, "

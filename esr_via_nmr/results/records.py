@@ -71,6 +71,9 @@ class Estimate(Record):
     def __float__(self) -> float:
         return self.value
 
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec}} ± {self.stderr:{spec}}" if spec else str(self)
+
     def __str__(self) -> str:
         return f"{self.rounded(self.value)} ± {self.rounded(self.stderr)}"
 

@@ -1,6 +1,7 @@
 """Reopening saved results."""
 
 import json
+import os
 
 from ..errors import InputError
 from ..files import PathLike, read_limited
@@ -20,6 +21,8 @@ _MAX_BYTES = 1_000_000_000
 
 def load_result(path: PathLike) -> Result:
     """Restore a result that `save` or ``--out`` wrote. The file is plain JSON: no code runs."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError("load_result needs the path of a saved result, such as result.json.")
     try:
         return _restore(json.loads(read_limited(path, _MAX_BYTES)))
     except InputError as error:

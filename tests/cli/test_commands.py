@@ -96,6 +96,17 @@ def test_bad_input_gets_one_message(cli, narrow, tmp_path, monkeypatch, argument
     assert remedy in err and err.count("\n") == 1
 
 
+def test_each_file_can_have_its_own_direction(cli, root, tmp_path):
+    pair = pd.read_csv(root / "data" / "simulated_ensemble_pair.csv", comment="#")
+    for way, rows in pair.groupby("direction"):
+        rows[["f0_mhz", "signal"]].to_csv(tmp_path / f"{way}.csv", index=False)
+    options = ["--window", 10, "--direction", "up", "--direction", "down", "--json"]
+    result = json.loads(cli("fit", tmp_path / "up.csv", tmp_path / "down.csv", *options)[1])
+    assert [scan["direction"] for scan in result["scans"]] == ["up", "down"]
+    assert result["lines"][0]["center_mhz"]["value"] == pytest.approx(3703.7, abs=0.1)
+    assert "once for each file" in cli("fit", tmp_path / "up.csv", *options)[2]
+
+
 def test_an_input_is_never_overwritten(cli, narrow, tmp_path):
     source = shutil.copy(narrow, tmp_path / "spectrum.csv")
     status, out, err = cli("fit", source, "--out", tmp_path)

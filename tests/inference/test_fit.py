@@ -298,3 +298,19 @@ class TestChoices:
     def test_bad_choices(self, scan, options, message):
         with pytest.raises(esr.InputError, match=message):
             esr.fit(scan, **options)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_peak_on_the_edge_is_not_taken_for_a_dip_in_a_slope(scan_of, seed):
+    scan = scan_of([(3703.7, 13.5, 1)], kappa=1e-4, noise=0.02, seed=seed, f0=np.arange(3700, 3761))
+    (line,) = esr.fit(replace(scan, sigma=None)).lines
+    assert line.center_mhz.value == pytest.approx(3703.7, abs=1.5)
+
+
+def test_gain_noise_and_scans_that_disagree_are_named_as_such(scan_of):
+    scan = scan_of([(3700, 13.5, 1)], noise=0.005)
+    shaky = scan.signal * np.random.default_rng(0).normal(1, 0.05, len(scan.signal))
+    noisy = esr.fit(replace(scan, signal=shaky, sigma=None))
+    assert "uneven_noise" in {warning.code for warning in noisy.warnings}
+    mixed = esr.fit([scan, scan_of([(3709, 13.5, 1)])], lines=1)
+    assert "--each" in str(mixed) and "both_signs" not in str(mixed)

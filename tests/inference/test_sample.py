@@ -68,7 +68,7 @@ def test_the_seed_alone_decides_the_chain(fitted):
     assert not first.sampler.converged and "NOT converged" in first.warnings[0].message
 
 
-def test_ctrl_c_keeps_the_samples(fitted, monkeypatch):
+def test_ctrl_c_keeps_the_samples(fitted, monkeypatch, capsys):
     calls, original = iter(range(10_000)), target.Target.__call__
 
     def interrupted(self, positions):
@@ -80,6 +80,7 @@ def test_ctrl_c_keeps_the_samples(fitted, monkeypatch):
     result = esr.sample(fitted, seed=1)
     assert 10 < result.sampler.steps < 100 and len(result.samples) > 100
     assert result.warnings[0].code == "not_converged"
+    assert capsys.readouterr() == ("", "")
 
 
 def test_a_saved_posterior_is_sampled_further(posterior, tmp_path):

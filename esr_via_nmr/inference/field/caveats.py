@@ -114,3 +114,11 @@ def _about_satellites(best: Candidate, unexplained: Iterable[int]) -> Iterator[C
                 f"at {nearest:+.0f} MHz. If it is such a satellite, the angle is wrong, and so is "
                 "the field.",
             )
+
+
+POWDER_WEIGHTS = Caveat(
+    "powder_weights",
+    "All orientations are taken to count equally. If light or microwaves favour some, or the axis "
+    "is not the window's centre, the field can be off by far more than its errors, and a few "
+    "points will not show it. Calibrate against a known field.",
+)

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...errors import InputError, check_number
 from ...nv.levels import MAX_FIELD_MT
+from ...results.base import Result
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ..dataset import Scans
@@ -63,6 +64,10 @@ def estimate_field(
         if isinstance(source, FitResult):
             raise InputError("A powder pattern is not made of lines. Pass the scans, not a fit.")
         return powder_field(source, assumed, settings, **fit_options)
+    if isinstance(source, Result) and not isinstance(source, FitResult):
+        raise InputError(
+            f"A {source.kind} result cannot be used. Pass scans, a fit or a posterior."
+        )
     if not isinstance(source, FitResult):
         source = fit(source, **fit_options)
     elif fit_options:

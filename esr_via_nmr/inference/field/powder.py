@@ -18,7 +18,7 @@ from ..model import BASELINES, ScanModel
 from ..objective import Objective
 from ..profiles import Uncertainty, profile
 from .assumptions import SWEEP_SHIFT_MHZ, Assumptions
-from .caveats import about_field
+from .caveats import POWDER_WEIGHTS, about_field
 from .evidence import AMBIGUITY_COST
 from .powder_search import FIELD, SPLITTING, PowderSpectrum, local_fits
 
@@ -83,6 +83,7 @@ def powder_field(
             *about_field(field, alternatives),
             *about_quality(data, best.residuals, gains, quality, doubtful=False),
             *about_bounds(best, set(constraints.bounds)),
+            POWDER_WEIGHTS,
         ),
         lines=(),
         quality=quality,

@@ -48,6 +48,21 @@ def chosen_seed(seed: int | None) -> int:
     return secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
 
 
+@dataclass
+class _Interruptible:
+    """Notes a Ctrl-C inside the density, which emcee would report as a crash on standard output."""
+
+    log_density: Callable[[Array], Array]
+    interrupted: bool = False
+
+    def __call__(self, positions: Array) -> Array:
+        try:
+            return self.log_density(positions)
+        except KeyboardInterrupt:
+            self.interrupted = True
+            return np.full(len(positions), -1e300)
+
+
 def run_chain(
     log_density: Callable[[Array], Array],
     start: Array,
@@ -64,7 +79,8 @@ def run_chain(
     changes ever more rarely. The first third of all steps is the burn-in.
     """
     moves = [(emcee.moves.MHMove(proposal), 1 - evolution), (emcee.moves.DEMove(), evolution)]
-    sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
+    guarded = _Interruptible(log_density)
+    sampler = emcee.EnsembleSampler(*start.shape, guarded, moves=moves, vectorize=True)
     random = np.random.RandomState(np.random.MT19937(run.seed))
     state = emcee.State(start, random_state=random.get_state())
     states = sampler.sample(
@@ -83,6 +99,8 @@ def run_chain(
         tqdm(states, "Sampling (Ctrl-C keeps the samples)", run.max_steps, disable=hidden) as bar,
     ):
         for state in bar:
+            if guarded.interrupted:
+                break
             draws.append(state.coords.copy())
             if len(draws) == end_of_round:
                 end_of_round += end_of_round // 2

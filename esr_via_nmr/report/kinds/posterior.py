@@ -77,6 +77,11 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
         for axis in axes.xaxis, axes.yaxis:
             if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
                 formatter.set_useOffset(False)
+            if (
+                hasattr(locator := axis.get_major_locator(), "set_params")
+                and axis.get_majorticklocs().size
+            ):
+                locator.set_params(nbins=4, prune="both")
         axes.xaxis.set_label_coords(0.5, -margin)
         axes.yaxis.set_label_coords(-margin, 0.5)
     figure.subplots_adjust(left=1.15 / side, bottom=1.15 / side, top=1 - 0.5 / side)
