@@ -52,6 +52,7 @@ def _drawn(result: Posterior) -> list[str]:
 
 def _paint_corner(figure: "Figure", result: Posterior) -> None:
     import corner  # It loads pyplot.
+    from matplotlib import ticker
 
     names = _drawn(result)
     side = 2.0 + 1.3 * max(len(names), 2)
@@ -67,7 +68,6 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
             quantiles=[0.025, 0.5, 0.975],
             levels=(0.68, 0.95),
             smooth=1,
-            max_n_ticks=3,
             use_math_text=True,
         )
     finally:
@@ -75,12 +75,9 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
     margin = 0.85 * len(names) / (side - 1.7)  # In panel widths: room for the tick labels.
     for axes in figure.axes:
         for axis in axes.xaxis, axes.yaxis:
-            if hasattr(formatter := axis.get_major_formatter(), "set_useOffset"):
+            if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
                 formatter.set_useOffset(False)
-            if (
-                hasattr(locator := axis.get_major_locator(), "set_params")
-                and axis.get_majorticklocs().size
-            ):
+            if isinstance(locator := axis.get_major_locator(), ticker.MaxNLocator):
                 locator.set_params(nbins=4, prune="both")
         axes.xaxis.set_label_coords(0.5, -margin)
         axes.yaxis.set_label_coords(-margin, 0.5)
