@@ -96,7 +96,7 @@ def run_chain(
     end_of_round = _FIRST_ROUND
     with (
         suppress(KeyboardInterrupt),
-        tqdm(states, "Sampling (Ctrl-C keeps the samples)", run.max_steps, disable=hidden) as bar,
+        tqdm(states, "Sampling", run.max_steps, disable=hidden) as bar,
     ):
         for state in bar:
             if guarded.interrupted:
