@@ -1,6 +1,5 @@
 """The commands that analyse scans."""
 
-import secrets
 import sys
 from argparse import Namespace
 from functools import partial
@@ -13,6 +12,7 @@ from ..errors import InputError
 from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
 from ..scans.scan import Scan
+from ..seeds import chosen_seed
 
 
 def run(arguments: Namespace) -> int:
@@ -26,8 +26,8 @@ def run(arguments: Namespace) -> int:
     readings = _readings(arguments)
     result: Result
     if getattr(arguments, "each", False):
-        if arguments.seed is None:  # One for all files, so that the series can be repeated.
-            arguments.seed = secrets.randbits(32)
+        # One for all files, so that the series can be repeated.
+        arguments.seed = chosen_seed(arguments.seed)
         if any(reading != readings[0] for reading in readings):
             raise InputError("--each takes one --window and --direction. Put others in the files.")
         result = esr.each(analysis, arguments.files, reading=readings[0])

@@ -1,6 +1,5 @@
 """The command that writes simulated scans."""
 
-import secrets
 import sys
 from argparse import Namespace
 from pathlib import Path
@@ -18,12 +17,13 @@ from ..galton.ensemble import Ensemble
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.simulation import simulate
 from ..scans.writer import scans_to_csv
+from ..seeds import chosen_seed
 
 _SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "pseudo-voigt": PseudoVoigt}
 
 
 def run(arguments: Namespace) -> int:
-    seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+    seed = chosen_seed(arguments.seed)
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
     source, bath, truth = _ensemble(arguments, seed) if arguments.ensemble else _board(arguments)
     f0, rng = _axis(arguments), np.random.default_rng(seed)

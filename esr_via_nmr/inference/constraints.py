@@ -31,6 +31,22 @@ class Constraints:
     bounds: Mapping[str, Bounds] = field(default_factory=dict)
     tie: Mapping[str, str] = field(default_factory=dict)
 
+    @classmethod
+    def given(
+        cls,
+        fix: Mapping[str, float] | None,
+        bounds: Mapping[str, Bounds] | None,
+        tie: Mapping[str, str] | None,
+        peg_strength: float | None,
+    ) -> "Constraints":
+        """From the user's arguments. `peg_strength` is short for fixing that family."""
+        if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
+            raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
+        fix = dict(fix or {})
+        if peg_strength is not None:
+            fix.setdefault("peg_strength", peg_strength)
+        return cls(fix, dict(bounds or {}), dict(tie or {}))
+
     @property
     def names(self) -> set[str]:
         return {*self.fix, *self.bounds, *self.tie}

@@ -67,12 +67,7 @@ def fit(
     FitResult
     """
     data = Dataset.of(scans, range_mhz)
-    if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
-        raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
-    fix = dict(fix or {})
-    if peg_strength is not None and data.windows:
-        fix.setdefault("peg_strength", peg_strength)
-    constraints = Constraints(fix, dict(bounds or {}), dict(tie or {}))
+    constraints = Constraints.given(fix, bounds, tie, peg_strength if data.windows else None)
     choices = Choices(
         None if lines is None else check_count("lines", lines, 0, MAX_LINES),
         None if shape is None else check_choice("shape", shape, SHAPES),
@@ -89,7 +84,6 @@ def fit(
     best, estimates = uncertainty.best, uncertainty.parameters()
     found = _lines(uncertainty, estimates)
     parameters = dict(zip(best.model.names, estimates, strict=True))
-    fine = best.data.finer()
     settings = vars(choices) | vars(constraints) | {"range_mhz": range_in_mhz(range_mhz)}
     del settings["constraints"]
     return FitResult(
@@ -105,7 +99,7 @@ def fit(
             best.parameters,
         ),
         scans=data.scans,
-        curves=best.data.curves(best.fitted, fine, best.model.on(fine).signal(best.values)),
+        curves=best.curves(),
         settings=settings,
         simulated=data.simulated,
     )

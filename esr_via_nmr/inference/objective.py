@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..results.records import Parameter
+from ..results.records import Curve, Parameter
 from .dataset import Dataset
 from .model import ScanModel
 from .ties import Ties
@@ -85,6 +85,11 @@ class Objective:
     @cached_property
     def chi2(self) -> float:
         return float(self.residuals @ self.residuals)
+
+    def curves(self) -> tuple[Curve, ...]:
+        """The model beside each scan, at its points and on a finer grid."""
+        fine = self.data.finer()
+        return self.data.curves(self.fitted, fine, self.model.on(fine).signal(self.values))
 
     @property
     def degrees_of_freedom(self) -> int:

@@ -10,10 +10,11 @@ from ...errors import InputError, check_choice, check_number
 from ...galton.response import MAX_FIT_PEG_STRENGTH
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
 from ...results.records import Caveat, Curve, Estimate, Line, Quality
+from ...seeds import chosen_seed
 from ...units import to_mhz
 from .. import caveats
 from ..dataset import Dataset, Range, Scans, range_in_mhz
-from ..mcmc.chains import MAX_STEPS, Run, chosen_seed
+from ..mcmc.chains import MAX_STEPS, Run
 from ..mcmc.diagnostics import about_sampler
 from ..model import BASELINES
 from ..outliers import clipped_points

@@ -45,10 +45,8 @@ def powder_field(
     """The options are those of `fit`. The baseline is constant unless it is set."""
     if others:
         raise InputError(f"A powder pattern takes no option {', '.join(others)}. Leave it out.")
-    data, fix = Dataset.of(scans, range_mhz), dict(fix or {})
-    if peg_strength is not None and data.windows:
-        fix.setdefault("peg_strength", peg_strength)
-    constraints = Constraints(fix, dict(bounds or {}), dict(tie or {}))
+    data = Dataset.of(scans, range_mhz)
+    constraints = Constraints.given(fix, bounds, tie, peg_strength if data.windows else None)
     if constraints.names & {"field_mt", "splitting_mhz"}:
         raise InputError("Set the field's range and D with --field-range and --splitting.")
     baseline = check_choice("baseline", baseline or BASELINES[0], BASELINES)
@@ -65,7 +63,7 @@ def powder_field(
     field, splitting = estimates.pop("field_mt"), estimates.pop("splitting_mhz")
     _check_inside(best, assumed)
     alternatives = tuple(_alternatives(uncertainty, field, rest))
-    fine, gains = data.finer(), best.values[model.gains]
+    gains = best.values[model.gains]
     options = {"baseline": baseline, "positive_fraction": share, **vars(constraints)}
     return FieldResult(
         geometry=assumed.geometry,
@@ -88,7 +86,7 @@ def powder_field(
         lines=(),
         quality=quality,
         scans=data.scans,
-        curves=data.curves(best.fitted, fine, model.on(fine).signal(best.values)),
+        curves=best.curves(),
         settings={**settings, **options, "range_mhz": range_in_mhz(range_mhz)},
         simulated=data.simulated,
     )

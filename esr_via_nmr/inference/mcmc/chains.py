@@ -1,6 +1,5 @@
 """Running emcee until it converges, reaches its cap, or is interrupted."""
 
-import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -41,11 +40,6 @@ class Run:
 
     def __post_init__(self) -> None:
         check_count("max_steps", self.max_steps, _FEWEST_STEPS)
-
-
-def chosen_seed(seed: int | None) -> int:
-    """The user's seed, or a random one to be saved with the result."""
-    return secrets.randbits(32) if seed is None else check_count("seed", seed, 0)
 
 
 @dataclass

@@ -11,13 +11,14 @@ from ...errors import InputError, check_number
 from ...results.fit import FitResult
 from ...results.posterior import Posterior
 from ...results.records import Curve, Estimate, Line
+from ...seeds import chosen_seed
 from ..dataset import Dataset
 from ..fit import line_fit_caveats
 from ..lines import assemble, main_lines, shares_and_offsets
 from ..model import BASELINES, LineSet, ScanModel, numbered
 from ..objective import Objective
 from ..threads import single_threaded
-from .chains import MAX_STEPS, Run, chosen_seed, run_chain, thinned
+from .chains import MAX_STEPS, Run, run_chain, thinned
 from .diagnostics import MIN_ESS, about_sampler
 from .independence import StudentMixture
 from .priors import described
