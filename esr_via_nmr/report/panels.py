@@ -53,7 +53,7 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
             axes.plot(scan.f0_mhz[~curve.used], shown, "x", color="C3", label=label)
             label = None
     axes.set_ylabel("signal")
-    axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
 
 
 def draw_residuals(axes: "Axes", result: ScanResult) -> None:

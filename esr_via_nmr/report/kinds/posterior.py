@@ -68,6 +68,7 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
             quantiles=[0.025, 0.5, 0.975],
             levels=(0.68, 0.95),
             smooth=1,
+            max_n_ticks=3,
             use_math_text=True,
         )
     finally:
@@ -77,11 +78,10 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
         for axis in axes.xaxis, axes.yaxis:
             if isinstance(formatter := axis.get_major_formatter(), ticker.ScalarFormatter):
                 formatter.set_useOffset(False)
-            if isinstance(locator := axis.get_major_locator(), ticker.MaxNLocator):
-                locator.set_params(nbins=4, prune="both")
         axes.xaxis.set_label_coords(0.5, -margin)
         axes.yaxis.set_label_coords(-margin, 0.5)
     figure.subplots_adjust(left=1.15 / side, bottom=1.15 / side, top=1 - 0.5 / side)
+    figure.subplots_adjust(wspace=0.18, hspace=0.18)  # Ticks at the panels' edges would collide.
 
 
 def _paint_traces(figure: "Figure", result: Posterior) -> None:

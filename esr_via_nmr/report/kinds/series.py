@@ -91,5 +91,6 @@ def _paint(figure: "Figure", result: SeriesResult) -> None:
 
 
 def _is_flagged(row: Row) -> bool:
-    """Whether it has a warning that is about its own data, not about the way of sweeping."""
-    return any(caveat.code not in ("one_direction", "narrow_line") for caveat in row.warnings)
+    """Whether it has a warning that is about its own data, not about the way of measuring."""
+    routine = "one_direction", "narrow_line", "powder_weights"
+    return any(caveat.code not in routine for caveat in row.warnings)
