@@ -12,6 +12,7 @@ import esr_via_nmr as esr
 
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["fit", "posterior", "deconvolution", "field", "series"]
+FILES = {kind: kind for kind in KINDS} | {"pair": "fit", "tied": "fit", "powder": "field"}
 
 
 def contains(whole, part):
@@ -23,9 +24,9 @@ def contains(whole, part):
     return whole == part
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_each_kind_reopens_whole(kind):
-    path = SAVED / f"v1_{kind}.json"
+@pytest.mark.parametrize(("name", "kind"), FILES.items())
+def test_each_kind_reopens_whole(name, kind):
+    path = SAVED / f"v1_{name}.json"
     result = esr.load_result(path)
     assert result.kind == kind and contains(result.to_dict(), json.loads(path.read_text()))
     assert (
@@ -36,11 +37,17 @@ def test_each_kind_reopens_whole(kind):
     plt.close(figure)
 
 
-@pytest.mark.parametrize("kind", ["fit", "posterior"])
+@pytest.mark.parametrize("kind", ["fit", "posterior", "pair", "tied"])
 def test_saved_fits_can_be_sampled(kind):
     result = esr.load_result(SAVED / f"v1_{kind}.json")
-    center = esr.sample(result, seed=1, max_steps=40).lines[0].center_mhz
+    posterior = esr.sample(result, seed=1, max_steps=40)
+    center = posterior.lines[0].center_mhz
     assert center.value == pytest.approx(result.lines[0].center_mhz.value, abs=center.stderr)
+    for old, new in zip(result.curves, posterior.curves, strict=True):
+        assert new.fitted == pytest.approx(old.fitted, abs=0.2 * old.sigma.min())
+    for parameter in result.model.parameters:
+        if parameter.tie:
+            assert posterior.samples[parameter.name].equals(posterior.samples[parameter.tie])
 
 
 def test_results_are_immutable(example_fit):
