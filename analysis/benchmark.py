@@ -16,9 +16,9 @@ from _study import show
 from scipy.special import ndtr
 
 import esr_via_nmr as esr
-from esr_via_nmr.inference.mcmc.diagnostics import diagnose
-from esr_via_nmr.inference.mcmc.sample import objective_of
-from esr_via_nmr.inference.mcmc.target import Target
+from esr_via_nmr.analyses.sample import objective_of
+from esr_via_nmr.engine.mcmc.diagnostics import diagnose
+from esr_via_nmr.engine.mcmc.target import Target
 
 EXAMPLE = Path(__file__).parents[1] / "data" / "simulated_satellites.csv"
 SPECTRUM = esr.Mixture([esr.Gaussian(3703.7 + x, 13.5) for x in (-99.7, 0, 99.7)], [0.05, 1, 0.05])

@@ -10,45 +10,48 @@ from typing import TYPE_CHECKING, Any
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
-    from .dos.histogram import Histogram
-    from .dos.lines import Gaussian, Lorentzian, PseudoVoigt
-    from .dos.mixture import Mixture
-    from .dos.powder import Powder
+    from .analyses.deconvolution.deconvolve import deconvolve
+    from .analyses.field.estimate import estimate_field
+    from .analyses.fit import fit
+    from .analyses.galton_model import GaltonModel
+    from .analyses.predict import Bath, predict
+    from .analyses.sample import sample
+    from .analyses.series import each
+    from .analyses.simulate import simulate
     from .errors import InputError
-    from .forward import Bath, predict
-    from .inference.deconvolution.deconvolve import deconvolve
-    from .inference.field.estimate import estimate_field
-    from .inference.fit import fit
-    from .inference.mcmc.sample import sample
-    from .inference.series import each
+    from .model.spectra.histogram import Histogram
+    from .model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
+    from .model.spectra.mixture import Mixture
+    from .model.spectra.powder import Powder
     from .results.storage import load_result
     from .scans.reader import read_scans
     from .scans.scan import Scan
-    from .scans.simulation import simulate
 
 _HOMES = {
-    "Bath": "forward",
-    "Gaussian": "dos.lines",
-    "Histogram": "dos.histogram",
+    "Bath": "analyses.predict",
+    "GaltonModel": "analyses.galton_model",
+    "Gaussian": "model.spectra.lines",
+    "Histogram": "model.spectra.histogram",
     "InputError": "errors",
-    "Lorentzian": "dos.lines",
-    "Mixture": "dos.mixture",
-    "Powder": "dos.powder",
-    "PseudoVoigt": "dos.lines",
+    "Lorentzian": "model.spectra.lines",
+    "Mixture": "model.spectra.mixture",
+    "Powder": "model.spectra.powder",
+    "PseudoVoigt": "model.spectra.lines",
     "Scan": "scans.scan",
-    "deconvolve": "inference.deconvolution.deconvolve",
-    "each": "inference.series",
-    "estimate_field": "inference.field.estimate",
-    "fit": "inference.fit",
+    "deconvolve": "analyses.deconvolution.deconvolve",
+    "each": "analyses.series",
+    "estimate_field": "analyses.field.estimate",
+    "fit": "analyses.fit",
     "load_result": "results.storage",
-    "predict": "forward",
+    "predict": "analyses.predict",
     "read_scans": "scans.reader",
-    "sample": "inference.mcmc.sample",
-    "simulate": "scans.simulation",
+    "sample": "analyses.sample",
+    "simulate": "analyses.simulate",
 }
 
 __all__ = [
     "Bath",
+    "GaltonModel",
     "Gaussian",
     "Histogram",
     "InputError",

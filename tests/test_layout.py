@@ -4,7 +4,18 @@ from importlib.util import resolve_name
 
 import pytest
 
-ORDER = ["galton", "nv", "dos", "forward", "scans", "results", "inference", "report", "cli"]
+ORDER = [
+    "galton",
+    "nv",
+    "scans",
+    "model",
+    "results",
+    "engine",
+    "search",
+    "analyses",
+    "report",
+    "cli",
+]
 
 
 def rank(module):

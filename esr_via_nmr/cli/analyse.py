@@ -72,7 +72,7 @@ _COMMANDS = {"fit": _fit, "deconvolve": _deconvolve, "field": _field}
 
 def _check_geometry(arguments: Namespace) -> None:
     """Refuse before any file is read, which may take long."""
-    from ..inference.field.assumptions import geometry_name
+    from ..analyses.field.assumptions import geometry_name
 
     if geometry_name(arguments.geometry) == "powder" and arguments.mcmc:
         raise InputError(
@@ -83,7 +83,8 @@ def _check_geometry(arguments: Namespace) -> None:
 
 def _readings(arguments: Namespace) -> list[dict[str, Any]]:
     """The arguments of `read_scans` for each file."""
-    common = _picked(arguments, "unit frequency_column signal_column sigma_column decimal sheet")
+    columns = "frequency_column signal_column sigma_column imaginary_column reference_column"
+    common = _picked(arguments, f"unit decimal sheet {columns}")
     sweeps = zip(_per_file(arguments, "window"), _per_file(arguments, "direction"), strict=True)
     return [common | {"window_mhz": window, "direction": way} for window, way in sweeps]
 
@@ -99,7 +100,7 @@ def _per_file(arguments: Namespace, option: str) -> list[Any]:
 
 
 def _model(arguments: Namespace) -> dict[str, Any]:
-    names = "baseline peg_strength positive_fraction"
+    names = "baseline peg_strength positive_fraction detection noise"
     return {"range_mhz": arguments.range} | _picked(arguments, names)
 
 

@@ -76,6 +76,8 @@ def _input(parser: Parser) -> None:
     add("--frequency-column", metavar="NAME", help="a name, or a number counted from 1")
     add("--signal-column", metavar="NAME", action="append", help="give it again for repeats")
     add("--sigma-column", metavar="NAME", help="'none' ignores the file's σ")
+    add("--imaginary-column", metavar="NAME", help="of a complex signal, which is then phased")
+    add("--reference-column", metavar="NAME", help="divides the signal; 'none' ignores it")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where it is ambiguous")
     add("--sheet", metavar="NAME", help="of a workbook with several tables")
 
@@ -86,6 +88,9 @@ def _model(parser: Parser) -> None:
     add("--baseline", choices=["constant", "linear", "quadratic"], help="default: from the data")
     add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="with A∥ > 0 (0.5)")
+    add("--detection", choices=["signed", "magnitude"], help="default: from the data")
+    terms = "white, or a list such as gain,jitter,wander or correlated; default: from the data"
+    add("--noise", metavar="TERMS", help=terms)
 
 
 def _lines(parser: Parser) -> None:
@@ -97,9 +102,30 @@ def _lines(parser: Parser) -> None:
     add(
         "--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], help="default: from the data"
     )
-    add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
-    add("--bound", type=_bound, action="append", default=[], metavar="NAME=LOW:HIGH")
-    add("--tie", type=_assignment, action="append", default=[], metavar="NAME=FORMULA")
+    add(
+        "--fix",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="hold a parameter, as in shift_mhz=0",
+    )
+    add(
+        "--bound",
+        type=_bound,
+        action="append",
+        default=[],
+        metavar="NAME=LOW:HIGH",
+        help="keep it in a range; either end may be empty",
+    )
+    add(
+        "--tie",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=FORMULA",
+        help="give it by others, as in fwhm_mhz=fwhm_mhz_2",
+    )
 
 
 def _histogram(parser: Parser) -> None:
@@ -148,7 +174,23 @@ def _simulation(parser: Parser) -> None:
     add("--direction", choices=["up", "down", "both"], default="up")
     add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: all lines")
     add("--points", type=int, default=151, metavar="N", help="default: 151")
-    add("--noise", type=float, default=0.02, metavar="SHARE", help="of the peak (0.02)")
+    add("--shift", type=_frequency, default=0.0, metavar="MHZ", help="the sweep shift (0)")
+    add("--undershoot", type=float, default=0.0, metavar="SHARE", help="the shift's form (0)")
+    add("--fixed-edge", type=_frequency, metavar="MHZ", help="hold it; --range is the other edge's")
+    add = parser.add_argument_group(
+        "readout and noise", "Sizes are shares of the peak."
+    ).add_argument
+    add(
+        "--baseline", type=float, nargs="+", default=[0.0], metavar="TERM", help="level, drift, ..."
+    )
+    add("--settling", type=float, nargs=2, default=(0, 0.02), metavar=("SIZE", "SHARE_OF_SCAN"))
+    add("--detection", choices=["signed", "magnitude"], default="signed")
+    add("--noise", type=float, default=0.02, metavar="SHARE", help="the floor (0.02)")
+    add("--correlation", type=float, default=0.0, metavar="RHO", help="of the floor (0)")
+    add("--gain-noise", type=float, default=0.0, metavar="SHARE", help="of each shot (0)")
+    add("--gain-correlation", type=float, default=0.0, metavar="RHO", help="of the gain (0)")
+    add("--jitter", type=_frequency, default=0.0, metavar="MHZ", help="of each frequency (0)")
+    add("--failed-shots", type=float, default=0.0, metavar="SHARE", help="of all shots (0)")
     add("--seed", type=_seed, metavar="S", help="default: random, and noted in the file")
     add = parser.add_argument_group("nuclei").add_argument
     add("--ensemble", action="store_true", help="random clusters; --fwhm is their spread")

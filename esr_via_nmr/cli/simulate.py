@@ -2,24 +2,37 @@
 
 import sys
 from argparse import Namespace
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
 
+from ..analyses.predict import Bath
+from ..analyses.simulate import simulate
 from ..arrays import Array
 from ..constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
-from ..dos.lines import Gaussian, Lorentzian, PseudoVoigt
-from ..dos.mixture import Mixture
 from ..errors import InputError, check_count, check_number
 from ..files import write_atomically
-from ..forward import Bath
 from ..galton.ensemble import Ensemble
+from ..model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
+from ..model.spectra.mixture import Mixture
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
-from ..scans.simulation import simulate
 from ..scans.writer import scans_to_csv
 from ..seeds import chosen_seed
 
 _SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "pseudo-voigt": PseudoVoigt}
+_EFFECTS = [
+    "shift_mhz",
+    "undershoot",
+    "baseline",
+    "settling",
+    "detection",
+    "correlation",
+    "gain_noise",
+    "gain_correlation",
+    "jitter_mhz",
+    "failed_shots",
+]
 
 
 def run(arguments: Namespace) -> int:
@@ -27,9 +40,19 @@ def run(arguments: Namespace) -> int:
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
     source, bath, truth = _ensemble(arguments, seed) if arguments.ensemble else _board(arguments)
     f0, rng = _axis(arguments), np.random.default_rng(seed)
+    window = arguments.window
+    if arguments.fixed_edge is not None:
+        f0, window = (f0 + arguments.fixed_edge) / 2, abs(f0 - arguments.fixed_edge)
+    effects = {name: getattr(arguments, name.removesuffix("_mhz")) for name in _EFFECTS}
     scans = [
-        simulate(source, f0, arguments.window, direction, bath, noise=arguments.noise, seed=rng)
-        for direction in directions
+        simulate(source, f0, window, way, bath, noise=arguments.noise, seed=rng, **effects)
+        for way in directions
+    ]
+    defaults = signature(simulate).parameters
+    truth += [
+        f"{n} {v}"
+        for n, v in effects.items()
+        if np.any(np.ravel(v) != np.ravel(defaults[n].default))
     ]
     text = scans_to_csv(scans, [*truth, f"noise {arguments.noise:g} of the peak, seed {seed}"])
     if arguments.out is None:

@@ -6,6 +6,7 @@ signal is the net nuclear spin, and the window cuts across the tilt.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,9 +95,12 @@ class Ensemble:
         )
         return self._broadened(offsets, weights / weights.sum() / _STEP_MHZ, frequency_mhz)
 
-    def signal(self, f0_mhz: ArrayLike, window_mhz: float, direction: str = "up") -> Array:
+    def signal(self, f0_mhz: ArrayLike, window_mhz: Any, direction: str = "up") -> Array:
         """The net nuclear spin after one sweep at each f0. A window of 0 gives `spectrum`."""
-        if check_number("window_mhz", window_mhz, 0, 1000) == 0:
+        if np.ndim(window_mhz):
+            pairs = zip(np.ravel(f0_mhz), np.ravel(window_mhz), strict=True)
+            return np.array([self.signal(f0, window, direction) for f0, window in pairs])
+        if (window_mhz := check_number("window_mhz", window_mhz, 0, 1000)) == 0:
             return self.spectrum(f0_mhz)
         offsets = self._offsets(window_mhz)
         total = np.zeros(len(offsets))

@@ -1,7 +1,6 @@
 """A result's figures, on screen or as images."""
 
 import io
-import warnings
 from collections.abc import Callable
 
 from matplotlib.figure import Figure
@@ -23,9 +22,7 @@ def as_images(result: Result) -> dict[str, bytes]:
     images = {}
     for name, paint in kind_of(result).painters(result):
         figure, buffer = _painted(Figure(layout="constrained"), paint, result), io.BytesIO()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # From a file's name.
-            figure.savefig(buffer, format="png", dpi=110)
+        figure.savefig(buffer, format="png", dpi=110)
         images[name] = buffer.getvalue()
     return images
 

@@ -18,8 +18,14 @@ _MOST_IN_LEGEND = 6
 
 
 def plain(text: str) -> str:
-    """A label that Matplotlib draws as written: no mathematics, and no hidden legend entry."""
-    return " " * text.startswith("_") + printable(text).replace("$", r"\$")
+    """A label that Matplotlib draws as written: no mathematics, missing glyph or hidden entry."""
+    from matplotlib import font_manager
+
+    glyphs = font_manager.get_font(
+        font_manager.findfont(font_manager.FontProperties())
+    ).get_charmap()
+    text = "".join(letter if ord(letter) in glyphs else "?" for letter in printable(text))
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def scan_panels(figure: "Figure", result: ScanResult) -> "Axes":

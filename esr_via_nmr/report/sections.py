@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..results.base import Result, ScanResult
 from ..results.records import Estimate, Line, Sampler
 
@@ -33,7 +35,7 @@ def parameter_rows(estimates: Mapping[str, Estimate]) -> list[list[str]]:
 
 def window_key(result: ScanResult) -> list[str]:
     """Which window each numbered κ and shift belongs to, if there are several."""
-    windows = sorted({scan.window_mhz for scan in result.scans} - {0})
+    windows = sorted({float(np.median(scan.window_mhz)) for scan in result.scans} - {0})
     key = ", ".join(f"{number} is {window:g} MHz" for number, window in enumerate(windows, 1))
     return [f"Windows: {key}."] if len(windows) > 1 else []
 
@@ -74,18 +76,45 @@ def lines_section(lines: Sequence[Line]) -> Section:
     return Section("ESR lines (± one standard error)", rows)
 
 
+def _noise(result: ScanResult) -> str:
+    """The noise that was found, in one line."""
+    found, floors = {name: estimate.value for name, estimate in result.noise.items()}, []
+    for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True), 1):
+        floor = found.get(f"noise_{number}")
+        if scan.sigma is None:
+            floors.append(f"{floor or curve.sigma.min():.2g}")
+        else:
+            floors.append(f"{floor:.2g} times the given σ" if floor else "the given σ")
+    parts = [f"a floor of {' and '.join(dict.fromkeys(floors))}"]
+    if gain := found.get("gain_noise"):
+        rho = found.get("gain_correlation")
+        parts.append(
+            f"a gain that wanders by {gain:.1%} (ρ = {rho:.2f})"
+            if rho
+            else f"{gain:.1%} of the signal"
+        )
+    if jitter := found.get("jitter_mhz"):
+        parts.append(f"frequency jitter of {jitter:.2g} MHz")
+    if rho := found.get("correlation"):
+        parts.append(f"correlated between neighbours (ρ = {rho:.2f})")
+    kind = (
+        "magnitudes, with Rice's likelihood" if result.detection == "magnitude" else "signed data"
+    )
+    return f"Noise ({kind}): {'; '.join(parts)}."
+
+
 def data_section(result: ScanResult) -> Section:
     paragraphs: list[str] = []
     previous = None
     for number, scan in enumerate(result.scans, 1):
-        noise = "" if scan.sigma is not None else " Noise estimated from the scan."
         paragraphs.append(
             f"Scan {number}: {scan.label}; {len(scan.f0_mhz)} points from {scan.f0_mhz[0]:g} to "
-            f"{scan.f0_mhz[-1]:g} MHz.{noise}"
+            f"{scan.f0_mhz[-1]:g} MHz."
         )
         if (scan.name, scan.notes) != previous:
             paragraphs += [" ".join(scan.notes)] * bool(scan.notes)
         previous = scan.name, scan.notes
+    paragraphs.append(_noise(result))
     quality = result.quality
     paragraphs.append(
         f"Reduced χ² {quality.reduced_chi2:.3g}, "

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files import PathLike, write_atomically
 from ..scans.scan import Scan
 from .codec import encode
-from .records import Caveat, Curve, Estimate, Line, Quality, Record
+from .records import GRAVE, Caveat, Curve, Estimate, Line, Quality, Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +52,19 @@ class Result(Record, ABC):
     seed: int | None = None
     package_version: str = field(default_factory=lambda: __version__)
 
+    @property
+    def reliable(self) -> bool:
+        """False if the numbers should not be used. The first warning then says why."""
+        return not any(caveat.code in GRAVE for caveat in self.warnings)
+
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain JSON values: what `save` writes and ``--json`` prints."""
-        return {"format_version": FORMAT_VERSION, "kind": self.kind, **encode(self)}
+        return {
+            "format_version": FORMAT_VERSION,
+            "kind": self.kind,
+            "reliable": self.reliable,
+            **encode(self),
+        }
 
     def to_json(self) -> str:
         """`to_dict` as strict JSON."""
@@ -101,12 +111,18 @@ class ScanResult(Result):
         The data, sorted by frequency and cut to the range that was fitted.
     curves : tuple of Curve
         The model beside each scan.
+    detection : {"signed", "magnitude"}
+    noise : mapping of name to Estimate
+        Each floor that was fitted, as ``noise_1``, and the further terms that were found:
+        ``gain_noise``, ``gain_correlation``, ``jitter_mhz`` and ``correlation``.
     """
 
     lines: tuple[Line, ...]
     quality: Quality
     scans: tuple[Scan, ...]
     curves: tuple[Curve, ...]
+    detection: str = "signed"
+    noise: Mapping[str, Estimate] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()

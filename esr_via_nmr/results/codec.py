@@ -35,8 +35,10 @@ def decode(kind: Any, value: Any, where: str) -> Any:
     if kind == Array:
         return _decode_array(value, where)
     if origin in (Union, UnionType):
-        (present,) = set(arguments) - {NoneType}
-        return None if value is None else decode(present, value, where)
+        if value is None and NoneType in arguments:
+            return None
+        present = Array if Array in arguments and isinstance(value, list) else arguments[0]
+        return decode(present, value, where)
     if origin is tuple and isinstance(value, list):
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         if len(kinds) == len(value):
@@ -65,6 +67,6 @@ def _decode_record(kind: Any, value: dict, where: str) -> Any:
         place = f"{where}.{field.name}"
         if field.name in value:
             arguments[field.name] = decode(_hints(kind)[field.name], value[field.name], place)
-        elif field.default is MISSING:
+        elif field.default is MISSING and field.default_factory is MISSING:
             raise ValueError(f"{place} is missing")
     return kind(**arguments)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..arrays import Array
-from ..dos.histogram import Histogram
+from ..model.spectra.histogram import Histogram
 from .base import ScanResult, report
 from .records import Estimate, Record, Sampler
 

@@ -6,20 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..dos.lines import PseudoVoigt
-from ..dos.mixture import Mixture
+from ..model.spectra.histogram import Histogram
+from ..model.spectra.lines import PseudoVoigt
+from ..model.spectra.mixture import Mixture
 from .base import ScanResult
 from .records import Estimate, Parameter, Record
 
 
 @dataclass(frozen=True)
 class Model(Record):
-    """All that is needed, beside the data, to rebuild the objective."""
+    """All that is needed, beside the data, to rebuild the objective.
+
+    `noise` holds the noise's parameters. A user's own spectrum has the shape ``custom``, and its
+    bin edges and weights in `histogram`. With a `peg_exponent`, κ goes as the window to minus that.
+    """
 
     shape: str
     baseline: str
     positive_fraction: float
     parameters: tuple[Parameter, ...]
+    noise: tuple[Parameter, ...] = ()
+    histogram: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    peg_exponent: float | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,8 +57,10 @@ class FitResult(ScanResult):
         )
 
     @property
-    def dos(self) -> Mixture | None:
+    def dos(self) -> Mixture | Histogram | None:
         """The recovered ESR spectrum, for `predict` or for its ``pdf``. None without lines."""
+        if self.model.histogram and any(self.model.histogram[1]):
+            return Histogram(*self.model.histogram)
         if not any(line.weight.value for line in self.lines):
             return None
         fraction = self.parameters["lorentz_fraction"].value
@@ -60,7 +70,16 @@ class FitResult(ScanResult):
         )
 
     @property
+    def line_numbers(self) -> list[int]:
+        """The number that each of `lines` has in the names of its parameters.
+
+        It is its place in the order, unless a constraint on a centre has claimed another line.
+        """
+        numbers = range(1, len(self.lines) + 1)
+        return sorted(numbers, key=lambda number: self.parameters[f"center_mhz_{number}"].value)
+
+    @property
     def center_covariance(self) -> Array:
         """The covariance of the lines' centres, in MHz², shape (lines, lines)."""
-        index = [i for i, p in enumerate(self.model.parameters) if p.family == "center_mhz"]
+        index = [list(self.parameters).index(f"center_mhz_{n}") for n in self.line_numbers]
         return self.covariance[np.ix_(index, index)]

@@ -25,7 +25,7 @@ class Posterior(FitResult):
     chain : array, shape (draws, walkers, columns)
         Thinned, without the burn-in, in physical units. `samples` is the same as a table.
     columns : tuple of str
-        The model's parameters, any noise factors, then each line's weight and offset.
+        The model's parameters, those of the noise, then each line's weight and offset.
     """
 
     kind = "posterior"
@@ -49,7 +49,7 @@ class Posterior(FitResult):
     @property
     def center_samples(self) -> Array:
         """The lines' centres in MHz, shape (samples, lines)."""
-        return self.samples.filter(like="center_mhz_").to_numpy()
+        return self.samples[[f"center_mhz_{n}" for n in self.line_numbers]].to_numpy()
 
     def plot_corner(self) -> "Figure":
         """Draw the joint distributions of the spectrum's parameters."""

@@ -8,8 +8,19 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..arrays import Array
+from ..model.parameters import Parameter as Parameter
 
 Z95 = 1.959963984540054
+# The warnings after which the numbers should not be used.
+GRAVE = (
+    "both_signs",
+    "derivative",
+    "wide_window",
+    "not_converged",
+    "ambiguous_field",
+    "wrong_geometry",
+    "satellite_mismatch",
+)
 
 
 class FrozenDict(dict):
@@ -185,25 +196,3 @@ class Sampler(Record):
     autocorrelation_steps: float
     steps: int
     walkers: int
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One parameter of a model, in physical units. A `scale` is a typical change in it."""
-
-    name: str
-    value: float
-    scale: float
-    lower: float | None = None
-    upper: float | None = None
-    fixed: bool = False
-    tie: str | None = None
-
-    @property
-    def free(self) -> bool:
-        return not self.fixed and self.tie is None
-
-    @property
-    def family(self) -> str:
-        """The name without its number: ``fwhm_mhz`` for ``fwhm_mhz_2``."""
-        return self.name.rstrip("0123456789").removesuffix("_")

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import frequency_unit
+from .companions import complex_pairs, is_time, possible_references, reference_of
 from .names import direction_named
 from .table import Column, Table, listed
 
@@ -20,6 +22,8 @@ class Trace:
     axis: list[Column]
     signal: Column
     sigma: Column | None
+    imaginary: Column | None = None
+    reference: Column | None = None
 
 
 @dataclass
@@ -30,11 +34,16 @@ class Layout:
     window: Column | None
     direction: Column | None
     scan: Column | None
+    time: Column | None
 
     @property
     def columns(self) -> set[Column | None]:
-        traced = (column for t in self.traces for column in (*t.axis, t.signal, t.sigma))
-        return {*traced, self.window, self.direction, self.scan}
+        traced = (
+            column
+            for t in self.traces
+            for column in (*t.axis, t.signal, t.sigma, t.imaginary, t.reference)
+        )
+        return {*traced, self.window, self.direction, self.scan, self.time}
 
 
 def find_layout(
@@ -42,18 +51,29 @@ def find_layout(
     frequency: ColumnKey | None,
     signal: ColumnKey | Sequence[ColumnKey] | None,
     sigma: ColumnKey | None,
+    imaginary: ColumnKey | None,
+    reference: ColumnKey | None,
 ) -> Layout:
     """Assign the columns, by the user's choice, else by name, else by position."""
     pool = _Pool(table)
     axis = pool.chosen(frequency)
     signals = pool.chosen(signal)
     sigmas = [] if sigma == "none" else pool.chosen(sigma)
+    imaginaries = pool.chosen(imaginary)
+    references = [] if reference == "none" else pool.chosen(reference)
+    time = next((column for column in pool.free if is_time(column)), None)
     pool.drop_row_numbers()
     headerless = not any(column.name.words for column in pool.free)
     axis = axis or _find_axis(pool)
     direction, window, scan = _find_direction(pool), pool.only("window"), pool.only("scan")
     if scan and len(set(scan.cells)) > len(scan.cells) / 2:
         scan = None  # A running number.
+    offered = pool.take(
+        possible_references(pool.varying(None) + pool.varying("signal"), bool(signals))
+    )
+    if not signals and not imaginaries:
+        signals, imaginaries = complex_pairs(pool.varying(None) + pool.varying("signal"))
+        pool.take(signals + imaginaries)
     if not signals:
         signals = _find_signals(pool, headerless and sigma in (None, "none"))
         signals = [column for column in signals if _axis_of(column, axis)] or signals
@@ -65,10 +85,14 @@ def find_layout(
         Trace(_axis_of(column, axis) or axis[:1], column, _sigma_of(column, signals, sigmas))
         for column in signals
     ]
-    if sigma is None:
-        for trace in traces:
+    for trace, other in zip_longest(traces, imaginaries[: len(traces)]):
+        trace.imaginary = other or trace.signal.imaginary
+        trace.reference = next(iter(references), None)
+        if reference is None:
+            trace.reference = reference_of(table, trace.signal, offered)
+        if sigma is None:
             _check_sigma_unit(trace)
-    return Layout(traces, window, direction, scan)
+    return Layout(traces, window, direction, scan, time)
 
 
 class _Pool:
@@ -256,4 +280,5 @@ def _ambiguous(role: str, columns: list[Column]) -> InputError:
     return InputError(
         f"Cannot tell which column is the {role}, among {listed(columns)}. "
         f"Name it with --{role}-column ({role}_column= in Python)."
+        + (" If two are one complex signal, add --imaginary-column." if role == "signal" else "")
     )

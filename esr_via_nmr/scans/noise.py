@@ -34,13 +34,25 @@ def noise_from_repeats(f0: Array, signal: Array) -> float | None:
 
 
 def noise_from_neighbours(f0: Array, values: Array) -> float:
-    """The scatter of each point about the straight line through its two neighbours.
+    """The typical size of the `roughness`."""
+    return robust_rms(_departures(*merge_repeats(f0, values)))
 
-    Any smooth curve cancels, so a model that misfits does not raise this estimate.
+
+def roughness(f0: Array, values: Array) -> Array:
+    """Each point's departure from the straight line through its two neighbours, scaled to its σ.
+
+    Any smooth curve cancels, so a model that misfits does not raise it. `f0` must not fall.
     """
-    f0, mean, count = merge_repeats(f0, values)
+    distinct, mean, count = merge_repeats(f0, values)
+    own = values - np.repeat(mean, count)
+    return own + np.repeat(
+        np.pad(_departures(distinct, mean, count), 1, "edge") / np.sqrt(count), count
+    )
+
+
+def _departures(f0: Array, mean: Array, count: Array) -> Array:
     left = (f0[2:] - f0[1:-1]) / (f0[2:] - f0[:-2])
     right = 1 - left
     departure = mean[1:-1] - left * mean[:-2] - right * mean[2:]
     variance = 1 / count[1:-1] + left**2 / count[:-2] + right**2 / count[2:]
-    return robust_rms(departure / np.sqrt(variance))
+    return departure / np.sqrt(variance)

@@ -17,6 +17,8 @@ _WRITTEN_WITH = {
     )
     for mark, group in (".,", ",.")
 }
+_PLAIN = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+_COMPLEX = re.compile(rf"\(?([-+]?{_PLAIN}(?=[-+]))?(\+?-?{_PLAIN})[ij]\)?")
 _TO_PYTHON = {
     mark: str.maketrans({mark: ".", group: "", " ": "", "'": "", "%": "", "d": "e", "∞": "inf"})
     for mark, group in (".,", ",.")
@@ -32,9 +34,17 @@ def is_missing(cell: str) -> bool:
     return _tidy(cell) in _MISSING
 
 
+def complex_parts(cell: str) -> tuple[str, str] | None:
+    """The real and the imaginary part of a cell such as ``(1.5-2e-3j)``, if it is one."""
+    match = cell.endswith(("j", "i", ")")) and _COMPLEX.fullmatch(cell.replace(" ", ""))
+    return (match[1] or "0", match[2].replace("+-", "-")) if match else None
+
+
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number, with either decimal mark."""
+    """Whether the cell is a number, with either decimal mark, or a complex one."""
     text = _tidy(cell)
+    if complex_parts(text):
+        return True
     return not text.endswith(",") and any(form.fullmatch(text) for form in _WRITTEN_WITH.values())
 
 

@@ -1,7 +1,7 @@
 """Reading scans from files and DataFrames."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +10,12 @@ import pandas as pd
 from ..errors import InputError, check_choice
 from ..files import PathLike
 from .columns import ColumnKey, Layout, Trace, find_layout
+from .companions import times
 from .noise import noise_from_repeats
 from .outline import table_from_rows
+from .phase import common_phase, phase_note, phased
 from .rows import read_rows
-from .scan import MAX_POINTS, MAX_SCANS, Scan, check_usable
+from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
 from .table import Table, listed, table_from_frame
 
@@ -29,6 +31,8 @@ def read_scans(
     sigma_column: ColumnKey | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    imaginary_column: ColumnKey | None = None,
+    reference_column: ColumnKey | None = None,
 ) -> list[Scan]:
     """Read a text table, an .xlsx workbook or a DataFrame.
 
@@ -49,17 +53,22 @@ def read_scans(
         The decimal mark, for numbers such as ``3,700`` that could be read either way.
     sheet : str, optional
         The sheet of a workbook that holds several tables.
+    imaginary_column, reference_column : as for the others, optional
+        The signal's imaginary part, and what it is divided by. ``"none"`` ignores a reference.
 
     Returns
     -------
     list of Scan
-        One for each window and direction. Their `notes` say how the table was read.
+        One for each window and direction, or for each direction if the window changes from point
+        to point. Their `notes` say how the table was read.
     """
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     try:
         table = _load(source, sheet)
         table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
-        layout = find_layout(table, frequency_column, signal_column, sigma_column)
+        layout = find_layout(
+            table, frequency_column, signal_column, sigma_column, imaginary_column, reference_column
+        )
         _check_points(table, layout)
         sweeps: dict[tuple, pd.DataFrame] = {}
         points = []
@@ -68,7 +77,7 @@ def read_scans(
             if key not in sweeps:
                 sweeps[key] = _sweeps(table, layout, trace, unit, window_mhz, direction)
             points.append(_points(table, trace, sweeps[key]))
-        return _split(table, layout, pd.concat(points), name)
+        return _split(table, layout, pd.concat(points, ignore_index=True), name)
     except InputError as error:
         raise InputError(f"{source}: {error}" if name else str(error)) from None
 
@@ -116,6 +125,7 @@ def _sweeps(
             "window": windows_in_mhz(table, layout, units[0], spans, window),
             "direction": directions(table, layout, trace, spans, direction),
             "scan": layout.scan.cells if layout.scan else "",
+            "time": times(layout.time) if layout.time else np.nan,
         }
     )
 
@@ -123,9 +133,22 @@ def _sweeps(
 def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
     """The complete rows of one signal column."""
     points = sweeps.assign(signal=table.numbers(trace.signal))
+    if trace.imaginary:
+        points["signal"] = points.signal + 1j * table.numbers(trace.imaginary)
+        table.notes.append(f"Imaginary part: column {trace.imaginary}.")
     if trace.sigma:
         points["sigma"] = table.numbers(trace.sigma)
-    complete = points.notna().all(axis=1) & ((points.direction != "") | (points.window == 0))
+    if trace.reference:
+        reference = pd.Series(table.numbers(trace.reference)).replace(0, np.nan)
+        points["signal"] = points.signal / reference
+        if trace.sigma:
+            points["sigma"] = points.sigma / abs(reference)
+        table.notes.append(
+            f"The signal is divided by the column {trace.reference} (--reference-column none keeps it as it is)."
+        )
+    complete = points.drop(columns="time").notna().all(axis=1) & (
+        (points.direction != "") | (points.window == 0)
+    )
     sigma = f", with σ from the column {trace.sigma}" if trace.sigma else ""
     table.notes.append(f"Signal: column {trace.signal}{sigma}.")
     if not complete.all():
@@ -149,28 +172,57 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
         table.notes.append(f"Columns not used: {listed(unused)}.")
     if layout.scan:
         table.notes.append(f"Scan names: column {layout.scan}.")
-    groups = points.groupby(["scan", "window", "direction"], sort=False)
-    if not groups.ngroups:
+    if layout.time and points.time.notna().all():
+        table.notes.append(f"The order of the points: column {layout.time}.")
+    groups = list(_groups(table, points))
+    if not groups:
         raise InputError("Too few points: every row has an empty or NaN cell. Fill the table in.")
-    if groups.ngroups > MAX_SCANS:
+    if len(groups) > MAX_SCANS:
         raise InputError(
-            f"The table holds {groups.ngroups} scans of different window, direction or name, and "
+            f"The table holds {len(groups)} scans of different window, direction or name, and "
             f"the limit is {MAX_SCANS}. Check those columns, or split the file."
         )
-    scans = []
-    for (label, window, direction), group in groups:
-        f0, signal = group.f0.to_numpy(), group.signal.to_numpy()
-        notes = list(dict.fromkeys(table.notes))
-        if "sigma" in group and group.sigma.notna().all():
-            sigma = group.sigma.to_numpy()
-        elif sigma := noise_from_repeats(f0, signal):
-            notes.append("σ is the scatter of repeated points.")
-        if direction not in ("up", "down"):
-            direction = "up"
-            notes += ["No sweep direction is stated, so up was assumed."] * bool(window)
-        title = f"{name} {label}".strip()
-        scan = Scan(
-            f0, signal, sigma, window, direction, name=title, simulated=table.simulated, notes=notes
+    phase = None
+    if np.iscomplexobj(points.signal):  # Scans in one file share a spectrometer, and so a phase.
+        phase = common_phase(
+            [g.signal.to_numpy() for g in groups], [g.direction.iloc[0] for g in groups]
         )
-        scans.append(check_usable(scan))
-    return scans
+        table.notes.append(phase_note(phase))
+    return [check_usable(_scan(table, group, name, phase)) for group in groups]
+
+
+def _groups(table: Table, points: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The rows of each scan. Windows with too few rows for a scan each are one that varies."""
+    counts = points.groupby(["scan", "direction", "window"]).f0.transform("nunique")
+    few = ((counts < MIN_FREQUENCIES) & (points.window > 0)).to_numpy()
+    varies = points.assign(few=few).groupby(["scan", "direction"]).few.transform("any").to_numpy()
+    empty = varies & (points.window == 0).to_numpy() & (counts < MIN_FREQUENCIES).to_numpy()
+    if empty.any():
+        table.notes.append(f"{empty.sum()} row(s) whose sweep has no width skipped.")
+    sweep = np.where(varies & (points.window > 0).to_numpy(), -1, points.window)
+    groups = points.assign(sweep=sweep)[~empty].groupby(["scan", "sweep", "direction"], sort=False)
+    return (group for _, group in groups)
+
+
+def _scan(table: Table, rows: pd.DataFrame, name: str, phase: float | None) -> Scan:
+    f0, signal, notes = rows.f0.to_numpy(), rows.signal.to_numpy(), list(dict.fromkeys(table.notes))
+    signal, turn = (signal, 0.0) if phase is None else phased(f0, signal, phase)
+    if "sigma" in rows and rows.sigma.notna().all():
+        sigma = rows.sigma.to_numpy()
+    elif sigma := rows.window.nunique() == 1 and noise_from_repeats(f0, signal):
+        notes.append("σ is the scatter of repeated points.")
+    if (direction := rows.direction.iloc[0]) not in ("up", "down"):
+        direction = "up"
+        notes += ["No sweep direction is stated, so up was assumed."] if rows.window.any() else []
+    return Scan(
+        f0,
+        signal,
+        sigma if np.any(sigma) else None,
+        rows.window.to_numpy(),
+        direction,
+        name=f"{name} {rows.scan.iloc[0]}".strip(),
+        simulated=table.simulated,
+        notes=notes,
+        time=rows.time.to_numpy() if np.isfinite(rows.time).all() else None,
+        phase_turn_deg=turn,
+    )

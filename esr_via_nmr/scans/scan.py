@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, frozen_vector
 from ..errors import InputError, check_direction, check_number
 from ..units import to_mhz
+from .phase import common_phase, phase_note, phased
 
 MIN_FREQUENCIES = 8
 MAX_POINTS = 200_000
@@ -23,10 +25,11 @@ class Scan:
     ----------
     f0_mhz, signal : arrays, shape (points,)
         In any order and spacing; frequencies may repeat. The signal may have any unit.
+        A complex signal is phased, and its real part kept.
     sigma : float or array, optional
         Standard error of the signal. Without it, the noise is estimated from the scan.
-    window_mhz : float
-        Full width of the sweep. 0 stands for an ordinary ESR or ODMR spectrum.
+    window_mhz : float or array
+        Full width of the sweep, for all points or for each. 0 stands for an ordinary ESR or ODMR spectrum.
     direction : {"up", "down"}
     name : str
         A label for tables and plots.
@@ -34,28 +37,37 @@ class Scan:
         Marks every table and plot made from this scan as simulated.
     notes : sequence of str
         How the scan was read: columns, units, and anything skipped.
+    time : array, optional
+        When each point was taken, in any unit. Noise and drift follow this order, and otherwise
+        that of the frequencies.
+    phase_turn_deg : float
+        How far the phase of a complex signal turned along the scan, beyond its noise.
     """
 
     f0_mhz: Array
     signal: Array
     sigma: Array | None
-    window_mhz: float
+    window_mhz: float | Array
     direction: str
     name: str
     simulated: bool
     notes: tuple[str, ...]
+    time: Array | None = None
+    phase_turn_deg: float = 0.0
 
     def __init__(
         self,
         f0_mhz: ArrayLike,
         signal: ArrayLike,
         sigma: ArrayLike | None = None,
-        window_mhz: float | str | None = None,
+        window_mhz: ArrayLike | str | None = None,
         direction: str = "up",
         *,
         name: str = "",
         simulated: bool = False,
         notes: Iterable[str] = (),
+        time: ArrayLike | None = None,
+        phase_turn_deg: float = 0.0,
     ) -> None:
         if window_mhz is None:
             raise InputError(
@@ -67,15 +79,27 @@ class Scan:
             sigma = _column("sigma", [sigma] * len(f0) if np.ndim(sigma) == 0 else sigma, len(f0))
             if (sigma <= 0).any():
                 raise InputError("sigma must be above 0. Leave it out to have the noise estimated.")
+        if np.iscomplexobj(signal):
+            values = _column("signal", np.real(signal), len(f0)) + 1j * _column(
+                "signal", np.imag(signal), len(f0)
+            )
+            phase = common_phase([values], [check_direction(direction)])
+            signal, phase_turn_deg = phased(f0, values, phase)
+            notes = (*notes, phase_note(phase))
+        # `dataclasses.replace` hands on the times, also where it is given other points.
+        if isinstance(time, np.ndarray) and not time.flags.writeable and len(time) != len(f0):
+            time = None
         vars(self).update(
             f0_mhz=f0,
             signal=_column("signal", signal, len(f0)),
             sigma=sigma,
-            window_mhz=check_number("The window", to_mhz("The window", window_mhz), 0),
+            window_mhz=check_window(window_mhz, len(f0)),
             direction=check_direction(direction),
             name=str(name),
             simulated=bool(simulated),
             notes=tuple(notes),
+            time=None if time is None else _column("time", time, len(f0)),
+            phase_turn_deg=check_number("phase_turn_deg", phase_turn_deg, 0),
         )
 
     def __repr__(self) -> str:
@@ -84,9 +108,24 @@ class Scan:
     @property
     def label(self) -> str:
         """The name and the sweep, for tables and legends."""
-        sweep = f"{self.window_mhz:g} MHz window, {self.direction}"
-        parts = [self.name, sweep if self.window_mhz else "no sweep", "simulated" * self.simulated]
+        widths = " to ".join(f"{end:g}" for end in np.unique(np.quantile(self.window_mhz, [0, 1])))
+        sweep = f"{widths} MHz window, {self.direction}" if np.any(self.window_mhz) else "no sweep"
+        parts = [self.name, sweep, "simulated" if self.simulated else ""]
         return ", ".join(filter(None, parts))
+
+
+def check_window(window: Any, length: int) -> float | Array:
+    """One number, unless the window really varies."""
+    if np.ndim(window) == 0:
+        return check_number("The window", to_mhz("The window", window), 0)
+    windows = _column("window_mhz", window, length)
+    if not length or np.ptp(windows) == 0:
+        return check_window(windows.max(initial=0) if not length else windows[0], length)
+    if windows.min() <= 0:
+        raise InputError(
+            "A window that varies must be above 0. Put points with no sweep in a scan of their own."
+        )
+    return windows
 
 
 def _column(name: str, values: object, length: int) -> Array:
@@ -98,8 +137,9 @@ def _column(name: str, values: object, length: int) -> Array:
 
 def select_points(scan: Scan, index: Array) -> Scan:
     """The scan with only the given points, in the given order."""
-    sigma = None if scan.sigma is None else scan.sigma[index]
-    return replace(scan, f0_mhz=scan.f0_mhz[index], signal=scan.signal[index], sigma=sigma)
+    return replace(
+        scan, **{n: v[index] for n, v in vars(scan).items() if isinstance(v, np.ndarray)}
+    )
 
 
 def check_usable(scan: Scan) -> Scan:

@@ -10,7 +10,7 @@ import pandas as pd
 from ..arrays import Array
 from ..errors import InputError
 from .names import Name, is_placeholder, metadata_name
-from .numerals import decimal_marks, is_missing, is_number, parse_numbers
+from .numerals import complex_parts, decimal_marks, is_missing, is_number, parse_numbers
 from .rows import cell_text, check_size
 
 
@@ -21,6 +21,14 @@ class Column:
     title: str
     position: int
     cells: list[str]
+    imaginary: "Column | None" = None
+
+    def __post_init__(self) -> None:
+        """A column of complex numbers keeps their real parts, and hands on the others."""
+        if any(map(complex_parts, _sample(self.cells))):
+            parts = [complex_parts(cell) or (cell, "0") for cell in self.cells]
+            self.cells, others = map(list, zip(*parts, strict=True))
+            self.imaginary = Column(self.title, self.position, others)
 
     def __str__(self) -> str:
         return repr(self.title) if self.title else f"number {self.position}"

@@ -25,7 +25,7 @@ def scans_to_csv(scans: Sequence[Scan], comments: Sequence[str] = ()) -> str:
     )
     if any(scan.sigma is None for scan in scans):
         table = table.drop(columns="sigma")
-    if len(scans) == 1:
+    if len(scans) == 1 and table.window_mhz.nunique() == 1:
         table = table.drop(columns=["window_mhz", "direction"])
         lines += [f"window_mhz: {scans[0].window_mhz:.10g}", f"direction: {scans[0].direction}"]
     body = table.to_csv(index=False, float_format="%.10g", lineterminator="\n")

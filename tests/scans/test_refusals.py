@@ -104,7 +104,10 @@ TOO_LARGE = {
     "cells": lambda: ("1 " * 20 + "\n") * (rows.MAX_CELLS // 20 + 1),
     "columns": lambda: ("3," * (rows.MAX_COLUMNS + 1) + "\n") * 9,
     "line": lambda: "1," * rows.MAX_LINE_LENGTH,
-    "scans": lambda: table("f0,signal,window", "{f},{i},{i}", count=MAX_SCANS + 1),
+    "scans": lambda: (
+        "f0,signal,window\n"
+        + "".join(f"{3700 + i % 8},{i},{i // 8}\n" for i in range(8 * MAX_SCANS + 8))
+    ),
 }
 
 

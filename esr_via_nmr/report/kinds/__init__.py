@@ -13,15 +13,6 @@ if TYPE_CHECKING:  # Matplotlib is slow to load, and text does not need it.
 
 Painters = Iterator[tuple[str, Callable[["Figure"], None]]]
 
-_GRAVE = (
-    "both_signs",
-    "wide_window",
-    "not_converged",
-    "ambiguous_field",
-    "wrong_geometry",
-    "satellite_mismatch",
-)
-
 
 class Kind(Protocol):
     """What each module here defines."""
@@ -48,6 +39,6 @@ def kind_of(result: Result) -> Kind:
 def headline(result: Result) -> str:
     """The title, with anything that no reader may miss."""
     parts = [kind_of(result).TITLE + " of SIMULATED data" * result.simulated]
-    if any(caveat.code in _GRAVE for caveat in result.warnings):
+    if not result.reliable:
         parts.append("NOT RELIABLE, see the warnings")
     return ": ".join(parts)

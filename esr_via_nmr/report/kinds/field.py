@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
-from ...dos.powder import Powder
+from ...model.spectra.powder import Powder
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
 from ..panels import scan_panels

@@ -20,15 +20,23 @@ TITLE = "Least-squares fit"
 
 
 def answer(result: FitResult) -> Iterator[Section]:
-    yield lines_section(result.lines)
+    if result.model.histogram:
+        names = list(result.parameters)
+        own = {name: result.parameters[name] for name in names[: names.index("amplitude_1")]}
+        yield Section("Your spectrum", parameter_rows(own))
+    else:
+        yield lines_section(result.lines)
 
 
 def details(result: FitResult) -> Iterator[Section]:
     model, families = result.model, ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
-    paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}."]
+    settling = ", and settling from one end" if "settling_share" in result.parameters else ""
+    paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]
     ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
     paragraphs += [f"Tied: {', '.join(ties)}."] * bool(ties)
+    if (numbers := result.line_numbers) != sorted(numbers):
+        paragraphs.append(f"In the parameters' names, these lines have the numbers {numbers}.")
     rows = parameter_rows({name: result.parameters[name] for name in shown})
     yield Section("Model", rows, paragraphs + window_key(result))
     yield data_section(result)

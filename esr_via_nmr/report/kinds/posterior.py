@@ -1,6 +1,5 @@
 """The report of a posterior: that of a fit, with the sampler's diagnostics and samples."""
 
-import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -36,8 +35,11 @@ def painters(result: Posterior) -> Painters:
 
 def _drawn(result: Posterior) -> list[str]:
     """The columns that matter most: the strongest line, κ, the shift, then the other lines."""
-    order = sorted(range(len(result.lines)), key=lambda index: -result.lines[index].weight.value)
-    strongest, *others = (index + 1 for index in order)
+    varying = [name for name, column in result.samples.items() if column.nunique() > 1]
+    if not result.lines:
+        return varying[:_MOST_DRAWN]
+    weights = dict(zip(result.line_numbers, (x.weight.value for x in result.lines), strict=True))
+    strongest, *others = sorted(weights, key=lambda number: -weights[number])
     names = [f"center_mhz_{strongest}", f"fwhm_mhz_{strongest}", "peg_strength_1", "shift_mhz_1"]
     for number in others:
         place = f"offset_mhz_{number}"
@@ -46,7 +48,6 @@ def _drawn(result: Posterior) -> list[str]:
             f"fwhm_mhz_{number}",
         ]
     names += ["lorentz_fraction", "noise_1"]
-    varying = [name for name, column in result.samples.items() if column.nunique() > 1]
     return [name for name in names if name in varying][:_MOST_DRAWN] or varying[:_MOST_DRAWN]
 
 
@@ -58,21 +59,17 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
     side = 2.0 + 1.3 * max(len(names), 2)
     figure.set_size_inches(side, side)
     figure.set_layout_engine(None)
-    silenced = logging.root.manager.disable
-    logging.disable(logging.WARNING)  # It complains of short chains, as the report already does.
-    try:
-        corner.corner(
-            result.samples[names].to_numpy(),
-            labels=names,
-            fig=figure,
-            quantiles=[0.025, 0.5, 0.975],
-            levels=(0.68, 0.95),
-            smooth=1,
-            max_n_ticks=3,
-            use_math_text=True,
-        )
-    finally:
-        logging.disable(silenced)
+    corner.corner(
+        result.samples[names].to_numpy(),
+        labels=names,
+        fig=figure,
+        quantiles=[0.025, 0.5, 0.975],
+        levels=(0.68, 0.95),
+        smooth=1,
+        max_n_ticks=3,
+        use_math_text=True,
+        quiet=True,  # It complains of short chains, as the report already does.
+    )
     margin = 0.85 * len(names) / (side - 1.7)  # In panel widths: room for the tick labels.
     for axes in figure.axes:
         for axis in axes.xaxis, axes.yaxis:

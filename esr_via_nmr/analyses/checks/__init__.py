@@ -1,0 +1,1 @@
+"""Checks read a finished result and return warnings. They change no number."""

@@ -1,0 +1,201 @@
+"""Warnings about the scans, and about whether the model describes them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...model.noise import Noise
+from ...model.points import Points
+from ...model.scatter import Scatter
+from ...model.spectra.histogram import stretches
+from ...model.wild import clipped_points
+from ...results.records import Caveat, Quality
+from ...scans.noise import merge_repeats
+from ...search.candidates import best_candidate
+
+# It costs a line 1.5% of its height.
+_PHASE_TURN_DEG = 10.0
+
+
+def listed(frequencies: Sequence[float] | Array) -> str:
+    """Frequencies for a message."""
+    first = ", ".join(f"{frequency:.1f}" for frequency in frequencies[:6])
+    return f"{first}{', ...' * (len(frequencies) > 6)} MHz"
+
+
+def about_data(noise: Scatter, has_lines: bool) -> Iterator[Caveat]:
+    """Points that were set aside, and what the sweeps cannot tell."""
+    points = noise.points
+    if (clipped := clipped_points(points) & ~noise.used).any():
+        yield Caveat(
+            "clipped",
+            f"The signal is clipped between {points.f0[clipped].min():.1f} and "
+            f"{points.f0[clipped].max():.1f} MHz, and those {clipped.sum()} points were set aside. "
+            "Widths and weights there rest on the wings alone. Lower the gain and measure again.",
+        )
+    if (wild := ~noise.used & ~clipped).any():
+        yield Caveat(
+            "outliers",
+            f"{wild.sum()} wild point(s) were set aside, at {listed(points.f0[wild])}. If a line "
+            "narrower than the step could be there, scan it more finely.",
+        )
+    if (turn := max(scan.phase_turn_deg for scan in points.scans)) > _PHASE_TURN_DEG:
+        yield Caveat(
+            "turning_phase",
+            f"The phase of the complex signal turns by at least {turn:.0f}° along the scans, and one "
+            "phase was used for all points. Lines that are out of phase come out too weak. Phase "
+            "each point yourself, or fit the magnitudes.",
+        )
+    if not points.overlaps[points.reference].all():
+        yield Caveat(
+            "shared_gain",
+            "The scans cover different frequencies, so their relative gain cannot be fitted. "
+            "The weights assume that it is 1.",
+        )
+    if has_lines and any(
+        0 < window < step / 20
+        for window, step in zip(points.scan_windows, points.steps, strict=True)
+    ):
+        yield Caveat(
+            "tiny_window",
+            "The window is under a twentieth of the step between points. Check its unit: a plain "
+            "number is in MHz. A window that is too small makes the lines too wide.",
+        )
+    if has_lines and all(np.min(scan.window_mhz) > np.ptp(scan.f0_mhz) for scan in points.scans):
+        yield Caveat(
+            "wide_window",
+            "The window is wider than the scan, which therefore shows only one flank of a line. "
+            "The line could lie a whole window away. Check the window's unit, or scan further.",
+        )
+    if has_lines and not points.anchored.all():
+        yield Caveat(
+            "one_direction",
+            "The centres rest on one sweep direction, which displaces a scan by about 1 MHz "
+            "(36 µT), at times 2.5 MHz, and can narrow a line by a few percent. The errors do not "
+            "include that. Fit an up and a down scan of one window together to remove it.",
+        )
+
+
+def about_quality(
+    scatter: Scatter, fitted: Array, gains: Array, quality: Quality, doubtful: bool
+) -> Iterator[Caveat]:
+    """Signs that the model does not describe the points. A `doubtful` fit is looked at harder."""
+    points = scatter.points
+    noise, level, fitted = Noise(points, scatter.used), fitted, scatter.mean(fitted)
+    rough = noise.rough(points.signal - fitted)
+    if _has_opposite_lobe(points, fitted, noise.used / rough, gains) or (
+        (quality.misfit or doubtful) and _swings_both_ways(noise, rough)
+    ):
+        yield Caveat(
+            "both_signs",
+            "The model does not describe these data: the signal has lobes of both signs, as in "
+            "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
+            "one sign. Do not use these numbers.",
+        )
+    if (notches := _notches(points, scatter.used, rough)) and points.signal.min() >= 0:
+        yield Caveat(
+            "derivative",
+            f"The signal falls to a sharp notch between two like lobes at {listed(notches)}, as the "
+            "magnitude of a derivative does under frequency or field modulation. The true lines "
+            "are at the notches. Do not use these numbers: integrate the signed signal first.",
+        )
+    if quality.misfit:
+        yield Caveat(
+            "misfit",
+            "The model does not describe the data within their noise: the residuals are "
+            f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
+            f"by a factor of {quality.error_scale:.1f}, and may still be too small. Look at the "
+            "residuals, and check σ, the window and the number of lines."
+            + (" Scans of different spectra need --each." if len(points.scans) > 1 else ""),
+        )
+    if (ratio := _noise_ratio(noise, scatter.residuals(level))) > 1:
+        yield Caveat(
+            "uneven_noise",
+            f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
+            "and σ does not say so. Errors may be too small, and extra lines may be noise. Give "
+            "each point its own σ.",
+        )
+
+
+def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Array) -> bool:
+    """The data must show it too, since any gross misfit leaves residuals of both signs."""
+    least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
+    lobes = [(points.signal - fitted, -gains), (points.centered, -gains), (points.centered, gains)]
+    return all(best_candidate(points, lobe, weights, sign).worth > least for lobe, sign in lobes)
+
+
+def _notches(points: Points, used: Array, sigma: Array) -> list[float]:
+    """Where the signal turns round in a V near zero. Between two true lines it turns in a U."""
+    found = []
+    for part in points.parts:
+        f0, signal, _ = merge_repeats(points.f0[part][used[part]], points.signal[part][used[part]])
+        tops = _tops(signal, max(0.3 * signal.max(), 8 * np.median(sigma[part])))
+        for left, right in pairwise(tops):
+            place, lower, higher = (
+                left + signal[left:right].argmin(),
+                *sorted(signal[[left, right]]),
+            )
+            if (
+                signal[place] < 0.25 * lower
+                and lower > 0.4 * higher
+                and min(place - left, right - place) >= 3
+            ):
+                # A third of the way from the valley to the top, a V has risen by half, a U by a quarter.
+                flanks = [
+                    np.interp(f0[place] + np.array([0.25, 0.4]) * (f0[top] - f0[place]), f0, signal)
+                    / signal[top]
+                    for top in (left, right)
+                ]
+                valley = signal[place] / lower
+                if (np.mean(flanks) - valley) / (1 - valley) > 0.36:
+                    found.append(f0[place])
+    return found
+
+
+def _swings_both_ways(noise: Noise, sigma: Array) -> bool:
+    """Whether a scan goes well above and well below the level of both its ends, or of zero."""
+    for part in noise.points.parts:
+        signal = noise.points.signal[part][noise.used[part]]
+        count = max(len(signal) // 30, 1)
+        ends = np.median(signal[:count]), np.median(signal[-count:])
+        margin = max(0.2 * np.ptp(signal), 6 * np.median(sigma[part]))
+        levels = [(min(ends), max(ends))]
+        if np.mean(np.abs(signal - np.median(signal)) < 0.05 * np.ptp(signal)) < 0.2:
+            levels.append((0, 0))  # It rests on no baseline of its own.
+        if any(
+            signal.max() > high + margin and signal.min() < low - margin for low, high in levels
+        ):
+            return True
+    return False
+
+
+def _noise_ratio(noise: Noise, residuals: Array) -> float:
+    """The point-to-point scatter on the lines over that beside them, or 1 if chance explains it.
+
+    Third differences cancel a smooth misfit. They are correlated, so 2.3 count as one.
+    """
+    on, beside = [], []
+    for part in noise.points.parts:
+        values = residuals[part][noise.used[part]]
+        height = np.abs(noise.points.centered[part][noise.used[part]])
+        high = np.minimum(height[1:-2], height[2:-1]) > 0.3 * height.max()
+        squares = np.diff(values, 3) ** 2
+        on += list(squares[high])
+        beside += list(squares[~high])
+    if min(len(on), len(beside)) < 8 or np.mean(on) < 20:  # 20 is the mean square for σ = 1.
+        return 1.0
+    ratio = np.mean(on) / max(np.mean(beside), 10)
+    clear = ratio > max(special.fdtri(len(on) / 2.3, len(beside) / 2.3, 0.999), 3)
+    return float(np.sqrt(ratio)) if clear else 1.0
+
+
+def _tops(signal: Array, height: float) -> list[int]:
+    """The highest point of each lobe that reaches `height`."""
+    return [
+        a + signal[a:b].argmax()
+        for a, b in stretches(signal > height / 1.5)
+        if signal[a:b].max() > height
+    ]

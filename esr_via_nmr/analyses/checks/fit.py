@@ -1,0 +1,63 @@
+"""Warnings about how a fit went, and the list of all that a fit can have."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...engine.objective import Objective
+from ...results.records import Caveat, Estimate, Line, Quality, Sampler
+from .data import about_data, about_quality
+from .lines import about_lines, about_shift
+
+
+def about_fit(
+    best: Objective,
+    quality: Quality,
+    lines: tuple[Line, ...],
+    parameters: Mapping[str, Estimate],
+    bounded: set[str],
+) -> Iterator[Caveat]:
+    """For any spectrum, the gravest first."""
+    has_signal = bool(best.model.spectrum.count)
+    of_lines = list(about_lines(best.points, lines)) if lines or not has_signal else []
+    doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
+    yield from about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
+    yield from of_lines
+    yield from about_shift(parameters, lines, unmodelled=0.5)
+    yield from _about_bounds(best, bounded)
+    yield from about_data(best.scatter, has_signal)
+
+
+def about_optimiser(converged: bool) -> list[Caveat]:
+    message = (
+        "The optimiser has NOT converged, so the values may not be the best fit, and their errors "
+        "are unsafe. Fit fewer lines, or fix a parameter that the data leave open."
+    )
+    return [] if converged else [Caveat("not_converged", message)]
+
+
+def about_sampler(sampler: Sampler) -> list[Caveat]:
+    message = (
+        f"The sampler has NOT converged: it stopped after {sampler.steps} steps, with "
+        f"{sampler.ess:.0f} effective samples and a split R-hat of {sampler.r_hat:.3f}. Do not "
+        "quote these intervals. Allow more steps (--max-steps), or use a simpler model."
+    )
+    return [] if sampler.converged else [Caveat("not_converged", message)]
+
+
+def _about_bounds(objective: Objective, bounded_by_user: set[str]) -> Iterator[Caveat]:
+    """Parameters held at a bound, other than those for which that is an ordinary answer."""
+    distance = np.minimum(objective.values - objective.lower, objective.upper - objective.values)
+    stuck = [
+        p.name
+        for p, gap in zip(objective.parameters, distance, strict=True)
+        if not p.fixed
+        and gap < 1e-4 * p.scale
+        and (p.family == "shift_mhz" or {p.name, p.family} & bounded_by_user)
+    ]
+    if stuck:
+        yield Caveat(
+            "at_bound",
+            f"The fit is held at a bound of {', '.join(stuck)}, and all values depend on that "
+            "bound. Widen it if it is yours; otherwise check that the scans belong together.",
+        )

@@ -1,0 +1,103 @@
+"""What a deconvolution cannot tell: its resolution, its detection limit, and warnings."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.points import Points
+from ...model.spectra.histogram import stretches
+from ...results.deconvolution import BinnedSpectrum
+from ...results.records import Z95, Caveat, Line
+from ..checks.data import listed
+from .peaks import full_width
+from .problem import Solution
+from .support import Survey
+
+_FEWEST_QUIET = 8
+
+
+def resolution(solution: Solution) -> float:
+    """The FWHM in MHz that the method gives to a thin spike added at the spectrum's maximum."""
+    problem, grid = solution.problem, solution.problem.setup.grid
+    by_bin, by_position = (
+        problem.setup.scatter.slopes(rows, solution.fitted).T for rows in solution.slopes()
+    )
+    sensitivity = abs(by_bin).max(axis=0)
+    seen = sensitivity > 1e-6 * sensitivity.max()
+    pull = by_bin[:, (solution.areas * seen).argmax()] @ by_position
+    image = problem.area_slopes(solution.position) @ (solution.root.T @ (solution.root @ pull))
+    return max(float(full_width(grid.spread(image))), 1) * grid.width
+
+
+def detection_limit(solution: Solution, width_mhz: float) -> Array:
+    """For each bin, the density of a lone feature of this width that the noise could hide."""
+    setup = solution.problem.setup
+    points, grid = setup.scatter.points, setup.grid
+    strengths = (setup.instrument.readout.gain(solution.values) * setup.scatter.weights) ** 2
+    information = np.zeros(len(grid.middles))
+    for scan, part in zip(points.scans, points.parts, strict=True):
+        window = float(np.median(scan.window_mhz)) or grid.width
+        reach = max(window, width_mhz) / 2
+        first, stop = np.searchsorted(scan.f0_mhz, [grid.middles - reach, grid.middles + reach])
+        sums = np.append(0, strengths[part].cumsum())
+        information += (sums[stop] - sums[first]) * (
+            min(window, width_mhz) * solution.areas.sum()
+        ) ** 2
+    # Where no window reaches, as much again as the whole area could hide.
+    return Z95 / np.sqrt(np.maximum(information, (Z95 * width_mhz) ** 2))
+
+
+def about_spectrum(
+    points: Points, survey: Survey, spectrum: BinnedSpectrum, lines: Sequence[Line]
+) -> Iterator[Caveat]:
+    if points.by_scan(survey.quiet).max() < _FEWEST_QUIET:
+        yield Caveat(
+            "no_baseline",
+            "The scan hardly reaches its baseline, so its lowest level was taken as zero density. "
+            "Widths may be too small, by more than their errors. Scan a wider range.",
+        )
+    edges, peak = spectrum.edges_mhz, spectrum.density.max()
+    middles = (edges[1:] + edges[:-1]) / 2
+    guessed = _unseen(points, middles) & (spectrum.density > 0.1 * peak)
+    loose = stretches(guessed | (spectrum.upper95 - spectrum.lower95 > 0.7 * peak))
+    if lines and len(loose):
+        places = ", ".join(f"{edges[a]:.1f} to {edges[b]:.1f}" for a, b in loose[:4])
+        yield Caveat(
+            "undetermined",
+            f"The scan does not determine the spectrum from {places} MHz: no point covers it, or "
+            "the band there is about as tall as the peak. Fill any gap, average for longer, or "
+            "add a narrower window.",
+        )
+    centers = [line.center_mhz.value for line in lines]
+    heights = np.interp(centers, middles, spectrum.density)
+    joined: set[float] = set()
+    for (left, right), pair in zip(pairwise(centers), pairwise(heights), strict=True):
+        between = spectrum.density[(middles >= left) & (middles <= right)]
+        if between.min(initial=np.inf) > min(pair) / 2:
+            joined |= {left, right}
+    if joined:
+        yield Caveat(
+            "blend",
+            f"The peaks at {listed(sorted(joined))} do not part at half height. Their widths and "
+            "weights are cut at the valleys between them, and are not those of separate lines.",
+        )
+
+
+def _unseen(points: Points, frequencies: Array) -> Array:
+    """Whether each frequency lies in a gap, well outside every window."""
+    unseen = np.ones(len(frequencies), dtype=bool)
+    for scan in points.scans:
+        reach = np.max(scan.window_mhz) / 2 + 2 * np.median(np.diff(np.unique(scan.f0_mhz)))
+        first, stop = np.searchsorted(scan.f0_mhz, [frequencies - reach, frequencies + reach])
+        unseen &= first == stop
+    return unseen
+
+
+WEAK_LIMIT = Caveat(
+    "weak_limit",
+    "One kind of sweep cannot tell the peg strength κ from the shape, so the weak limit κ → 0 was "
+    "assumed. If κ is near 1 or more, lines come out too wide and lopsided, beyond the band. Give "
+    "κ (--peg-strength; fit estimates it), or add a scan in the other direction.",
+)

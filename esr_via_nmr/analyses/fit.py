@@ -1,0 +1,173 @@
+"""Least-squares fitting of lines to scans."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.intervals import Uncertainty
+from ..engine.objective import Objective
+from ..engine.threads import single_threaded
+from ..errors import InputError
+from ..model.constraints import Bounds, Constraints, check_names
+from ..model.points import Points, Range, Scans, range_in_mhz
+from ..model.readout import DETECTIONS, baseline_name
+from ..model.spectra.custom import Builder, Custom
+from ..results.fit import FitResult, Model
+from ..results.records import Estimate, Line
+from ..search.choices import Choices, Terms
+from ..search.line_moves import lines_of, with_lines
+from ..search.lines import find_lines
+from ..search.patterns import find_patterns
+from ..search.trial import Trial
+from .checks.fit import about_fit, about_optimiser
+from .conclusion import conclude, curves_of
+from .lines import assemble, main_lines, shares_and_offsets
+
+_SAVED_BINS = 2000
+
+
+@single_threaded()
+def fit(
+    scans: Scans,
+    *,
+    lines: int | None = None,
+    shape: str | None = None,
+    baseline: str | None = None,
+    range_mhz: Range | None = None,
+    peg_strength: float | None = None,
+    positive_fraction: float = 0.5,
+    fix: Mapping[str, float] | None = None,
+    bounds: Mapping[str, Bounds] | None = None,
+    tie: Mapping[str, str] | None = None,
+    spectrum: Builder | None = None,
+    detection: str | None = None,
+    noise: Terms | None = None,
+) -> FitResult:
+    """Fit one ESR spectrum of lines to one scan or several. No starting values are needed.
+
+    Parameters
+    ----------
+    scans : Scan or list of Scan
+    lines : int, optional
+        The number of lines, satellites included. By default, as many as the data demand.
+    shape : {"gaussian", "lorentzian", "pseudo-voigt"}, optional
+        By default Gaussian, unless the data reject it.
+    baseline : {"constant", "linear", "quadratic"}, optional
+        By default the lowest order that the data allow.
+    range_mhz : (low, high), optional
+        Use only the points in this range.
+    peg_strength : float, optional
+        Fixes κ, from 0 to 128. By default it is fitted, once for each window.
+    positive_fraction : float
+        The share of NV centres with A∥ > 0.
+    fix, bounds, tie : mappings from parameter names, optional
+        For example ``fix={"center_mhz_1": 3703.7}``, ``bounds={"peg_strength": (0, 3)}`` or
+        ``tie={"fwhm_mhz": "fwhm_mhz_2"}``. Lines are numbered by rising centre, and a name without
+        its number stands for all. `FitResult.parameters` lists the names.
+    spectrum : function, optional
+        Your own spectrum in place of free lines. It takes named parameters, whose defaults are
+        the starting values, and returns a spectrum as for `predict`.
+    detection : {"signed", "magnitude"}, optional
+        By default what the data show.
+    noise : "white", or some of "gain", "jitter", and "wander" or "correlated", optional
+        The terms of the noise beyond its floor. By default those that the data demand.
+
+    Returns
+    -------
+    FitResult
+    """
+    points = Points.of(scans, range_mhz)
+    choices = Choices.given(
+        points,
+        lines=lines,
+        shape=shape,
+        baseline=baseline,
+        peg_strength=peg_strength,
+        positive_fraction=positive_fraction,
+        fix=fix,
+        bounds=bounds,
+        tie=tie,
+        detection=detection,
+        noise=noise,
+    )
+    if spectrum is None:
+        trial = _constrained(find_lines(points, choices))
+    elif lines is None and shape is None:
+        trial = find_patterns(points, Custom(spectrum), choices)[0]
+    else:
+        raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
+    conclusion = conclude(trial)
+    best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
+    found = _lines(conclusion.uncertainty, parameters)
+    return FitResult(
+        lines=found,
+        warnings=(
+            *about_optimiser(conclusion.converged),
+            *about_fit(best, quality, found, parameters, set(choices.constraints.bounds)),
+        ),
+        quality=quality,
+        parameters=parameters,
+        covariance=conclusion.uncertainty.covariance(list(parameters.values())),
+        model=_record(best),
+        scans=points.scans,
+        curves=curves_of(best),
+        detection=DETECTIONS[best.model.noise.magnitudes],
+        noise=conclusion.noise,
+        settings=choices.settings() | {"range_mhz": range_in_mhz(range_mhz)},
+        simulated=points.simulated,
+    )
+
+
+def _constrained(trial: Trial) -> Trial:
+    """The lines numbered by rising centre, under all the user's constraints."""
+    lines, constraints = sorted(lines_of(trial).tolist()), trial.choices.constraints
+    if not lines:  # With no line to constrain, the answer is still that there is none.
+        return replace(trial, constraints=Constraints())
+    check_names(constraints.names, trial.objective.parameters)
+    trial = replace(trial.unfitted(), constraints=constraints)
+    # A constrained centre may claim the number of any line that the search found.
+    moves_centers = any(name.startswith("center_mhz_") for name in constraints.names)
+    orders = [lines[i:] + lines[:i] for i in range(len(lines) if moves_centers else 1)]
+    trials = [with_lines(trial, order).fitted() for order in orders]
+    lowest = min(option.objective.chi2 for option in trials)
+    return next(option for option in trials if option.objective.chi2 < lowest + 1).settled()
+
+
+def _lines(uncertainty: Uncertainty, estimates: Mapping[str, Estimate]) -> tuple[Line, ...]:
+    best, model = uncertainty.best, uncertainty.best.model
+    centers, _, areas = model.spectrum.lines(best.families)
+    if not len(centers):
+        return ()
+    parents = main_lines(centers, areas)
+
+    def derived(values: Array) -> Array:
+        centers, _, areas = model.spectrum.lines(model.split(values))
+        return shares_and_offsets(centers, areas, parents)
+
+    places, widths = (
+        [estimates[name] for name in model.names[model.index[family]]]
+        for family in ("center_mhz", "fwhm_mhz")
+    )
+    floor = best.points.narrowest_width * 1.001
+    limits = [e.ci95[1] if e.stderr and e.ci95[0] <= floor else None for e in widths]
+    return assemble(places, widths, uncertainty.estimates(derived), parents, limits)
+
+
+def _record(best: Objective) -> Model:
+    model, points = best.model, best.points
+    spectrum, structure, histogram = model.spectrum, model.structure, None
+    if isinstance(spectrum, Custom):  # A saved result holds no code, so it gets a table.
+        ends = points.f0 - points.window / 2, points.f0 + points.window / 2
+        edges = np.linspace(np.min(ends), np.max(ends), _SAVED_BINS + 1)
+        histogram = tuple(edges), tuple(np.diff(spectrum.dos(best.families).cdf(edges)).clip(0))
+    return Model(
+        getattr(spectrum, "shape", "custom"),
+        baseline_name(structure.baseline_order),
+        structure.positive_fraction,
+        best.parameters[: model.of_noise.start],
+        best.parameters[model.of_noise],
+        histogram,
+        structure.peg_exponent,
+    )

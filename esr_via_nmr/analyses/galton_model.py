@@ -1,0 +1,72 @@
+"""One line through the sweep, as a model for lmfit."""
+
+from functools import partial
+from typing import Any
+
+import lmfit
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import check_direction, check_number
+from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
+from ..model.spectra.lines import Gaussian
+from ..model.sweep import swept
+from ..scans.scan import Scan
+from .fit import fit
+
+
+class GaltonModel(lmfit.Model):
+    """A Gaussian ESR line under a swept window, as an `lmfit.Model` of ``x`` in MHz.
+
+    Its parameters are ``center_mhz``, ``fwhm_mhz``, ``amplitude`` and ``peg_strength``, as in
+    `fit`. A positive amplitude gives a peak on an up sweep, and a dip on a down sweep.
+
+    Parameters
+    ----------
+    window_mhz, direction
+        As for `predict`.
+    **kwargs
+        For `lmfit.Model`, such as ``prefix``.
+    """
+
+    def __init__(self, window_mhz: float, direction: str = "up", **kwargs: Any) -> None:
+        window, way = check_number("window_mhz", window_mhz, 0), check_direction(direction)
+        self.window_mhz, self.direction = window, way
+
+        def galton(
+            x: ArrayLike,
+            center_mhz: float = 3700.0,
+            fwhm_mhz: float = 10.0,
+            amplitude: float = 1.0,
+            peg_strength: float = 1.0,
+        ) -> Array:
+            line, f0 = Gaussian(center_mhz, fwhm_mhz), np.asarray(x, dtype=float)
+            if not window:
+                return amplitude * line.pdf(f0)
+            sign, strength = 1 if way == "up" else -1, np.array(peg_strength)
+            board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
+            return sign * amplitude * swept(line.cdf, board, f0, window, sign)
+
+        super().__init__(galton, **kwargs)
+        self.set_param_hint("fwhm_mhz", min=1e-6)
+        self.set_param_hint("peg_strength", min=0, max=MAX_FIT_PEG_STRENGTH, vary=window > 0)
+
+    def guess(self, data: ArrayLike, x: ArrayLike, **kwargs: Any) -> lmfit.Parameters:
+        """Starting values from the strongest line in `data`. Keywords override them."""
+        signal, f0 = np.asarray(data, dtype=float), np.asarray(x, dtype=float)
+        known = np.isfinite(signal)
+        scan = Scan(f0[known], signal[known], None, self.window_mhz, self.direction)
+        result = fit(scan, lines=1, shape="gaussian")
+        found = {name.removesuffix("_1"): e.value for name, e in result.parameters.items()}
+        sign = -1 if self.window_mhz and self.direction == "down" else 1
+        start = {
+            "center_mhz": found["center_mhz"],
+            "fwhm_mhz": found["fwhm_mhz"],
+            "amplitude": sign * found["gain"] * found["amplitude"],
+            # lmfit cannot move a parameter that starts on its bound.
+            "peg_strength": np.clip(
+                found.get("peg_strength", 1), 0.05, 0.95 * MAX_FIT_PEG_STRENGTH
+            ),
+        }
+        return lmfit.models.update_param_vals(self.make_params(**start), self.prefix, **kwargs)

@@ -1,0 +1,66 @@
+"""From centres, widths and areas to reported lines: their roles, shares and offsets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.intervals import within
+from ..results.records import Estimate, Line
+
+_SATELLITE_SHARE, _CROWDED_SHARE = 0.25, 0.05
+_SATELLITE_REACH_MHZ = 160.0
+
+
+def main_lines(centers: Array, areas: Array) -> Array:
+    """For each line the index of its main line, which is its own unless it is a satellite.
+
+    A satellite has under a quarter of the area of a main line within 160 MHz. Among three strong
+    lines or more, weak lines are usually other NV axes. There a satellite must be under 5%.
+    Of several possible main lines, one with a matching satellite on its other side is preferred.
+    """
+    parents = np.arange(len(centers))
+    crowded = np.sum(areas >= _SATELLITE_SHARE * areas.max(initial=0)) >= 3
+    share = _CROWDED_SHARE if crowded else _SATELLITE_SHARE
+    for index in np.argsort(-areas):
+        offsets = centers[index] - centers
+        possible = (parents == np.arange(len(centers))) & (abs(offsets) <= _SATELLITE_REACH_MHZ)
+        possible &= areas[index] < share * areas
+        paired = np.array([_has_partner(centers - c, areas, index) for c in centers])
+        if (possible & paired).any():
+            possible &= paired
+        if possible.any():
+            parents[index] = np.where(possible, abs(offsets), np.inf).argmin()
+    return parents
+
+
+def _has_partner(offsets: Array, areas: Array, index: int) -> bool:
+    mirrored = -offsets / (offsets[index] or np.inf)
+    similar = (areas < 2 * areas[index]) & (areas > areas[index] / 2)
+    return bool((similar & (mirrored > 0.7) & (mirrored < 1 / 0.7)).any())
+
+
+def shares_and_offsets(centers: Array, areas: Array, parents: Array) -> Array:
+    """Each line's share of the area, then each one's offset. Shape (..., 2 × lines)."""
+    total = areas.sum(axis=-1, keepdims=True)
+    shares = areas / np.where(total > 0, total, 1)
+    return np.concatenate([shares, centers - centers[..., parents]], axis=-1)
+
+
+def assemble(
+    centers: Sequence[Estimate],
+    widths: Sequence[Estimate],
+    derived: Sequence[Estimate],
+    parents: Array,
+    upper_limits: Sequence[float | None],
+) -> tuple[Line, ...]:
+    """Lines by rising centre. `derived` holds the estimates of `shares_and_offsets`."""
+    count = len(centers)
+    total = sum(share.value for share in derived[:count]) or 1  # Medians need not sum to 1.
+    lines = []
+    for index, (center, width, limit) in enumerate(zip(centers, widths, upper_limits, strict=True)):
+        share = derived[index]
+        weight = within(Estimate(share.value / total, share.stderr, share.ci95), 0, 1)
+        offset = None if parents[index] == index else derived[count + index]
+        lines.append(Line(center, width, weight, "satellite" if offset else "main", offset, limit))
+    return tuple(sorted(lines, key=lambda line: line.center_mhz.value))

@@ -1,0 +1,198 @@
+"""The posterior of a fit of lines."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.mcmc.chains import MAX_STEPS, Run, run_chain, thinned
+from ..engine.mcmc.diagnostics import MIN_ESS
+from ..engine.mcmc.independence import StudentMixture
+from ..engine.mcmc.priors import described
+from ..engine.mcmc.target import Target
+from ..engine.objective import Objective
+from ..engine.threads import single_threaded
+from ..errors import InputError, check_number
+from ..model.measurement import Measurement, Structure
+from ..model.noise import Noise
+from ..model.parameters import numbered
+from ..model.points import Points
+from ..model.readout import POLYNOMIAL_TERMS
+from ..model.spectra.base import Spectrum
+from ..model.spectra.custom import Builder, Custom
+from ..model.spectra.free_lines import FreeLines
+from ..results.fit import FitResult
+from ..results.posterior import Posterior
+from ..results.records import Curve, Estimate, Line
+from ..seeds import chosen_seed
+from .checks.fit import about_fit, about_sampler
+from .conclusion import curves
+from .lines import assemble, main_lines, shares_and_offsets
+
+_SAVED_SAMPLES, _BAND_SAMPLES = 4000, 400
+
+
+@single_threaded()
+def sample(
+    result: FitResult,
+    *,
+    seed: int | None = None,
+    priors: Mapping[str, Any] | None = None,
+    max_steps: int = MAX_STEPS,
+    min_ess: float = MIN_ESS,
+    progress: bool | None = None,
+    spectrum: Builder | None = None,
+) -> Posterior:
+    """Sample the posterior of a fit's model with emcee. Ctrl-C returns the samples so far.
+
+    Parameters
+    ----------
+    result : FitResult or Posterior
+        From `fit` or `load_result`. A posterior is sampled further: its walkers go on from where
+        they stopped, for at least twice as long, and its earlier steps count as burn-in.
+    seed : int, optional
+        The same seed gives the same chain. By default one is drawn, and saved in the result.
+    priors : mapping, optional
+        From a parameter's name, as for `fit`, to a pair (low, high) or a frozen distribution of
+        `scipy.stats`. It replaces that parameter's default prior.
+    max_steps : int
+        Stop here even if not converged.
+    min_ess : float
+        The effective samples that convergence needs, 400 or more.
+    progress : bool, optional
+        Show a progress bar. By default, only on a terminal.
+    spectrum : function, optional
+        The one that was given to `fit`, if any. Results hold no code.
+
+    Returns
+    -------
+    Posterior
+    """
+    if not isinstance(result, FitResult):
+        raise InputError("sample needs the result of a fit: call sample(fit(scans)).")
+    if not (result.lines or result.model.histogram):
+        raise InputError("The fit found no line, so there is nothing to sample. Try lines=1.")
+    run = Run(chosen_seed(seed), max_steps, progress, check_number("min_ess", min_ess, MIN_ESS))
+    new_priors = {name: described(name, prior) for name, prior in (priors or {}).items()}
+    all_priors = {**result.settings.get("priors", {}), **new_priors}
+    target = Target(objective_of(result, spectrum), result.quality, all_priors)
+    proposal, earlier_steps = StudentMixture(*target.ellipsoid()), 0
+    if isinstance(result, Posterior) and not new_priors:
+        earlier = _positions(result, target)
+        proposal.learn(earlier)
+        start, earlier_steps = earlier[-1], result.sampler.steps
+        # Other random numbers than the first run's, even from the same seed.
+        continued = replace(run, seed=run.seed + earlier_steps, min_steps=2 * earlier_steps)
+    else:
+        walkers = max(16, 2 * target.size + 2)
+        start, continued = target.scattered(walkers, np.random.default_rng(run.seed)), run
+    draws, sampler = run_chain(target, start, proposal, continued, evolution=0.2)
+    sampler = replace(sampler, steps=sampler.steps + earlier_steps)
+
+    best, values = target.best, target.physical(draws)
+    names, count = best.model.names, best.model.of_noise.start
+    flat = values.reshape(-1, len(names))[:, :count]
+    named = {
+        name: Estimate.from_samples(column) for name, column in zip(names, flat.T, strict=False)
+    }
+    lines, derived = _lines(best, values, named)
+    columns = {names[i]: values[..., i] for i in (*range(count), *best.free_noise)} | derived
+    caveats = about_fit(best, result.quality, lines, named, set(result.settings["bounds"]))
+    return Posterior(
+        lines=lines,
+        warnings=(*about_sampler(sampler), *caveats),
+        quality=result.quality,
+        parameters=named,
+        covariance=np.atleast_2d(np.cov(flat.T)),
+        model=result.model,
+        scans=result.scans,
+        curves=_curves(best, values),
+        detection=result.detection,
+        noise={
+            **result.noise,
+            **{names[i]: Estimate.from_samples(values[..., i].ravel()) for i in best.free_noise},
+        },
+        sampler=sampler,
+        chain=thinned(np.stack(list(columns.values()), axis=-1), _SAVED_SAMPLES),
+        columns=tuple(columns),
+        settings={
+            **result.settings,
+            "priors": all_priors,
+            "max_steps": max_steps,
+            "min_ess": min_ess,
+        },
+        seed=run.seed,
+        simulated=result.simulated,
+    )
+
+
+def objective_of(result: FitResult, builder: Builder | None = None) -> Objective:
+    """The objective that a fit minimised, at its minimum."""
+    saved, points = result.model, Points(result.scans)
+    spectrum: Spectrum = FreeLines(len(result.lines)) if builder is None else Custom(builder)
+    used = np.concatenate([curve.used for curve in result.curves])
+    noise, families = (
+        Noise(points, used, result.detection == "magnitude"),
+        {p.family for p in saved.parameters},
+    )
+    order = len(families & set(POLYNOMIAL_TERMS)) - 1
+    structure = Structure(
+        spectrum, order, saved.positive_fraction, "settling" in families, saved.peg_exponent
+    )
+    model = Measurement(structure, noise)
+    if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:
+        raise InputError(
+            "The spectrum is not the one that was fitted. If fit() was given a spectrum, pass the "
+            "same to sample(); otherwise pass none."
+        )
+    # Release 1.0.0 saved no noise parameters, but each curve's σ.
+    floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
+    start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
+    return Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
+
+
+def _positions(posterior: Posterior, target: Target) -> Array:
+    columns = [posterior.columns.index(target.best.model.names[index]) for index in target.free]
+    return target.position(target.best.expand(posterior.chain[..., columns], target.free))
+
+
+def _lines(
+    best: Objective, values: Array, estimates: Mapping[str, Estimate]
+) -> tuple[tuple[Line, ...], dict[str, Array]]:
+    """The lines, and the samples of their weights and offsets by name."""
+    model = best.model
+    centers, widths, areas = model.spectrum.lines(model.split(values))
+    if not (count := centers.shape[-1]):
+        return (), {}
+    parents = main_lines(*model.spectrum.lines(best.families)[::2])
+    derived = np.moveaxis(shares_and_offsets(centers, areas, parents), -1, 0)
+    lines = assemble(
+        [estimates[name] for name in numbered("center_mhz", count)],
+        [estimates[name] for name in numbered("fwhm_mhz", count)],
+        [Estimate.from_samples(samples.ravel()) for samples in derived],
+        parents,
+        list(map(_upper_limit, widths.reshape(-1, count).T, best.lower[model.index["fwhm_mhz"]])),
+    )
+    names = numbered("weight", count) + numbered("offset_mhz", count)
+    wanted = np.append(np.full(count, count > 1), parents != np.arange(count))
+    return lines, {names[index]: derived[index] for index in np.flatnonzero(wanted)}
+
+
+def _upper_limit(widths: Array, narrowest: float) -> float | None:
+    """The 95% limit, if the density has not fallen off at the narrowest width that is allowed."""
+    limit = float(np.quantile(widths, 0.95))
+    if not np.ptp(widths) or not np.isfinite(narrowest) or narrowest > 0.9 * limit:
+        return None
+    counts = np.histogram(widths, 12, (narrowest, limit))[0]
+    return limit if counts[0] > 0.15 * counts.max() else None
+
+
+def _curves(best: Objective, values: Array) -> tuple[Curve, ...]:
+    """The median model, and its 95% band."""
+    chosen = thinned(values, _BAND_SAMPLES).reshape(-1, values.shape[-1])
+    fine = best.points.finer()
+    on_fine = best.model.on(fine)
+    band = np.quantile([on_fine.signal(vector) for vector in chosen], [0.5, 0.025, 0.975], axis=0)
+    return curves(best.scatter, best.fitted, fine, *band)

@@ -1,0 +1,121 @@
+"""Simulated scans: the chain of the fit, run forwards."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array, frozen_vector
+from ..errors import InputError, check_choice, check_number
+from ..galton.ensemble import Ensemble
+from ..model.readout import DETECTIONS, polynomials
+from ..model.spectra.base import DOS
+from ..scans.scan import Scan
+from .predict import Bath, predict
+
+
+def simulate(
+    source: DOS | Ensemble,
+    f0_mhz: ArrayLike,
+    window_mhz: ArrayLike,
+    direction: str = "up",
+    bath: Bath | None = None,
+    *,
+    noise: float = 0.02,
+    seed: int | np.random.Generator | None = None,
+    shift_mhz: float = 0.0,
+    undershoot: float = 0.0,
+    baseline: ArrayLike = 0.0,
+    settling: tuple[float, float] = (0.0, 0.02),
+    detection: str = "signed",
+    gain_noise: float = 0.0,
+    gain_correlation: float = 0.0,
+    jitter_mhz: float = 0.0,
+    correlation: float = 0.0,
+    failed_shots: float = 0.0,
+) -> Scan:
+    """A noisy scan, marked as simulated. The points are taken in the order given.
+
+    Parameters
+    ----------
+    source : a spectrum as for `predict`, or galton.Ensemble
+        An ensemble has its own nuclei, and takes no `bath` or shift.
+    f0_mhz, window_mhz, direction, bath, shift_mhz, undershoot
+        As for `predict`.
+    noise : float
+        The floor's standard deviation, as a share of the largest signal. It is the scan's σ.
+    seed : int or numpy.random.Generator, optional
+    baseline : float or sequence
+        The background's level, drift, curvature and higher terms, as shares of the largest signal.
+    settling : (height, share of the scan)
+        A background that dies away from the first point.
+    detection : {"signed", "magnitude", "complex"}
+        A complex signal gets a random phase, and is phased again by `Scan`.
+    gain_noise, jitter_mhz : float
+        The standard deviations of each shot's relative gain, and of its frequency.
+    gain_correlation, correlation : float
+        Between neighbouring points: of the gain, and of the floor.
+    failed_shots : float
+        The chance that a shot gives no polarization.
+    """
+    f0, rng = frozen_vector("f0_mhz", f0_mhz), np.random.default_rng(seed)
+    check_choice("detection", detection, [*DETECTIONS, "complex"])
+    response = _response(source, window_mhz, direction, bath, shift_mhz, undershoot)
+    signal = response(f0)
+    if not (np.abs(signal) > 1e-13).any():
+        raise InputError(
+            "The simulated signal is zero everywhere. Scan a range that holds a line, with a peg "
+            "strength above 0 (1e-4 gives the weak limit)."
+        )
+    peak = np.abs(signal).max()
+    sigma = check_number("noise", noise, 0) * peak
+    floor = sigma * _deviates(rng, len(f0), "correlation", correlation)
+    if check_number("jitter_mhz", jitter_mhz, 0):
+        signal = response(rng.normal(f0, jitter_mhz))
+    if check_number("gain_noise", gain_noise, 0):
+        signal = signal * (
+            1 + gain_noise * _deviates(rng, len(f0), "gain_correlation", gain_correlation)
+        )
+    if check_number("failed_shots", failed_shots, 0, 1):
+        signal = signal * (rng.random(len(f0)) > failed_shots)
+    terms, (height, share) = frozen_vector("baseline", np.atleast_1d(baseline)), settling
+    age = np.linspace(0, 1, len(f0)) / check_number("The settling share", share, positive=True)
+    background = peak * (
+        terms @ polynomials(f0, len(terms) - 1) + check_number("settling", height) * np.exp(-age)
+    )
+    if detection == "signed":
+        signal = signal + background + floor
+    else:
+        quadrature = sigma * _deviates(rng, len(f0), "correlation", correlation)
+        if detection == "magnitude":
+            signal = np.hypot(signal + floor, background + quadrature)
+        else:
+            signal = (signal + background + floor + 1j * quadrature) * np.exp(
+                2j * np.pi * rng.random()
+            )
+    time = np.arange(len(f0)) if (np.diff(f0) <= 0).any() else None
+    return Scan(f0, signal, sigma or None, window_mhz, direction, simulated=True, time=time)
+
+
+def _response(
+    source: DOS | Ensemble,
+    window_mhz: ArrayLike,
+    direction: str,
+    bath: Bath | None,
+    shift_mhz: float,
+    undershoot: float,
+) -> Callable[[Array], Array]:
+    if not isinstance(source, Ensemble):
+        edges = {"shift_mhz": shift_mhz, "undershoot": undershoot}
+        return lambda f0: predict(source, f0, window_mhz, direction, bath, **edges)
+    if bath is not None or shift_mhz:
+        raise InputError("An Ensemble has its own nuclei. Leave out the bath and the shift.")
+    return lambda f0: source.signal(f0, window_mhz, direction)
+
+
+def _deviates(rng: np.random.Generator, count: int, name: str, rho: float) -> Array:
+    """Standard normal, with the correlation ρ^|i − j|."""
+    deviates = rng.standard_normal(count)
+    for index in range(1, count if check_number(name, rho, 0, 1) else 0):
+        deviates[index] = rho * deviates[index - 1] + np.sqrt(1 - rho**2) * deviates[index]
+    return deviates

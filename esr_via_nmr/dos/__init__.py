@@ -1,1 +1,0 @@
-"""Densities of states: line shapes, histograms and their sums, each with a CDF."""

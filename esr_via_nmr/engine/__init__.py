@@ -1,0 +1,1 @@
+"""Least squares, evidence, intervals and MCMC, for any model."""

@@ -1,0 +1,114 @@
+"""Averaging over the noise. A line has too few points to pin down its gain noise, let alone ρ."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..results.records import Z95, Estimate
+from .noise_fit import NoiseFit
+
+# The prior odds for each term, over the range of its coordinate, in which the prior is flat.
+_PRIOR_DENSITY = {
+    "gain_noise": 0.5 / 4,
+    "jitter_mhz": 0.1 / 4,
+    "gain_correlation": 3 / 4,
+    "correlation": 0.1 / 3.5,
+}
+_LEAST_GAIN_NOISE = 0.003
+# A noise whose deviance is this much above the best has no say.
+_NEGLIGIBLE = 10.0
+# An even lattice in the unit cube, with a column for each term.
+_LATTICE = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
+
+
+@dataclass(frozen=True, eq=False)
+class Noises:
+    """What the noise may be: `fits` with their `weights`, beside the one `held` in the fit."""
+
+    held: NoiseFit
+    fits: list[NoiseFit]
+    weights: Array
+
+    @classmethod
+    def around(cls, held: NoiseFit, optional: Collection[str]) -> "Noises":
+        """Over the sizes of the terms, and over whether it has those that are `optional`."""
+        best = held.tuned().chosen(optional) if optional else held
+        kinds = {
+            frozenset(fit.terms): fit
+            for fit in (*_wandering(best, optional), *best.rivals(optional), best)
+        }
+        close = (fit for fit in kinds.values() if fit.deviance < best.deviance + 2 * _NEGLIGIBLE)
+        fits, volumes = zip(*(pair for fit in close for pair in _lattice(fit)), strict=True)
+        deviances = np.array([fit.deviance for fit in fits])
+        weights = np.array(volumes) * np.exp((deviances.min() - deviances) / 2)
+        return cls(held, list(fits), weights / weights.sum())
+
+    def widening(self, slopes: Array) -> Array:
+        """For each quantity, the half-width that holds 95% of the mixture, over that of the held.
+
+        `slopes` are the quantities' derivatives, shape (parameters, quantities).
+        """
+        assert self.held.linear.moves is not None
+        by_step, solved = self.held.linear.moves @ slopes, [fit.solved for fit in self.fits]
+        unit = np.linalg.norm(self.held.solved.root @ by_step, axis=0) + 1e-300
+        errors = np.array([np.linalg.norm(x.root @ by_step, axis=0) for x in solved]) / unit + 1e-9
+        shifts = np.array([x.step - self.held.solved.step for x in solved]) @ by_step / unit
+        factors = np.geomspace(1, 20, 60)
+        reach = Z95 * factors[:, None, None]
+        inside = special.ndtr((reach - shifts) / errors) - special.ndtr((-reach - shifts) / errors)
+        return np.array([np.interp(0.95, column, factors) for column in (self.weights @ inside).T])
+
+    def estimates(self) -> dict[str, Estimate]:
+        """Of the held noise: the floors that were fitted, and the terms that it has."""
+        noise, estimates = self.held.linear.noise, {}
+        counts = noise.points.by_scan(noise.used)
+        for index, (name, parameter) in enumerate(self.held.parameters.items()):
+            value = parameter.value
+            if index < len(counts) and (parameter.free or not noise.given[index] or value != 1):
+                estimates[name] = Estimate.normal(
+                    value, parameter.free * value / np.sqrt(2 * counts[index])
+                )
+            elif index >= len(counts) and value:
+                drawn = np.array([fit.values[name] for fit in self.fits])
+                order = drawn.argsort()
+                low, high = drawn[order][
+                    np.searchsorted(self.weights[order].cumsum(), [0.025, 0.975])
+                ]
+                low, high = min(low, value), max(high, value)
+                estimates[name] = Estimate(value, (high - low) / (2 * Z95), (low, high))
+        return estimates
+
+
+def _wandering(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
+    """A wandering gain moves a line and leaves hardly a trace, so it always gets a say."""
+    new = {"gain_noise", "gain_correlation"} - set(fit.terms)
+    if "gain_correlation" in new and new <= set(optional) and not fit.values["correlation"]:
+        yield fit.with_terms(
+            {"gain_noise": 1.5 * fit.values["gain_noise"] or 0.01, "gain_correlation": 0.8}
+        )
+
+
+def _lattice(fit: NoiseFit) -> Iterator[tuple[NoiseFit, float]]:
+    """Fits out to where the evidence has fallen away, each with its share of the prior."""
+    if not fit.terms:
+        yield fit, 1.0
+        return
+    boxes, volume = {}, 1 / len(_LATTICE)
+    for name in fit.terms:
+        here, *ends = fit.coordinates(name)
+        if name == "gain_noise":
+            ends[0] = max(ends[0], min(np.log(_LEAST_GAIN_NOISE), here - 0.5))
+        for side, end in enumerate(ends):
+            for reach in 0.25, 0.6, 1.5, 3.0:
+                ends[side] = here + np.clip(end - here, -reach, reach)
+                if fit.at(name, ends[side]).deviance > fit.deviance + _NEGLIGIBLE:
+                    break
+        boxes[name], volume = ends, volume * (ends[1] - ends[0]) * _PRIOR_DENSITY[name]
+    for shares in _LATTICE:
+        sample = fit
+        for (name, (low, high)), share in zip(boxes.items(), shares, strict=False):
+            sample = sample.at(name, low + share * (high - low))
+        yield sample, volume

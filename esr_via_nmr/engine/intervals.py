@@ -1,0 +1,171 @@
+"""Confidence intervals that stay right where a linearised covariance does not.
+
+κ is often at its bound or barely constrained, and a width below the window is far from Gaussian
+in its error. Such parameters are profiled: stepped through their range, with the rest refitted.
+Any quantity's interval is the union of its linearised intervals along these paths.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from ..arrays import Array
+from ..results.records import Z95, Estimate, Quality
+from .averaging import Noises
+from .least_squares import FINE, solve
+from .objective import Objective
+
+Quantities = Callable[[Array], Array]
+
+# A parameter is profiled if a step of two standard errors is off by more than this many.
+_MOST_BENT = 0.5
+# Each path costs many fits. After a misfit, intervals are only a rough guide anyway.
+_MOST_PATHS, _MOST_PATHS_IN_MISFIT = 10, 2
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The best fit and its profiles, by parameter index.
+
+    `variance` is the χ² of one standard error, and `z` the number of them in a 95% interval.
+    The intervals are widened to allow for the other `noises` that the data may have.
+    """
+
+    best: Objective
+    paths: dict[int, list[Objective]]
+    variance: float
+    z: float
+    noises: Noises | None = None
+
+    def estimates(self, quantities: Quantities) -> list[Estimate]:
+        """Estimates of a function from vectors (..., parameters) to vectors (..., quantities)."""
+        paths = list(self.paths.values()) or [[self.best]]
+        return self._estimates(quantities, paths)
+
+    def parameters(self) -> list[Estimate]:
+        """Estimates of the parameters. A profiled one is read from its own profile."""
+        estimates = self.estimates(lambda values: values)
+        for index, path in self.paths.items():
+            estimates[index] = self._estimates(lambda values: values, [path])[index]
+        return [
+            within(estimate, low, high)
+            for estimate, low, high in zip(estimates, self.best.lower, self.best.upper, strict=True)
+        ]
+
+    def covariance(self, estimates: list[Estimate]) -> Array:
+        """The correlations of the leading parameters, with the errors of their `estimates`."""
+        covariance = self.best.covariance[: len(estimates), : len(estimates)]
+        linear = np.sqrt(np.diag(covariance))
+        ratio = np.array([e.stderr for e in estimates]) / np.where(linear > 0, linear, 1)
+        return covariance * np.outer(ratio, ratio)
+
+    def _estimates(self, quantities: Quantities, paths: list[list[Objective]]) -> list[Estimate]:
+        value = quantities(self.best.values)
+        low, high = value, value
+        blend = np.linspace(0, 1, 41)[:, None]
+        for path in paths:
+            nodes = [self._node(point, quantities) for point in path]
+            for left, right in pairwise(nodes * 2 if len(nodes) == 1 else nodes):
+                middle, error, used = (
+                    a + blend * (b - a) for a, b in zip(left, right, strict=True)
+                )
+                inside = used[:, 0] <= self.z
+                if inside.any():
+                    reach = error[inside] * np.sqrt(self.z**2 - used[inside] ** 2)
+                    low = np.minimum(low, (middle[inside] - reach).min(axis=0))
+                    high = np.maximum(high, (middle[inside] + reach).max(axis=0))
+        if self.noises:
+            # Errors that were widened for a misfit have been through this once.
+            factors = self.noises.widening(_slopes(self.best, quantities))
+            factors = np.maximum(factors / np.sqrt(max(self.variance, 1)), 1)
+            low, high = value - factors * (value - low), value + factors * (high - value)
+        return [
+            Estimate(v, (b - a) / (2 * self.z), (a, b))
+            for v, a, b in zip(value, low, high, strict=True)
+        ]
+
+    def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, ...]:
+        """The quantities, their errors, and the standard errors used up in getting here."""
+        value, slopes = quantities(point.values), _slopes(point, quantities)
+        variances = np.sum(slopes * (point.covariance @ slopes), axis=0) * self.variance
+        used = np.sqrt(max(point.chi2 - self.best.chi2, 0) / self.variance)
+        return value, np.sqrt(np.maximum(variances, 0)), used
+
+
+def _slopes(point: Objective, quantities: Quantities) -> Array:
+    """Shape (parameters, quantities)."""
+    steps = 1e-6 * point.scales
+    return (quantities(point.values + np.diag(steps)) - quantities(point.values)) / steps[:, None]
+
+
+def within(estimate: Estimate, low: float, high: float) -> Estimate:
+    """The estimate with its interval cut to the possible range."""
+    start, stop = np.clip(estimate.ci95, low, high)
+    return Estimate(estimate.value, estimate.stderr, (start, stop))
+
+
+def profile(best: Objective, quality: Quality) -> Uncertainty:
+    """Profile the parameters that need it. If that finds a lower minimum, move there."""
+    variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
+    z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
+    for _ in range(3):
+        paths = {index: _path(best, index, variance, z) for index in _nonlinear(best, quality)}
+        points = [point for path in paths.values() for point in path]
+        lowest = min(points, key=lambda point: point.chi2, default=best)
+        if lowest.chi2 > best.chi2 - 0.05 * variance:
+            break
+        best = solve(best.at(lowest.values), FINE)
+    return Uncertainty(best, paths, variance, z)
+
+
+def _nonlinear(best: Objective, quality: Quality) -> list[int]:
+    """Those that are always profiled, then those along which χ² is least like a parabola."""
+    families, rest, variance = best.model.family_of, best, quality.error_scale**2
+    always = [index for index in best.free.tolist() if families[index].profiled]
+    for index in always:
+        rest = rest.changed(index, fixed=True)
+    bent = {}
+    for index in (index for index in rest.free.tolist() if not families[index].linear):
+        step = 2 * rest.covariance[index] * np.sqrt(variance / rest.covariance[index, index])
+        ends = best.values + np.outer([-1, 1], step)
+        inside = ends.clip(best.lower, best.upper)
+        chi2 = np.sum(best.scatter.residuals(best.model.signal(inside)) ** 2, axis=-1)
+        rise = np.sqrt(np.maximum(chi2 - best.chi2, 0) / variance)
+        bent[index] = np.inf if (inside != ends)[:, index].any() else abs(rise - 2).max()
+    worst = sorted((index for index in bent if bent[index] > _MOST_BENT), key=lambda i: -bent[i])
+    return always + worst[: _MOST_PATHS_IN_MISFIT if quality.misfit else _MOST_PATHS]
+
+
+def _path(best: Objective, index: int, variance: float, z: float) -> list[Objective]:
+    start = best.changed(index, fixed=True)
+    error = np.sqrt(best.covariance[index, index] * variance)
+    # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
+    limit = max(6.0, z + 1) if best.model.family_of[index].profiled else z + 0.1
+    down, up = (list(_walk(start, index, sign * error, variance, limit)) for sign in (-1, 1))
+    return [*reversed(down), start, *up]
+
+
+def _walk(
+    start: Objective, index: int, step: float, variance: float, limit: float
+) -> Iterator[Objective]:
+    """Refits at steps of about one standard error, until `limit` of them or a bound."""
+    point, level = start, 0.0
+    bound = (start.upper if step > 0 else start.lower)[index]
+    for _ in range(30):
+        value = point.values[index]
+        if level > limit or abs(value - bound) < 1e-6 * abs(step):
+            return
+        room = 0.6 * float(start.model.family_of[index].prior_width(value))
+        step = np.clip(step, -room, 1.5 * room)
+        moved = np.clip(value + step, start.lower[index], start.upper[index])
+        trial = solve(point.changed(index, value=moved), 1e-3)
+        reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / variance)
+        rise, wanted = abs(reached - level), 1.0 if level < 2.5 else 2.5
+        step = (moved - value) * np.clip(wanted / max(rise, 1e-9), 0.3, 2.5)
+        if rise < 2.2 * wanted:
+            point, level = trial, reached
+            yield point
+    yield trial

@@ -1,0 +1,129 @@
+"""A measurement at one point of its parameter space: what every method of inference works on."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.measurement import Measurement
+from ..model.parameters import Parameter, Values
+from ..model.scatter import Scatter
+from ..model.ties import Ties
+
+
+class Objective:
+    """Changing anything makes a new one.
+
+    `free` indexes the free parameters of the signal, and `free_noise` those of the noise. Least
+    squares holds the noise at `scatter`, which by default is the noise of this very point.
+    """
+
+    def __init__(
+        self, model: Measurement, parameters: Iterable[Parameter], scatter: Scatter | None = None
+    ) -> None:
+        self.model, self.points = model, model.points
+        by_name = {parameter.name: parameter for parameter in parameters}
+        self.parameters = tuple(by_name[name] for name in model.names)
+        self.ties = Ties(self.parameters)
+        free = np.flatnonzero([p.free for p in self.parameters])
+        self.free, self.free_noise = np.split(free, [np.searchsorted(free, model.of_noise.start)])
+        self.scales = np.array([p.scale for p in self.parameters])
+        self.lower, self.upper = np.array([p.bounds for p in self.parameters]).T
+        self.values = self.ties.apply(np.array([p.value for p in self.parameters], dtype=float))
+        self.scatter = scatter or model.scatter(self.values)[0]
+
+    @cached_property
+    def families(self) -> Values:
+        return self.model.split(self.values)
+
+    @property
+    def named(self) -> dict[str, float]:
+        return dict(zip(self.model.names, self.values.tolist(), strict=True))
+
+    def fits(self, family: str) -> bool:
+        """Whether any member of a family is free."""
+        return any(parameter.free for parameter in self.parameters[self.model.index[family]])
+
+    def at(self, values: Array) -> "Objective":
+        pairs = zip(self.parameters, values.tolist(), strict=True)
+        moved = (p if p.value == value else replace(p, value=value) for p, value in pairs)
+        return Objective(self.model, moved, self.scatter)
+
+    def changed(self, index: int, **changes: object) -> "Objective":
+        """The objective with other settings for one parameter."""
+        parameter = replace(self.parameters[index], **changes)  # type: ignore[arg-type]
+        return Objective(self.model, (*self.parameters, parameter), self.scatter)
+
+    def expand(self, free_values: Array, index: Array) -> Array:
+        """Whole vectors, from values of the parameters at `index`."""
+        values = np.empty((*free_values.shape[:-1], len(self.values)))
+        values[...] = self.values
+        values[..., index] = free_values
+        return self.ties.apply(values)
+
+    @cached_property
+    def responses(self) -> Array:
+        return self.model.responses(self.values)
+
+    @cached_property
+    def fitted(self) -> Array:
+        """The level without noise."""
+        return self.model.signal(self.values, self.responses)
+
+    @cached_property
+    def departures(self) -> Array:
+        """The data less what the model expects of them."""
+        return self.points.signal - self.scatter.mean(self.fitted)
+
+    @cached_property
+    def components(self) -> Array:
+        """Each component's part of the signal, shape (components, points)."""
+        gain = self.model.readout.gain(self.families)
+        return self.families["amplitude"][:, None] * self.responses * gain
+
+    @cached_property
+    def residuals(self) -> Array:
+        """Whitened, and 0 for the points that are set aside."""
+        return self.scatter.whiten(self.departures)
+
+    @cached_property
+    def chi2(self) -> float:
+        return float(self.residuals @ self.residuals)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return int(self.model.noise.used.sum()) - len(self.free)
+
+    def sensitivity(self, values: Array, index: Array) -> Array:
+        """d(all parameters)/d(those at `index`, in units of their scales), through the ties."""
+        steps = np.eye(len(values))[index] * self.scales
+        if not self.ties.inputs:
+            return steps
+        return (self.ties.apply(values + 1e-6 * steps) - values) / 1e-6
+
+    def jacobian(self, values: Array, index: Array) -> Array:
+        """d signal / d(parameter/scale) for the parameters at `index`, shape (index, points)."""
+        chain = self.sensitivity(values, index)
+        return chain @ self.model.jacobian(values, self.scales, chain.any(axis=0))
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The Jacobian of the free parameters here."""
+        return self.jacobian(self.values, self.free)
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The linearised covariance of all parameters, for the noise that is held.
+
+        A parameter that the data leave open is given a spread of three times its scale. That
+        keeps the matrix regular, so the other parameters keep their errors.
+        """
+        spread = [1e4 if self.model.family_of[i].linear else 3.0 for i in self.free]
+        stacked = np.vstack(
+            [self.scatter.slopes(self.slopes, self.fitted).T, np.diag(np.reciprocal(spread))]
+        )
+        root = np.linalg.inv(np.linalg.qr(stacked, mode="r")).T
+        root = root @ self.sensitivity(self.values, self.free)
+        return root.T @ root

@@ -1,1 +1,0 @@
-"""From scans to lines, spectra and fields, with their uncertainty."""

@@ -1,0 +1,1 @@
+"""One model of a measurement: spectrum → sweep → readout → noise."""

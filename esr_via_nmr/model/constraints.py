@@ -1,0 +1,141 @@
+"""The user's fixed values, bounds and ties. Each one holds, or is refused."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..errors import InputError, check_number
+from .parameters import Family, Parameter
+from .ties import Ties
+
+Bounds = tuple[float | None, float | None]
+Setting = TypeVar("Setting")
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Each key is a parameter's name, or a family's name, which stands for all its members."""
+
+    fix: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, Bounds] = field(default_factory=dict)
+    tie: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in sorted(self.fix.keys() & self.tie.keys()):
+            raise InputError(f"{name} is both fixed and tied. Keep one of the two.")
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.fix, *self.bounds, *self.tie}
+
+    def mentions(self, family: str) -> bool:
+        return any(name.rstrip("_0123456789") == family for name in self.names)
+
+    def without_numbered(self, families: Iterable[str]) -> "Constraints":
+        """Those that hold however the members of these families will be numbered."""
+        numbered = tuple(f"{family}_" for family in families)
+        return Constraints(
+            {name: v for name, v in self.fix.items() if not name.startswith(numbered)},
+            {name: v for name, v in self.bounds.items() if not name.startswith(numbered)},
+        )
+
+    def applied(
+        self, parameters: Sequence[Parameter], families: Sequence[Family]
+    ) -> list[Parameter]:
+        """The `parameters`, each of which has its family at the same place, under all this."""
+        pairs = zip(parameters, families, strict=True)
+        constrained = [self._apply(parameter, family.domain) for parameter, family in pairs]
+        return _with_bounds_passed_on(constrained) if self.tie and self.bounds else constrained
+
+    def _apply(self, parameter: Parameter, domain: tuple[float, float]) -> Parameter:
+        name, value, formula = (
+            parameter.name,
+            *(setting_for(parameter, s) for s in (self.fix, self.tie)),
+        )
+        if value is not None or (formula is not None and str(formula).strip() != name):
+            lower, upper = (end if np.isfinite(end) else None for end in domain)
+            parameter = replace(parameter, lower=lower, upper=upper, fixed=False, tie=None)
+            if value is None or name in self.tie:
+                parameter = replace(parameter, tie=str(formula))
+            else:
+                parameter = replace(parameter, value=check_number(name, value, *domain), fixed=True)
+        elif parameter.tie and name in re.findall(r"\w+", " ".join(map(str, self.tie.values()))):
+            parameter = replace(parameter, tie=None)  # The user's tie replaces the model's own.
+        bounds = setting_for(parameter, self.bounds)
+        return parameter if bounds is None else _bounded(parameter, bounds, *domain)
+
+
+def setting_for(parameter: Parameter, settings: Mapping[str, Setting]) -> Setting | None:
+    """The setting under the parameter's own name, or else under that of its family."""
+    return settings.get(parameter.name, settings.get(parameter.family))
+
+
+def check_names(names: Iterable[str], parameters: Sequence[Parameter]) -> None:
+    known = {name for p in parameters for name in (p.name, p.family)}
+    for name in sorted(set(names) - known):
+        raise InputError(
+            f"There is no parameter {name!r} here. The model has "
+            f"{', '.join(p.name for p in parameters)}. If a line is missing, set the line count."
+        )
+
+
+def _bounded(parameter: Parameter, bounds: Bounds, low: float, high: float) -> Parameter:
+    name = parameter.name
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        raise InputError(f"The bounds of {name} must be a pair (low, high), not {bounds!r}.")
+    lower, upper = (
+        default
+        if end is None
+        else float(np.clip(check_number(f"A bound of {name}", end), low, high))
+        for end, default in zip(bounds, (parameter.lower, parameter.upper), strict=True)
+    )
+    parameter = replace(parameter, lower=lower, upper=upper)
+    low, high = parameter.bounds
+    if high - low < 1e-9 * parameter.scale:
+        raise InputError(
+            f"The bounds of {name} leave no room: {low:g} to {high:g}. Widen them, or fix it."
+        )
+    if parameter.fixed:
+        return parameter  # `check_bounds` refuses it, unless a later model frees it.
+    return replace(parameter, value=min(max(parameter.value, low), high))
+
+
+def _with_bounds_passed_on(parameters: list[Parameter]) -> list[Parameter]:
+    """A tie that is linear in one free parameter passes its bounds on to that one."""
+    ties, free = Ties(parameters), [i for i, p in enumerate(parameters) if p.free]
+    values = np.tile([p.value for p in parameters], (3, len(free), 1))
+    scales = np.array([parameters[i].scale for i in free])
+    values[:, np.arange(len(free)), free] += np.outer([0, 1, 2], scales)
+    here, *further = np.nan_to_num(ties.apply(values), posinf=0, neginf=0)
+    for index, tied in enumerate(parameters):
+        near, far = ((moved - here)[:, index] for moved in further)
+        if tied.tie and np.count_nonzero(near) == 1 and np.allclose(far, 2 * near, 1e-6, 0):
+            (which,) = np.flatnonzero(near)
+            source = parameters[free[which]]
+            steps = (np.array(tied.bounds) - here[0, index]) / near[which]
+            low, high = np.sort(source.value + steps * source.scale)
+            ends = [float(end) if np.isfinite(end) else None for end in (low, high)]
+            if low < source.bounds[1] and high > source.bounds[0]:
+                parameters[free[which]] = _bounded(source, (ends[0], ends[1]), *source.bounds)
+    return parameters
+
+
+def check_bounds(parameters: Sequence[Parameter], values: Iterable[float]) -> None:
+    """Refuse values outside their bounds, as those of tied or fixed parameters can be."""
+    for parameter, value in zip(parameters, values, strict=True):
+        (low, high), name = parameter.bounds, parameter.name
+        if (
+            np.isfinite(value)
+            and low - 1e-6 * parameter.scale <= value <= high + 1e-6 * parameter.scale
+        ):
+            continue
+        outside = f"{value:g}, outside {low:g} to {high:g}"
+        if parameter.tie:
+            raise InputError(f"The tie {name} = {parameter.tie} gives {outside}. Change the tie.")
+        raise InputError(
+            f"{name} is not fitted here: it is fixed, or these scans cannot determine it. It stays "
+            f"at {outside}. Remove that bound, or fix it at the value that you want."
+        )

@@ -1,0 +1,152 @@
+"""The four stages joined: the signal of all scans as a function of one parameter vector.
+
+Every method takes vectors of shape (..., parameters), so a sampler can pass all its walkers.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .noise import Noise, Signal
+from .parameters import Parameter, Start, Values
+from .points import Points
+from .readout import Readout
+from .scatter import Scatter
+from .spectra.base import Spectrum
+from .sweep import Sweep
+
+_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a model is made of, apart from its parameters. `Sweep` and `Readout` explain each."""
+
+    spectrum: Spectrum
+    baseline_order: int = 0
+    positive_fraction: float = 0.5
+    settles: bool = False
+    peg_exponent: float | None = None
+    shared_shift: bool = False
+
+
+class Measurement:
+    """spectrum → sweep → readout → noise. `index` locates each family in the vector."""
+
+    def __init__(self, structure: Structure, noise: Noise) -> None:
+        self.structure, self.points = structure, noise.points
+        self.spectrum, self.noise = structure.spectrum, noise
+        self.sweep = Sweep(
+            self.points, structure.positive_fraction, structure.peg_exponent, structure.shared_shift
+        )
+        self.readout = Readout(
+            self.points, structure.baseline_order, structure.settles, noise.magnitudes
+        )
+        self._shapes = self.spectrum.families(self.points)
+        stages = [*self.sweep.families, *self.readout.families, *noise.families]
+        self.families = [*self._shapes, self.spectrum.amplitudes, *stages]
+        self.names: list[str] = []
+        self.index: dict[str, slice] = {}
+        for family in self.families:
+            start = len(self.names)
+            self.names += family.names
+            self.index[family.name] = slice(start, len(self.names))
+        if len(set(self.names)) < len(self.names) or len(self.index) < len(self.families):
+            taken = ", ".join(family.name for family in [self.spectrum.amplitudes, *stages])
+            raise InputError(f"Rename the spectrum's parameter: the model itself uses {taken}.")
+        self.family_of = [family for family in self.families for _ in family.names]
+        # The readout's parameters come last but for those of the noise.
+        self.of_noise = slice(self.index["noise"].start, len(self.names))
+        self.of_readout = slice(self.index["gain"].start, self.of_noise.start)
+        first = self.index["baseline"].start
+        self.of_polynomial = slice(first, self.index[self.readout.polynomial_terms[-1]].stop)
+
+    def on(self, points: Points) -> "Measurement":
+        """The same model for other points of the same sweeps."""
+        return Measurement(
+            self.structure,
+            replace(self.noise, points=points, used=np.ones(len(points), dtype=bool)),
+        )
+
+    def parameters(self, start: Start) -> Iterator[Parameter]:
+        """Each stage's parameters with their default bounds, from `start` where it has a value."""
+        of_signal = [*self.spectrum.parameters(self.points, start), *self.sweep.parameters(start)]
+        for parameter in *of_signal, *self.readout.parameters(start):
+            idle = not self.spectrum.count and parameter.family not in self.readout.polynomial_terms
+            yield replace(parameter, fixed=True) if idle else parameter
+        yield from self.noise.parameters(start)
+
+    def split(self, vector: Array) -> Values:
+        return {name: vector[..., index] for name, index in self.index.items()}
+
+    def responses(self, vector: Array, offset_mhz: float = 0.0) -> Array:
+        """Each component's polarization at unit amplitude, shape (..., components, points)."""
+        values, spectrum = self.split(vector), self.spectrum
+        cdf, pdf = partial(spectrum.cdf, values), partial(spectrum.pdf, values)
+        return spectrum.combined(
+            values, self.sweep.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
+        )
+
+    def polarization(self, vector: Array, responses: Array | None = None) -> Array:
+        """Pass `responses` if they are at hand."""
+        responses = self.responses(vector) if responses is None else responses
+        return (vector[..., None, self.index["amplitude"]] @ responses)[..., 0, :]
+
+    def signal(self, vector: Array, responses: Array | None = None) -> Array:
+        """The model at every point."""
+        return self.readout.recorded(self.split(vector), self.polarization(vector, responses))
+
+    def expected(self, vector: Array, responses: Array | None = None, slope: bool = True) -> Signal:
+        """The signal as the noise sees it. Only jitter needs the `slope`."""
+        values, polarization = self.split(vector), self.polarization(vector, responses)
+        gain, step = self.readout.gain(values), 1e-3 * min(self.points.steps)
+        beside = self.polarization(vector, self.responses(vector, step)) if slope else polarization
+        level = self.readout.recorded(values, polarization)
+        return Signal(level, gain * polarization, gain * (beside - polarization) / step)
+
+    def scatter(self, vector: Array) -> tuple[Scatter, Array]:
+        """The noise, and the level that it lies on."""
+        values = self.split(vector)
+        signal = self.expected(vector, slope=bool(values["jitter_mhz"].any()))
+        return self.noise.at(values, signal), signal.level
+
+    def deviance(self, vector: Array) -> Array:
+        """−2 log likelihood."""
+        scatter, level = self.scatter(vector)
+        return scatter.deviance(level)
+
+    def jacobian(self, vector: Array, scales: Array, wanted: Array) -> Array:
+        """d signal / d parameter, shape (parameters, points), for the `wanted` parameters.
+
+        Components are independent, and so are windows. So a whole family is nudged at once, and
+        the cost grows only linearly with the number of lines.
+        """
+        families = [
+            f for f in self._shapes + self.sweep.families if wanted[self.index[f.name]].any()
+        ]
+        nudged = np.tile(vector, (len(families) + 1, 1))
+        for row, family in zip(nudged[1:], families, strict=True):
+            index = self.index[family.name]
+            step = _STEP * scales[index]
+            row[index] += np.where(row[index] + step > family.domain[1], -step, step)
+        responses, *others = self.responses(nudged)
+        amplitudes, jacobian = (
+            vector[self.index["amplitude"]],
+            np.zeros((len(vector), len(self.points))),
+        )
+        for family, row, other in zip(families, nudged[1:], others, strict=True):
+            change, index = (other - responses) * amplitudes[:, None], self.index[family.name]
+            if family.count is not None and family in self.sweep.families:
+                change = change.sum(axis=0) * self.sweep.members
+            elif family.count is None:
+                change = change.sum(axis=0)
+            jacobian[index] = change / (row - vector)[index, None]
+        jacobian[self.index["amplitude"]] = responses
+        slope, own = self.readout.derivatives(self.split(vector), amplitudes @ responses)
+        jacobian *= slope
+        jacobian[self.of_readout] = own
+        return jacobian

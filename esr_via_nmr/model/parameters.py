@@ -1,0 +1,88 @@
+"""Parameters, and the families in which each stage of the model declares them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+# Each family's values, of shape (..., members). Leading axes hold a sampler's walkers.
+Values = Mapping[str, Array]
+# Values by parameter name, from which a fit sets out.
+Start = Mapping[str, float]
+
+POSITIVE, SHARE = (0.0, np.inf), (0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a model, in physical units. A `scale` is a typical change in it."""
+
+    name: str
+    value: float
+    scale: float
+    lower: float | None = None
+    upper: float | None = None
+    fixed: bool = False
+    tie: str | None = None
+
+    @property
+    def free(self) -> bool:
+        return not self.fixed and self.tie is None
+
+    @property
+    def family(self) -> str:
+        """The name without its number: ``fwhm_mhz`` for ``fwhm_mhz_2``."""
+        return self.name.rstrip("0123456789").removesuffix("_")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        lower = -np.inf if self.lower is None else self.lower
+        return lower, np.inf if self.upper is None else self.upper
+
+
+@dataclass(frozen=True)
+class Family:
+    """Parameters of one kind, and all that the engine needs to know about them.
+
+    Attributes
+    ----------
+    count : int or None
+        One member for each line, window or scan. None is a single one without a number.
+    prior_width : function of the values
+        The standard deviation of the prior that the evidence is taken under.
+    domain : (low, high)
+        The values that have a meaning, whatever bounds are set.
+    linear : bool
+        Whether the signal is linear in it.
+    profiled : bool
+        Whether its error is seldom Gaussian, so that it is always profiled.
+    pedestal, decay : float
+        With a pedestal, a sampler moves in u = log(value + pedestal), under the prior e^(−decay·u).
+    ordered : bool
+        Whether the members are places, which a sampler must keep in order.
+    """
+
+    name: str
+    count: int | None = None
+    prior_width: Callable[[Array], Array | float] = np.ones_like
+    domain: tuple[float, float] = (-np.inf, np.inf)
+    linear: bool = False
+    profiled: bool = False
+    pedestal: float | None = None
+    decay: float = 0.0
+    ordered: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name] if self.count is None else numbered(self.name, self.count)
+
+
+def numbered(family: str, count: int) -> list[str]:
+    return [f"{family}_{number}" for number in range(1, count + 1)]
+
+
+def bounded(name: str, value: float, scale: float, low: float, high: float) -> Parameter:
+    """A free parameter that starts inside its bounds."""
+    return Parameter(name, float(min(max(value, low), high)), float(scale), float(low), float(high))

@@ -1,0 +1,223 @@
+"""Several scans as one sorted vector of points, and what their sweeps can tell."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ..arrays import Array
+from ..errors import InputError
+from ..scans.noise import noise_from_neighbours
+from ..scans.scan import MAX_SCANS, Scan, check_usable, select_points
+from ..units import to_mhz
+
+Scans = Scan | Iterable[Scan]
+Range = tuple[float | str | None, float | str | None]
+
+# Two scans see the same lines if they share this much of the shorter one's range.
+_OVERLAP = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The points of all scans, end to end."""
+
+    scans: tuple[Scan, ...]
+
+    @classmethod
+    def of(cls, scans: Scans, range_mhz: Range | None = None) -> "Points":
+        """Check, cut and sort the user's scans."""
+        return cls(tuple(check_usable(_sorted(scan, range_mhz)) for scan in as_scans(scans)))
+
+    def __len__(self) -> int:
+        return len(self.f0)
+
+    @cached_property
+    def f0(self) -> Array:
+        return np.concatenate([scan.f0_mhz for scan in self.scans])
+
+    @cached_property
+    def signal(self) -> Array:
+        return np.concatenate([scan.signal for scan in self.scans])
+
+    @cached_property
+    def scan_index(self) -> Array:
+        return np.repeat(np.arange(len(self.scans)), [len(scan.f0_mhz) for scan in self.scans])
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        """Where each scan lies in the vectors."""
+        ends = np.cumsum([0, *(len(scan.f0_mhz) for scan in self.scans)])
+        return [slice(start, stop) for start, stop in pairwise(ends)]
+
+    def by_scan(self, values: Array) -> Array:
+        """Sums over each scan, from shape (..., points) to (..., scans)."""
+        return np.add.reduceat(values, [part.start for part in self.parts], axis=-1, dtype=float)
+
+    @cached_property
+    def window(self) -> Array:
+        """Each point's window."""
+        return np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in self.scans])
+
+    @cached_property
+    def direction(self) -> Array:
+        """+1 for each point of an up sweep, and −1 for a down sweep."""
+        return np.array([1 if s.direction == "up" else -1 for s in self.scans])[self.scan_index]
+
+    @cached_property
+    def scan_windows(self) -> list[float]:
+        """Each scan's window; of one that varies, its median."""
+        return [float(np.median(scan.window_mhz)) for scan in self.scans]
+
+    @cached_property
+    def windows_vary(self) -> bool:
+        return any(np.ndim(scan.window_mhz) for scan in self.scans)
+
+    @cached_property
+    def has_sigma(self) -> Array:
+        return np.array([scan.sigma is not None for scan in self.scans])
+
+    @cached_property
+    def unit(self) -> Array:
+        """Each point's σ if it was given, or else 1."""
+        return np.concatenate(
+            [np.ones(len(s.f0_mhz)) if s.sigma is None else s.sigma for s in self.scans]
+        )
+
+    @cached_property
+    def progress(self) -> Array:
+        """When each point was taken, from 0 to 1 in its scan. Without times, by frequency."""
+        times = (scan.f0_mhz if scan.time is None else scan.time for scan in self.scans)
+        return np.concatenate([(time - time.min()) / (np.ptp(time) or 1) for time in times])
+
+    @cached_property
+    def order(self) -> Array:
+        """The indices of the points, scan by scan, as they were taken."""
+        # Repeats are sorted by their signal, which would pass for a correlation.
+        shuffled = np.random.default_rng(0).permutation(len(self))
+        return np.lexsort((shuffled, self.progress, self.scan_index))
+
+    @cached_property
+    def rank(self) -> Array:
+        """The inverse of `order`."""
+        return np.argsort(self.order)
+
+    @cached_property
+    def windows(self) -> list[float]:
+        """The distinct windows above 0, rising. Each has its own κ and shift."""
+        return sorted(set(self.scan_windows) - {0})
+
+    @cached_property
+    def steps(self) -> list[float]:
+        """Each scan's frequency step; of an uneven one, that of its finer part."""
+        return [float(np.quantile(np.diff(np.unique(s.f0_mhz)), 0.25)) for s in self.scans]
+
+    @cached_property
+    def blur(self) -> float:
+        """The finest detail that any scan shows, from its window and its step."""
+        return float(np.hypot(self.scan_windows, self.steps).min())
+
+    @cached_property
+    def narrowest_width(self) -> float:
+        """The least FWHM that is tried. Below it, the points cannot tell widths apart."""
+        sweeps = zip(self.scan_windows, self.steps, strict=True)
+        return min(step * (0.1 if window > 1.5 * step else 1) for window, step in sweeps)
+
+    @cached_property
+    def centered(self) -> Array:
+        """The signal less each scan's median."""
+        return np.concatenate([scan.signal - np.median(scan.signal) for scan in self.scans])
+
+    @cached_property
+    def spreads(self) -> Array:
+        """The range of each scan's signal, whatever single wild points do."""
+        smooth = (median_filter(scan.signal, 5, mode="mirror") for scan in self.scans)
+        pairs = zip(smooth, self.scans, strict=True)
+        return np.array([np.ptp(values) or np.ptp(scan.signal) for values, scan in pairs])
+
+    @cached_property
+    def reference(self) -> int:
+        """The scan whose gain is fixed at ±1: the one with the most signal for its noise."""
+        noise = np.array([noise_from_neighbours(s.f0_mhz, s.signal) for s in self.scans])
+        return int(np.argmax(self.spreads / np.maximum(noise, 1e-4 * self.spreads)))
+
+    @cached_property
+    def overlaps(self) -> Array:
+        """Whether each pair of scans sees the same lines."""
+        low, high = np.array([scan.f0_mhz[[0, -1]] for scan in self.scans]).T
+        shared = np.minimum.outer(high, high) - np.maximum.outer(low, low)
+        return shared >= _OVERLAP * np.minimum.outer(high - low, high - low)
+
+    @cached_property
+    def anchored(self) -> Array:
+        """For each scan, whether the data tell the sweep shift from the place of its lines.
+
+        That needs the same lines in the other direction, or in a scan that is itself anchored.
+        """
+        windows = np.array(self.scan_windows)
+        ways = np.array([scan.direction for scan in self.scans])
+        alike = windows[:, None] == windows
+        known = (windows == 0) | (alike & self.overlaps & (ways[:, None] != ways)).any(axis=1)
+        for _ in self.scans:
+            known = (self.overlaps | (alike & (windows > 0))) @ known
+        return known
+
+    @property
+    def simulated(self) -> bool:
+        return any(scan.simulated for scan in self.scans)
+
+    def finer(self, points: int = 800) -> "Points":
+        """The same sweeps on even grids, for drawing smooth curves."""
+        scans = []
+        for scan in self.scans:
+            count = min(max(points, 2 * len(scan.f0_mhz)), 5 * points)
+            grid = np.linspace(scan.f0_mhz[0], scan.f0_mhz[-1], count)
+            columns = {
+                name: np.interp(grid, scan.f0_mhz, values)
+                for name in ("signal", "window_mhz", "time")
+                if np.ndim(values := getattr(scan, name))
+            }
+            scans.append(replace(scan, f0_mhz=grid, sigma=None, **columns))
+        return Points(tuple(scans))
+
+
+def as_scans(scans: Scans) -> list[Scan]:
+    """One scan, several, or several lists of them as `read_scans` returns, as one list."""
+    items = list(scans) if isinstance(scans, Iterable) else [scans]
+    flat = [scan for item in items for scan in (item if isinstance(item, list) else [item])]
+    if not flat or not all(isinstance(scan, Scan) for scan in flat):
+        raise InputError(
+            "Expected a Scan or a list of them. Read a file or a DataFrame with read_scans() first."
+        )
+    if len(flat) > MAX_SCANS:
+        raise InputError(
+            f"{len(flat)} scans are over the limit of {MAX_SCANS} for one spectrum. "
+            "For a series, use --each (each() in Python)."
+        )
+    return flat
+
+
+def range_in_mhz(range_mhz: Range | None) -> tuple[float | None, float | None]:
+    """The two ends of the user's range. None leaves an end open."""
+    if range_mhz is None:
+        return None, None
+    if not isinstance(range_mhz, tuple | list | np.ndarray) or len(range_mhz) != 2:
+        raise InputError(f"range_mhz must be a pair (low, high), not {range_mhz!r}.")
+    low, high = (None if end is None else to_mhz("The range", end) for end in range_mhz)
+    return low, high
+
+
+def _sorted(scan: Scan, range_mhz: Range | None) -> Scan:
+    low, high = range_in_mhz(range_mhz)
+    order = np.lexsort((scan.signal, scan.f0_mhz))
+    f0 = scan.f0_mhz[order]
+    inside = (f0 >= (-np.inf if low is None else low)) & (f0 <= (np.inf if high is None else high))
+    if f0.size and not inside.any():
+        raise InputError(
+            f"The range holds no point of the scan ({scan.label}), which runs from "
+            f"{f0[0]:g} to {f0[-1]:g} MHz. Give the range in MHz, low then high."
+        )
+    return select_points(scan, order[inside])

@@ -1,0 +1,131 @@
+"""The readout: what the spectrometer makes of a polarization."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from ..arrays import Array
+from .parameters import Family, Parameter, Start, Values, bounded
+from .points import Points
+
+BASELINES = ("constant", "linear", "quadratic")
+DETECTIONS = ("signed", "magnitude")
+MAX_ORDER = 12
+POLYNOMIAL_TERMS = ("baseline", "drift", "curvature", *(f"bow{n}" for n in range(3, MAX_ORDER + 1)))
+# The order of a background that is absent, as it is under most magnitudes.
+NO_BACKGROUND = -1
+# What settles more slowly than over this share of the scan is a polynomial's job.
+SLOWEST_SETTLING = 0.3
+
+
+def polynomials(f0: Array, order: int) -> Array:
+    """1, x, x², then Legendre's, with x from −1 to 1 over the scan. Shape (order + 1, points)."""
+    position = 2 * (f0 - f0.min()) / (np.ptp(f0) or 1) - 1
+    shapes = legvander(position, order).T
+    shapes[2:3] = position**2
+    return shapes
+
+
+def baseline_name(order: int) -> str:
+    return BASELINES[max(order, 0)] if order < len(BASELINES) else f"polynomial of order {order}"
+
+
+@dataclass(frozen=True, eq=False)
+class Readout:
+    """A gain and a background for each scan. The background is a polynomial of this `order`.
+
+    If it `settles`, it also has a term that falls by 1/e over the ``settling_share`` of the scan,
+    counted from its start, or if that is negative from its end. For `magnitudes` the background
+    has a phase of its own, and adds in quadrature.
+    """
+
+    points: Points
+    order: int
+    settles: bool = False
+    magnitudes: bool = False
+
+    @property
+    def polynomial_terms(self) -> tuple[str, ...]:
+        return POLYNOMIAL_TERMS[: max(self.order, 0) + 1]
+
+    @cached_property
+    def families(self) -> list[Family]:
+        count, spreads = len(self.points.scans), self.points.spreads
+        level, *higher = self.polynomial_terms
+        settling = [
+            Family("settling", count, lambda _: spreads, linear=True),
+            Family("settling_share", None, np.abs),
+        ]
+        return [
+            Family("gain", count, lambda gain: 2 * abs(gain), linear=True),
+            Family(level, count, lambda _: 10 * spreads, linear=True),
+            *(Family(term, count, lambda _: spreads / 3, linear=True) for term in higher),
+            *(settling if self.settles else ()),
+        ]
+
+    @cached_property
+    def members(self) -> Array:
+        """Which points each scan's parameters act on."""
+        return np.equal.outer(np.arange(len(self.points.scans)), self.points.scan_index)
+
+    @cached_property
+    def basis(self) -> Array:
+        """The polynomials of each scan, shape (terms × scans, points)."""
+        shapes = np.hstack([polynomials(s.f0_mhz, max(self.order, 0)) for s in self.points.scans])
+        return (shapes[:, None] * self.members).reshape(-1, len(self.points))
+
+    def parameters(self, start: Start) -> Iterator[Parameter]:
+        points, (gains, *terms) = self.points, self.families
+        reference = gains.names[points.reference]
+        for name, overlaps in zip(gains.names, points.overlaps[points.reference], strict=True):
+            gain, tie = start.get(name, 1.0), None
+            if not overlaps:  # Its gain cannot be told from the areas of its lines.
+                tie = reference if gain * start.get(reference, 1.0) > 0 else f"-{reference}"
+            yield Parameter(name, gain, abs(gain) or 1.0, fixed=name == reference, tie=tie)
+        absent = self.order == NO_BACKGROUND
+        for term in (term for term in terms if term.linear):
+            for name, spread in zip(term.names, points.spreads.tolist(), strict=True):
+                yield Parameter(name, 0.0 if absent else start.get(name, 0.0), spread, fixed=absent)
+        if self.settles:
+            share = start["settling_share"]
+            ends = np.sign(share) * np.array(
+                [0.8 * len(points.scans) / len(points), SLOWEST_SETTLING]
+            )
+            yield bounded("settling_share", share, abs(share), *sorted(ends))
+
+    def gain(self, values: Values) -> Array:
+        """Each point's gain."""
+        return values["gain"][..., self.points.scan_index]
+
+    def background(self, values: Values) -> Array:
+        terms = np.concatenate([values[term] for term in self.polynomial_terms], axis=-1)
+        if not self.settles:
+            return terms @ self.basis
+        return terms @ self.basis + (values["settling"] @ self.members) * np.exp(-self._age(values))
+
+    def _age(self, values: Values) -> Array:
+        share = values["settling_share"]
+        return (self.points.progress - (share < 0)) / share
+
+    def recorded(self, values: Values, polarization: Array) -> Array:
+        """The level at each point, before noise."""
+        combined = np.hypot if self.magnitudes else np.add
+        return combined(self.gain(values) * polarization, self.background(values))
+
+    def derivatives(self, values: Values, polarization: Array) -> tuple[Array, Array]:
+        """Of `recorded`: by the polarization, and by each parameter (..., parameters, points)."""
+        gain, of_background = self.gain(values), [self.basis]
+        by_lines = by_background = np.ones(polarization.shape)
+        if self.magnitudes:
+            level = self.recorded(values, polarization) + 1e-300
+            by_lines, by_background = gain * polarization / level, self.background(values) / level
+        if self.settles:
+            age = self._age(values)[..., None, :]
+            size = (values["settling"] / values["settling_share"] @ self.members)[..., None, :]
+            of_background += [self.members * np.exp(-age), size * age * np.exp(-age)]
+        rows = [self.members * (by_lines * polarization)[..., None, :]]
+        rows += [row * by_background[..., None, :] for row in of_background]
+        return by_lines * gain, np.concatenate(rows, axis=-2)

@@ -1,0 +1,134 @@
+"""A covariance of the points, and the one likelihood. Nothing else in the package touches σ.
+
+    cov(i, j) = δij·white_i + u_i·u_j·ρ^|i−j|
+
+with the points of each scan in the order in which they were taken. Subtracting from each point what
+the one before foretells of the second term leaves a tridiagonal matrix, so the cost is linear.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Array
+from . import rice
+from .points import Points
+
+# A point that is set aside gets this many times the variance, so that its neighbours stay linked.
+_IGNORED = 1e6
+_ALIKE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Scatter:
+    """Arrays have shape (..., points), and `rho` (..., 1).
+
+    For magnitudes, `floor` is σ of each quadrature, and a signal's `level` is its magnitude without
+    noise. For signed data `floor` is None. With `all_linked`, the floor is correlated too.
+    """
+
+    points: Points
+    used: Array
+    white: Array
+    linked: Array | float = 0.0
+    rho: Array | float = 0.0
+    floor: Array | None = None
+    all_linked: bool = False
+
+    @cached_property
+    def sigma(self) -> Array:
+        """The standard deviation of each point."""
+        return np.sqrt(self.white + np.square(self.linked))
+
+    @cached_property
+    def weights(self) -> Array:
+        """1/σ, and 0 for the points that are set aside."""
+        return self.used / self.sigma
+
+    def resembles(self, other: "Scatter", scaled: bool = True) -> bool:
+        """Whether a fit under either would be much the same. Only magnitudes mind a common factor."""
+        change = np.log(self.sigma / other.sigma)
+        size = np.ptp(change) if scaled and self.floor is None else abs(change).max()
+        return bool(size + np.max(np.abs(self.rho - other.rho)) < _ALIKE)
+
+    def mean(self, level: Array) -> Array:
+        """What is recorded on average."""
+        return level if self.floor is None else rice.mean(level, self.floor)
+
+    def residuals(self, level: Array) -> Array:
+        """The departures of the data from the model, whitened."""
+        return self.whiten(self.points.signal - self.mean(level))
+
+    def slopes(self, rows: Array, level: Array) -> Array:
+        """From derivatives of the level to whitened derivatives of the mean."""
+        return self.whiten(rows * self.sensitivity(level))
+
+    def sensitivity(self, level: Array) -> Array | float:
+        return 1.0 if self.floor is None else rice.slope(level, self.floor)
+
+    def deviance(self, level: Array) -> Array:
+        """−2 log likelihood, up to a constant."""
+        return np.sum(self.residuals(level) ** 2, axis=-1) + self.log_det(level)
+
+    def log_det(self, level: Array) -> Array:
+        """The deviance less the squared residuals.
+
+        For signed data that is the log determinant of the covariance. For magnitudes it also holds
+        what the Rice distribution has beyond a Gaussian. A point that is set aside could have been
+        anywhere in its scan's range.
+        """
+        points, terms = self.points, np.log(self._variances)
+        if self.floor is not None:
+            variance = self.sigma**2
+            total = self.floor**2 + (variance - rice.variance(level, self.floor)).clip(0)
+            gaussian = (points.signal - self.mean(level)) ** 2 / variance + np.log(variance)
+            # What neighbours share is taken as Gaussian.
+            own = np.where(self.rho, self.white / variance, 1)
+            terms = terms + own * (rice.deviance(points.signal, level, total) - gaussian)
+        anywhere = 2 * np.log(points.spreads)[points.scan_index]
+        return np.where(self.used, terms, anywhere).sum(axis=-1)
+
+    def whiten(self, rows: Array) -> Array:
+        """Make the noise independent and of unit variance, along the last axis."""
+        if self._factors is None or not rows.size:
+            return rows * self.weights
+        foretold, band, _ = self._factors
+        ordered = (rows * self.used)[..., self.points.order].reshape(-1, len(foretold))
+        ordered[:, 1:] -= foretold[1:] * ordered[:, :-1]
+        solved = lapack.dtbtrs(band, ordered.T, "L", "N", "U")[0].T.reshape(rows.shape)
+        return solved[..., self.points.rank] * (self.used / np.sqrt(self._variances))
+
+    def pulled_back(self, whitened: Array) -> Array:
+        """The transpose of `whiten`."""
+        if self._factors is None:
+            return whitened * self.weights
+        foretold, band, _ = self._factors
+        ordered = (whitened * self.used / np.sqrt(self._variances))[..., self.points.order]
+        solved = lapack.dtbtrs(band, ordered.reshape(-1, len(foretold)).T, "L", "T", "U")[0].T
+        solved[:, :-1] -= foretold[1:] * solved[:, 1:]
+        return solved.reshape(whitened.shape)[..., self.points.rank] * self.used
+
+    @property
+    def _variances(self) -> Array:
+        """Of each point, once the points before it are known."""
+        return self.sigma**2 if self._factors is None else self._factors[2]
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array] | None:
+        """The two bidiagonal factors and the variances. Walkers are laid end to end."""
+        if not np.count_nonzero(self.rho):
+            return None
+        order, shape = self.points.order, self.sigma.shape
+        white = np.where(self.used, self.white, _IGNORED * self.sigma**2)[..., order].ravel()
+        # Kept off zero, where one point would foretell nothing of the next.
+        linked = np.hypot(self.linked, 0.01 * self.sigma)[..., order].ravel()
+        continues = np.diff(self.points.scan_index, prepend=-1) == 0
+        rho = np.broadcast_to(self.rho * continues, shape).ravel()
+        foretold = rho * linked / np.append(1, linked[:-1])
+        carried = foretold * np.append(0, white[:-1])
+        diagonal = linked**2 * (1 - rho**2) + white + foretold * carried
+        variances, links, _ = lapack.dpttrf(diagonal, -carried[1:])
+        band = np.array([np.ones(len(rho)), np.append(links, 0)])
+        return foretold, band, variances.reshape(shape)[..., self.points.rank]

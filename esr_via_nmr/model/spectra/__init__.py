@@ -1,0 +1,1 @@
+"""Spectra: fixed ones (`DOS`), and ones with parameters to be fitted (`Spectrum`)."""

@@ -1,0 +1,76 @@
+"""A spectrum of the user's own: a function from named parameters to a density of states."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from numbers import Real
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ..parameters import Family, Parameter, Start, Values
+from ..points import Points
+from .base import DOS, Spectrum
+
+Builder = Callable[..., DOS]
+
+
+class Custom(Spectrum):
+    """Each argument of `build` is a parameter, which starts at the argument's default."""
+
+    count = 1
+
+    def __init__(self, build: Builder) -> None:
+        arguments = inspect.signature(build).parameters.values() if callable(build) else ()
+        self._build, self._start = build, {a.name: a.default for a in arguments}
+        usable = self._start and all(isinstance(value, Real) for value in self._start.values())
+        if not usable or not isinstance(first := build(**self._start), DOS):
+            raise InputError(
+                "spectrum must be a function that returns a spectrum, with a starting value for "
+                "each argument, such as lambda center=3700, fwhm=8: Gaussian(center, fwhm)."
+            )
+        self._boards = len(first.boards())
+
+    def families(self, points: Points) -> list[Family]:
+        return [Family(name, None, lambda value: abs(value) + 1) for name in self._start]
+
+    def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
+        for name, value in self._start.items():
+            # A frequency changes by much less than its size.
+            scale = float(min(abs(value) or 1, np.ptp(points.f0) / 10))
+            yield Parameter(name, float(start.get(name, value)), scale)
+        yield from super().parameters(points, start)
+
+    def dos(self, values: Values, walker: tuple[int, ...] = ()) -> DOS:
+        return self._build(**{name: float(values[name][walker][0]) for name in self._start})
+
+    def _each(self, values: Values, read: Callable, shape: tuple[int, ...] = ()) -> Array:
+        """``read(walker, share, board)`` for all boards. NaN where `build` refuses the values."""
+        walkers = values["amplitude"].shape[:-1]
+        found = np.full((*walkers, self._boards, *shape), np.nan)
+        for walker in np.ndindex(walkers):
+            try:
+                boards = self.dos(values, walker).boards()
+            except InputError:
+                continue
+            if len(boards) == self._boards:
+                found[walker] = [read(walker, *board) for board in boards]
+        return found
+
+    def _evaluated(self, method: str, values: Values, frequency: Array) -> Array:
+        at = np.broadcast_to(frequency, (*values["amplitude"].shape, frequency.shape[-1]))
+        found = self._each(
+            values, lambda w, _, board: getattr(board, method)(at[w][0]), at.shape[-1:]
+        )
+        return np.nan_to_num(found)  # No signal fits badly, so the fit turns back.
+
+    def cdf(self, values: Values, frequency: Array) -> Array:
+        return self._evaluated("cdf", values, frequency)
+
+    def pdf(self, values: Values, frequency: Array) -> Array:
+        return self._evaluated("pdf", values, frequency)
+
+    def combined(self, values: Values, responses: Array) -> Array:
+        return (
+            np.nan_to_num(self._each(values, lambda _, share, __: share))[..., None, :] @ responses
+        )

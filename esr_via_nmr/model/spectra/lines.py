@@ -1,0 +1,74 @@
+"""Gaussian, Lorentzian and pseudo-Voigt lines."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from ...arrays import Array
+from ...errors import check_number
+from .base import DOS
+
+FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+
+
+def line_cdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
+    """The pseudo-Voigt CDF, with `detuning` in units of the FWHM."""
+    gaussian = ndtr(FWHM_PER_SIGMA * detuning)
+    if not np.count_nonzero(lorentz_fraction):
+        return gaussian
+    return gaussian + lorentz_fraction * (0.5 + np.arctan(2 * detuning) / np.pi - gaussian)
+
+
+def line_pdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
+    """The derivative of `line_cdf`."""
+    square = np.square(detuning)
+    gaussian = FWHM_PER_SIGMA / math.sqrt(2 * math.pi) * np.exp(-4 * math.log(2) * square)
+    return gaussian + lorentz_fraction * (2 / np.pi / (1 + 4 * square) - gaussian)
+
+
+@dataclass(frozen=True)
+class PseudoVoigt(DOS):
+    """The sum of a Gaussian and a Lorentzian of one centre and one width.
+
+    Parameters
+    ----------
+    center_mhz, fwhm_mhz : float
+        Centre and full width at half maximum.
+    lorentz_fraction : float
+        The Lorentzian's share of the area, from 0 to 1.
+    """
+
+    center_mhz: float
+    fwhm_mhz: float
+    lorentz_fraction: float = 0.5
+
+    def __post_init__(self) -> None:
+        check_number("center_mhz", self.center_mhz)
+        check_number("fwhm_mhz", self.fwhm_mhz, positive=True)
+        check_number("lorentz_fraction", self.lorentz_fraction, 0, 1)
+
+    def cdf(self, frequency_mhz: ArrayLike) -> Array:
+        return line_cdf(self._detuning(frequency_mhz), self.lorentz_fraction)
+
+    def pdf(self, frequency_mhz: ArrayLike) -> Array:
+        return line_pdf(self._detuning(frequency_mhz), self.lorentz_fraction) / self.fwhm_mhz
+
+    def _detuning(self, frequency_mhz: ArrayLike) -> Array:
+        return (np.asarray(frequency_mhz, dtype=float) - self.center_mhz) / self.fwhm_mhz
+
+
+@dataclass(frozen=True)
+class Gaussian(PseudoVoigt):
+    """A Gaussian line, from its centre and its full width at half maximum, in MHz."""
+
+    lorentz_fraction: float = field(default=0.0, init=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Lorentzian(PseudoVoigt):
+    """A Lorentzian line, from its centre and its full width at half maximum, in MHz."""
+
+    lorentz_fraction: float = field(default=1.0, init=False, repr=False)

@@ -1,0 +1,56 @@
+"""Points that no noise explains: spikes, and the flat top of a clipped line."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Array
+from ..scans.noise import noise_from_neighbours
+from ..scans.scan import MIN_FREQUENCIES
+from .noise import Noise
+from .points import Points
+from .spectra.histogram import stretches
+
+# In σ: a spike that needs no model to be seen.
+PLAIN_SPIKE = 6.0
+# A spike stands this many times further from its neighbours than they do from each other. The top
+# of a line does not, once the line is wider than the step.
+_ISOLATION = 4.0
+# If more points than this look like spikes, the noise is not what was assumed.
+_MOST_SPIKES = 0.1
+
+
+def without_spikes(points: Points) -> Noise:
+    """A start for the noise, before there is any model."""
+    rough = Noise(points, np.ones(len(points), dtype=bool)).rough(points.signal)
+    return Noise(points, ~spikes(points, points.signal, rough, PLAIN_SPIKE))
+
+
+def spikes(points: Points, departures: Array, sigma: Array, threshold: float) -> Array:
+    """One or two points in a row that are `threshold` σ off their neighbours: Hampel's filter."""
+    found = np.zeros(len(points), dtype=bool)
+    for part in points.parts:
+        around = sliding_window_view(np.pad(departures[part], 2, "reflect"), 5)
+        offsets = abs(around - np.median(around, axis=1, keepdims=True))
+        limit = np.maximum(threshold * sigma[part], _ISOLATION * np.median(offsets, axis=1))
+        wild = offsets[:, 2] > limit
+        enough_left = len(np.unique(points.f0[part][~wild])) >= MIN_FREQUENCIES - 1
+        found[part] = wild & enough_left & (wild.sum() <= 1 + _MOST_SPIKES * len(wild))
+    return found
+
+
+def clipped_points(points: Points) -> Array:
+    """Runs of three or more identical values at the scan's far extreme, flatter than its noise."""
+    clipped = np.zeros(len(points), dtype=bool)
+    for scan, part in zip(points.scans, points.parts, strict=True):
+        signal, middle = scan.signal, np.median(scan.signal)
+        top = max(signal.max(), signal.min(), key=lambda value: abs(value - middle))
+        flat = np.zeros(len(signal), dtype=bool)
+        for start, stop in stretches(np.abs(signal - top) <= 1e-9 * abs(top - middle)):
+            flat[start:stop] = stop - start >= 3
+        if not flat.any() or len(np.unique(scan.f0_mhz[~flat])) < MIN_FREQUENCIES:
+            continue
+        noise = noise_from_neighbours(scan.f0_mhz[~flat], signal[~flat])
+        jitter = np.mean(np.diff(np.sign(np.diff(signal[~flat]))) != 0)
+        if jitter > 0.15 and abs(top - middle) > 8 * noise:
+            clipped[part] = signal == top
+    return clipped

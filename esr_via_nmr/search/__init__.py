@@ -1,0 +1,1 @@
+"""Which model describes the data: a few moves, and one score."""

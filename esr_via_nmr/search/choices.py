@@ -1,0 +1,134 @@
+"""What the user has decided about the model, checked."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..engine.noise_fit import PRICES
+from ..errors import InputError, check_choice, check_count, check_number
+from ..model.constraints import Bounds, Constraints
+from ..model.noise import TERMS
+from ..model.points import Points
+from ..model.readout import BASELINES, DETECTIONS
+from ..model.spectra.free_lines import SHAPES
+
+MAX_LINES = 24
+
+Terms = str | Iterable[str]
+
+
+@dataclass(frozen=True)
+class Choices:
+    """None leaves a choice to the search."""
+
+    lines: int | None
+    shape: str | None
+    baseline: str | None
+    positive_fraction: float
+    constraints: Constraints
+    detection: str | None = None
+    noise: tuple[str, ...] | None = None
+
+    @classmethod
+    def given(
+        cls,
+        points: Points,
+        *,
+        lines: int | None = None,
+        shape: str | None = None,
+        baseline: str | None = None,
+        peg_strength: float | None = None,
+        positive_fraction: float = 0.5,
+        fix: Mapping[str, float] | None = None,
+        bounds: Mapping[str, Bounds] | None = None,
+        tie: Mapping[str, str] | None = None,
+        detection: str | None = None,
+        noise: Terms | None = None,
+    ) -> "Choices":
+        """From the arguments of `fit`. `peg_strength` is short for fixing that family."""
+        if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
+            raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
+        fix = dict(fix or {})
+        if peg_strength is not None and points.windows:
+            fix.setdefault("peg_strength", peg_strength)
+        choices = cls(
+            None if lines is None else check_count("lines", lines, 0, MAX_LINES),
+            None if shape is None else check_choice("shape", shape, SHAPES),
+            None if baseline is None else check_choice("baseline", baseline, BASELINES),
+            check_number("positive_fraction", positive_fraction, 0, 1),
+            Constraints(fix, dict(bounds or {}), dict(tie or {})),
+            None if detection is None else check_choice("detection", detection, DETECTIONS),
+            None if noise is None else _noise_terms(noise),
+        )
+        if detection == "magnitude" and points.signal.min() < 0:
+            raise InputError(
+                "The signal has negative values, so it is no magnitude. If a floor was subtracted, "
+                "use the raw data; otherwise set the detection to signed."
+            )
+        for name in sorted(tie or {}):
+            if name.rstrip("_0123456789") in PRICES:
+                raise InputError(
+                    f"{name} belongs to the noise, and cannot be tied. Fix or bound it."
+                )
+        if 3 * (lines or 0) + 4 * len(points.scans) > len(points):
+            raise InputError(f"{len(points)} points cannot determine {lines} lines. Ask for fewer.")
+        stated, name = SHAPES.get(shape or ""), "lorentz_fraction"
+        changed = name in fix and check_number(name, fix[name]) != stated
+        if stated is not None and (changed or name in (tie or {})):
+            raise InputError(
+                f"A {shape} line has a {name} of {stated:g}, which cannot be changed. Leave out "
+                "the shape, or make it pseudo-voigt."
+            )
+        return choices
+
+    @property
+    def line_shape(self) -> str | None:
+        """A constraint on the Lorentzian share asks for a shape that has one."""
+        return self.shape or (
+            "pseudo-voigt" if self.constraints.mentions("lorentz_fraction") else None
+        )
+
+    @property
+    def baseline_order(self) -> int | None:
+        """A constraint on a term of the background asks for a background that has it."""
+        if self.baseline:
+            return BASELINES.index(self.baseline)
+        mentions = self.constraints.mentions
+        return 2 if mentions("curvature") else 1 if mentions("drift") else None
+
+    @property
+    def allows_no_background(self) -> bool:
+        return not (self.baseline_order or self.constraints.mentions("baseline"))
+
+    @property
+    def optional_noise(self) -> set[str]:
+        """The terms of the noise that the search may add and remove."""
+        names = PRICES if self.noise is None else ["noise"]
+        return {name for name in names if not self.constraints.mentions(name)}
+
+    def noise_start(self, points: Points) -> dict[str, float]:
+        """Starting values for the terms that the user has asked for, by name or by a bound."""
+        wanted = {TERMS[term] for term in self.noise or ()} | self.constraints.bounds.keys()
+        wanted |= (
+            {"gain_noise"} if "gain_correlation" in wanted | self.constraints.fix.keys() else set()
+        )
+        usual = {"gain_noise": 0.02, "jitter_mhz": 0.05 * min(points.steps)}
+        return {name: usual.get(name, 0.5) for name in TERMS.values() if name in wanted}
+
+    def settings(self) -> dict[str, Any]:
+        options = {name: value for name, value in vars(self).items() if name != "constraints"}
+        return options | vars(self.constraints)
+
+
+def _noise_terms(noise: Terms) -> tuple[str, ...]:
+    names = (
+        noise.split(",")
+        if isinstance(noise, str)
+        else noise
+        if isinstance(noise, Iterable)
+        else [noise]
+    )
+    terms = {check_choice("noise", name, ["white", *TERMS]) for name in names}
+    if {"wander", "correlated"} <= terms:
+        raise InputError("Either the gain wanders or all the noise is correlated. Choose one.")
+    return tuple(term for term in TERMS if term in terms)

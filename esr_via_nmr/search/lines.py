@@ -1,0 +1,147 @@
+"""Finding lines without starting values.
+
+For each sign, lines are added to a lenient model, whose pseudo-Voigt shape and sloping background
+keep wings and drift from being taken for lines. Then the moves remove what the data do not demand.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..engine.noise_fit import NoiseFit
+from ..model.measurement import Structure
+from ..model.parameters import numbered
+from ..model.points import Points
+from ..model.spectra.free_lines import FEWEST_IN_COMB, FreeLines, blends
+from ..model.wild import PLAIN_SPIKE, spikes
+from .candidates import best_candidate
+from .choices import MAX_LINES, Choices
+from .line_moves import (
+    add,
+    add_several,
+    comb,
+    lines_of,
+    remove,
+    reshape,
+    to_background,
+    with_lines,
+    with_one_more,
+)
+from .moves import GENERAL_MOVES, as_magnitudes, improved
+from .score import on_edge
+from .starts import matched
+from .trial import Trial
+
+# The fall in χ² that noise hardly ever gives a further line.
+_WORTH_GROWING = 25.0
+# The other sign is not tried if its best first line is worth less than this share.
+_HOPELESS_SIGN, _FAR_BEHIND = 0.15, 40.0
+_HORNED_PEG_STRENGTH = 80.0
+
+_OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
+_MOVES = (to_background, remove, *_OF_FIXED_COUNT, add, add_several, comb)
+
+
+def find_lines(points: Points, choices: Choices) -> Trial:
+    """The model of free lines with the best score."""
+    order = 1 if choices.baseline_order is None else choices.baseline_order
+    structure = Structure(
+        FreeLines(0, choices.line_shape or "pseudo-voigt"), order, choices.positive_fraction
+    )
+    constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
+    empty = Trial.blank(points, structure, choices, constraints).fitted()
+    found: list[Trial] = []
+    for first in sorted(_first_lines(empty), key=lambda trial: trial.objective.chi2):
+        # The other sign is no rival if it needs many more lines, or is far behind with as many.
+        grown = _grown(first, len(lines_of(found[0])) + 1 if found else MAX_LINES)
+        grown = as_magnitudes(grown) if choices.detection == "magnitude" else grown.settled()
+        if not found or grown.judged.noise.score < found[0].judged.noise.score + _FAR_BEHIND:
+            found.append(improved(grown, _MOVES))
+        if _beyond_doubt(found[-1]):
+            break
+    return _with_count(min(found, key=lambda trial: trial.score))
+
+
+def _first_lines(empty: Trial) -> Iterator[Trial]:
+    """One line for each sign that has a chance. Clipped points only guide these."""
+    objective, points = empty.objective, empty.points
+    departures, only = objective.departures, np.eye(len(points.scans))[points.reference]
+    found = [
+        best_candidate(points, departures, objective.scatter.weights, s * only) for s in (1, -1)
+    ]
+    window = points.scan_windows[points.reference]
+    for candidate in sorted(found, key=lambda candidate: -candidate.worth):
+        if candidate.worth < _HOPELESS_SIGN * max(other.worth for other in found):
+            return
+        blank = with_lines(replace(empty, is_fitted=False), [candidate[:3]])
+        first = blank.refit(next(matched(blank, [{}]))[1])
+        if first.objective.fits("peg_strength"):
+            # At large κ one line shows two horns, a window apart. The candidate may be either.
+            strengths = dict.fromkeys(
+                numbered("peg_strength", len(points.windows)), _HORNED_PEG_STRENGTH
+            )
+            guesses = [
+                {
+                    "center_mhz_1": candidate.center + side * window / 2,
+                    "fwhm_mhz_1": fwhm,
+                    **strengths,
+                }
+                for side in (-1, 0, 1)
+                for fwhm in (candidate.fwhm, window / 2 or candidate.fwhm)
+            ]
+            horned = max(matched(blank, guesses), key=lambda pair: pair[0])[1]
+            first = min(first, blank.refit(horned), key=lambda trial: trial.objective.chi2)
+        yield first
+
+
+def _grown(trial: Trial, most: int) -> Trial:
+    """Add lines while they stand out from the scatter between neighbours.
+
+    The score cannot guide this: while lines are missing, it takes them for noise.
+    """
+    trial = _under_rough_noise(trial)
+    while len(lines_of(trial)) < most:
+        options = [
+            (more.fitted(), factor)
+            for more, factor in with_one_more(trial, trial.objective.scatter.weights)
+        ]
+        more, inflation = min(options, key=lambda pair: pair[0].objective.chi2, default=(trial, 1))
+        more = _under_rough_noise(more) if options else trial
+        before = more.objective.scatter.residuals(trial.objective.fitted)
+        if before @ before - more.objective.chi2 < _WORTH_GROWING * inflation:
+            break
+        trial = more
+    return trial.fitted()
+
+
+def _under_rough_noise(trial: Trial) -> Trial:
+    noise = NoiseFit.rough(trial.objective, trial.choices.optional_noise)
+    wild = spikes(trial.points, trial.objective.departures, noise.solved.scatter.sigma, PLAIN_SPIKE)
+    fitted = trial.with_noise(noise).refit(used=~wild & ~trial.clipped)
+    return replace(fitted, is_fitted=False)
+
+
+def _beyond_doubt(trial: Trial) -> bool:
+    """Whether the other sign has no chance: lines on a level baseline, and only noise left."""
+    objective = trial.objective
+    lines = objective.components.sum(axis=0)
+    part = trial.points.parts[trial.points.reference]
+    level = np.ptp((objective.fitted - lines)[part]) < 0.3 * abs(lines[part]).max()
+    rough = objective.model.noise.rough(objective.departures)
+    left = np.median(trial.judged.noise.solved.scatter.sigma / rough)
+    return bool(level and left < 1.5 and not on_edge(objective).any())
+
+
+def _with_count(trial: Trial) -> Trial:
+    """The model with as many lines as the user asked for."""
+    count, lines = trial.choices.lines, lines_of(trial)
+    if count is None or count == len(lines):
+        return trial
+    in_blend = count - len(lines) + max(map(len, blends(lines)), default=0)
+    options = list(comb(trial, [in_blend])) if in_blend >= FEWEST_IN_COMB else []
+    while (found := len(lines_of(trial))) != count:
+        move = add if found < count else remove
+        trial = min(move(trial, insist=True), key=lambda trial: trial.score).settled()
+    options = [option for option in (trial, *options) if len(lines_of(option)) == count]
+    return improved(min(options, key=lambda trial: trial.score), _OF_FIXED_COUNT)

@@ -1,0 +1,132 @@
+"""The one score by which models are compared: −2 log (evidence × prior odds). Lower is better.
+
+The evidence charges each parameter for the part of its prior that the data rule out. The prices
+here are the prior odds against each optional part, in the same units.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.noise_fit import NoiseFit
+from ..engine.objective import Objective
+from ..model.spectra.free_lines import FreeLines
+from ..model.spectra.lines import FWHM_PER_SIGMA
+from .choices import Choices
+
+LINE = 10.0
+# The lines of one sample, satellites too, tend to be within `_ALIKE` of the strongest in width.
+LIKE_WIDTH, _ALIKE = -5.0, 1.6
+# Users place their scans around their lines. Without this, lines at both ends can stand in for the
+# baseline, and outline a peak as the gap between them.
+LINE_ON_EDGE = 12.0
+# Lines that are not `_RESOLVED`, in widths, form one hump. That is more likely one line with wings.
+LINE_IN_HUMP, _RESOLVED = 20.0, 0.85
+# In a comb of one width, each further line has few places to be, and an area like its neighbours'.
+IN_COMB = -13.0
+# A very broad feature that is `_GENTLER` than the steepest line is background, and never a line.
+BACKGROUND_AS_LINE, _GENTLER = 1e9, 8.0
+SHAPE = {"gaussian": 0.0, "lorentzian": 7.0, "pseudo-voigt": 7.0}
+BACKGROUND_TERM, SETTLING = 3.0, 8.0
+# Magnitudes seldom have a background of their own, and with one they can imitate signed data.
+BACKGROUND_IN_MAGNITUDE = 6.0
+WILD_POINT = 17.0
+# No real line follows a textbook shape. One that is skewed or flat-topped by about `_IRREGULARITY`
+# of its height is a single line, and not two.
+IRREGULAR_LINES, _IRREGULARITY = 8.0, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The `price` of a model's parts, its best `noise`, and whether its lines are `irregular`."""
+
+    price: float
+    noise: NoiseFit
+    irregular: bool
+
+    @property
+    def total(self) -> float:
+        return self.noise.score + self.price + (IRREGULAR_LINES if self.irregular else 0)
+
+
+def scores(objective: Objective, choices: Choices) -> list[Score]:
+    """With lines of the exact shape, and with irregular ones if that could be better."""
+    exact = Score(_price(objective, choices), NoiseFit.of(objective).tuned(), False)
+    linear, ripples = exact.noise.linear, _irregularities(objective)
+    # Ripples that are lost in the noise would only cost time.
+    ripples = ripples[np.sum((ripples * objective.scatter.weights) ** 2, axis=1) > 1]
+    if not len(ripples):
+        return [exact]
+    loose = NoiseFit(
+        replace(linear, slopes=np.vstack([linear.slopes, ripples])), exact.noise.parameters
+    )
+    if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
+        return [exact]
+    return [exact, Score(exact.price, loose.tuned(), True)]
+
+
+def _price(objective: Objective, choices: Choices) -> float:
+    model, structure = objective.model, objective.model.structure
+    price = (
+        BACKGROUND_TERM * max(structure.baseline_order, 0)
+        + SETTLING * structure.settles
+        + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
+        + WILD_POINT * np.sum(~model.noise.used)
+    )
+    if isinstance(model.spectrum, FreeLines):
+        price += _price_of_lines(objective, model.spectrum)
+        if choices.baseline_order is None and is_background(objective).any():
+            price += BACKGROUND_AS_LINE
+    return float(price)
+
+
+def _price_of_lines(objective: Objective, spectrum: FreeLines) -> float:
+    centers, widths, areas = spectrum.lines(objective.families)
+    prices = LINE + LINE_ON_EDGE * on_edge(objective)
+    if len(areas) > 1:
+        # How far each line is from the nearest stronger one, in their mean width.
+        rank = areas.argsort().argsort()
+        apart = 2 * abs(centers[:, None] - centers) / (widths[:, None] + widths)
+        apart = np.where(rank[:, None] < rank, apart, np.inf).min(axis=1)
+        prices += np.interp(apart, [0.25, _RESOLVED], [LINE_IN_HUMP, 0])
+        discounts = LIKE_WIDTH * (abs(np.log(widths / widths[areas.argmax()])) < np.log(_ALIKE))
+        for comb in spectrum.combs_of(np.transpose([centers, widths])):
+            discounts[comb] = IN_COMB * (areas[comb] > np.median(areas[comb]) / _ALIKE)
+        prices += np.where((apart > _RESOLVED) & (apart < np.inf), discounts, 0)
+    return float(prices.sum() + SHAPE[spectrum.shape])
+
+
+def on_edge(objective: Objective) -> Array:
+    """For each component, whether it is still at half its height where the scans end."""
+    f0, responses = objective.points.f0, abs(objective.responses)
+    ends = (f0 == f0.min()) | (f0 == f0.max())
+    return responses[:, ends].max(axis=1) > responses.max(axis=1) / 2
+
+
+def is_background(objective: Objective) -> Array:
+    """For each line, whether it spans a good part of the scan and is far gentler than another."""
+    points = objective.points
+    _, widths, _ = objective.model.spectrum.lines(objective.families)
+    slopes = abs(objective.components[: len(widths)]).max(axis=1) / np.hypot(widths, points.blur)
+    broad = widths > np.ptp(points.f0) / 6
+    # Each line against each other one.
+    dwarfed = (_GENTLER * slopes[:, None] < slopes) & (widths[:, None] > _GENTLER / 2 * widths)
+    return broad & dwarfed.any(axis=1)
+
+
+def _irregularities(objective: Objective) -> Array:
+    """What each line would add to the signal by Hermite terms of orders 3 to 6 in its shape."""
+    model, points = objective.model, objective.points
+    centers, widths, areas = (row[:, None] for row in model.spectrum.lines(objective.families))
+    sigma = widths / FWHM_PER_SIGMA
+    # A narrow window stands in for none.
+    half = np.where(points.window > 0, points.window, 0.1 * sigma) / 2
+    x = (points.f0 - centers + np.array([-half, half])) / sigma
+    terms = [np.exp(-x * x / 2), x * np.exp(-x * x / 2)]
+    for order in range(1, 5):
+        terms.append(x * terms[-1] - order * terms[-2])
+    size = areas * model.readout.gain(objective.families) / np.where(points.window > 0, 1, 2 * half)
+    norms = np.sqrt(2 * np.pi * np.array([6, 24, 120, 720]))
+    rows = [(high - low) * size / norm for (low, high), norm in zip(terms[2:], norms, strict=True)]
+    return _IRREGULARITY * np.concatenate(rows)

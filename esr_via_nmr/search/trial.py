@@ -1,0 +1,143 @@
+"""A model on trial: fitted, with its noise and its score, and ready to be changed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..engine.least_squares import solve
+from ..engine.noise_fit import NoiseFit
+from ..engine.objective import Objective
+from ..model.constraints import Constraints
+from ..model.measurement import Measurement, Structure
+from ..model.noise import Noise
+from ..model.parameters import Start, numbered
+from ..model.points import Points
+from ..model.scatter import Scatter
+from ..model.wild import clipped_points, without_spikes
+from .choices import Choices
+from .score import Score, scores
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`constraints` are those of the user's `choices` that apply so far."""
+
+    objective: Objective
+    choices: Choices
+    constraints: Constraints
+    clipped: Array
+    is_fitted: bool = False
+
+    @classmethod
+    def blank(
+        cls, points: Points, structure: Structure, choices: Choices, constraints: Constraints
+    ) -> "Trial":
+        """Not yet fitted, with the noise from neighbouring points."""
+        noise = without_spikes(points)
+        floors = np.where(noise.given, 1, noise.rough_floors(points.signal))
+        start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
+        objective = _built(structure, noise, constraints, start | choices.noise_start(points), None)
+        return cls(objective, choices, constraints, clipped_points(points))
+
+    @property
+    def points(self) -> Points:
+        return self.objective.points
+
+    @property
+    def structure(self) -> Structure:
+        return self.objective.model.structure
+
+    @property
+    def used(self) -> Array:
+        return self.objective.model.noise.used
+
+    @cached_property
+    def scores(self) -> list[Score]:
+        return scores(self.objective, self.choices)
+
+    @property
+    def judged(self) -> Score:
+        return min(self.scores, key=lambda score: score.total)
+
+    @property
+    def score(self) -> float:
+        return self.judged.total
+
+    def unfitted(
+        self, start: Start | None = None, used: Array | None = None, **structure: Any
+    ) -> "Trial":
+        """From here, with other starting values, other points in use or another structure."""
+        trial = self.with_noise(self.judged.noise) if self.is_fitted else self
+        return trial._rebuilt(start, used, **structure)
+
+    def _rebuilt(self, start: Start | None, used: Array | None, **structure: Any) -> "Trial":
+        objective = self.objective
+        noise, scatter = objective.model.noise, objective.scatter
+        if used is not None:
+            noise, scatter = replace(noise, used=used), replace(scatter, used=used)
+        values, changed = {**objective.named, **(start or {})}, replace(self.structure, **structure)
+        return replace(
+            self,
+            objective=_built(changed, noise, self.constraints, values, scatter),
+            is_fitted=False,
+        )
+
+    def with_noise(self, noise: NoiseFit) -> "Trial":
+        """Not yet fitted, with this noise."""
+        objective = self.objective
+        parameters = *objective.parameters, *noise.parameters.values()
+        return replace(
+            self,
+            objective=Objective(objective.model, parameters, noise.solved.scatter),
+            is_fitted=False,
+        )
+
+    def with_plain_noise(self) -> "Trial":
+        """Not yet fitted, without the optional terms of the noise, which may be hiding lines."""
+        noise = self.judged.noise
+        plain = noise.only(set(noise.terms) - self.choices.optional_noise)
+        return self.with_noise(
+            plain if self.objective.model.noise.magnitudes else plain.with_rough_floors()
+        )
+
+    def as_detected(self, magnitudes: bool, start: Start, **structure: Any) -> "Trial":
+        """Not yet fitted, as magnitudes or as signed data. The noise is that of `start`."""
+        noise = replace(self.objective.model.noise, magnitudes=magnitudes)
+        values = {**self.unfitted().objective.named, **start}
+        objective = _built(
+            replace(self.structure, **structure), noise, self.constraints, values, None
+        )
+        return replace(self, objective=objective, is_fitted=False)
+
+    def fitted(self) -> "Trial":
+        return replace(self, objective=solve(self.objective), is_fitted=True)
+
+    def refit(
+        self, start: Start | None = None, used: Array | None = None, **structure: Any
+    ) -> "Trial":
+        return self.unfitted(start, used, **structure).fitted()
+
+    def settled(self) -> "Trial":
+        """Fit and noise depend on each other. Alternate until they agree."""
+        trial = self
+        for _ in range(4):
+            if trial.judged.noise.solved.scatter.resembles(trial.objective.scatter):
+                break
+            trial = trial.refit()
+        return trial
+
+
+def _built(
+    structure: Structure,
+    noise: Noise,
+    constraints: Constraints,
+    start: Start,
+    scatter: Scatter | None,
+) -> Objective:
+    model = Measurement(structure, noise)
+    by_name = {parameter.name: parameter for parameter in model.parameters(start)}
+    parameters = constraints.applied([by_name[name] for name in model.names], model.family_of)
+    return Objective(model, parameters, scatter)
