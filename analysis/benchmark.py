@@ -16,7 +16,7 @@ from _study import show
 from scipy.special import ndtr
 
 import esr_via_nmr as esr
-from esr_via_nmr.analyses.sample import objective_of
+from esr_via_nmr.analyses.restore import objective_of
 from esr_via_nmr.engine.mcmc.diagnostics import diagnose
 from esr_via_nmr.engine.mcmc.target import Target
 

@@ -1,5 +1,6 @@
 """From the model that the search chose to estimates, for any spectrum."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -8,53 +9,81 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.averaging import Noises
-from ..engine.intervals import Uncertainty, profile
-from ..engine.least_squares import FINE, minimise
+from ..engine.intervals import Uncertainty, profile, within
+from ..engine.least_squares import FINE, minimise, solve
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..engine.quality import assess
 from ..model import rice
 from ..model.constraints import check_bounds
-from ..model.parameters import numbered
+from ..model.parameters import Values, numbered
 from ..model.points import Points
 from ..model.scatter import Scatter
 from ..results.records import Curve, Estimate, Quality
-from ..search.moves import improved, noise_terms
+from ..search.moves import improved, noise_terms, with_undershoot
 from ..search.trial import Trial
-
-# Standard errors from zero at which the shift is clear enough to ask for its form.
-_CLEAR_SHIFT = 4.0
+from .model_error import total_uncertainty, with_blur, with_edges_held, with_model_error
 
 
 @dataclass(frozen=True, eq=False)
 class Conclusion:
-    """The final fit. `converged` is false if the optimiser gave up."""
+    """The final fit, with its `statistical` and `total` errors. The latter need a sweep.
 
-    uncertainty: Uncertainty
+    `converged` is false if the optimiser gave up.
+    """
+
+    statistical: Uncertainty
+    total: Uncertainty | None
     quality: Quality
     noise: dict[str, Estimate]
     converged: bool
 
     @property
     def best(self) -> Objective:
-        return self.uncertainty.best
+        return self.statistical.best
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """Those of the signal."""
-        names = self.best.model.names[: self.best.model.of_noise.start]
-        return dict(zip(names, self.uncertainty.parameters(), strict=False))
+        """Those of the signal. The spectrum's own have the error of the model."""
+        model = self.best.model
+        own, whole = self.statistical.parameters(), self._with_model(Uncertainty.parameters)
+        for index in range(model.index["amplitude"].start):
+            is_width = (
+                model.family_of[index].name == "fwhm_mhz" and not self.best.parameters[index].fixed
+            )
+            if is_width and self.total and self.best.points.window.all():
+                whole[index] = with_blur(whole[index], self.total.best)
+            own[index] = within(whole[index], *self.best.parameters[index].bounds)
+        return dict(zip(model.names[: model.of_noise.start], own, strict=False))
+
+    def estimates(self, quantities: Callable[[Values], Array]) -> list[Estimate]:
+        """Of any function of the parameters, with the error of the model."""
+        return self._with_model(lambda u: u.estimates(lambda x: quantities(u.best.model.split(x))))
+
+    def _with_model(self, read: Callable[[Uncertainty], list[Estimate]]) -> list[Estimate]:
+        if self.total is None:
+            return [estimate.with_model(0.0, 0.0) for estimate in read(self.statistical)]
+        # Like is compared with like: the same noise, and the same parameters profiled.
+        names, own = self.total.best.model.names, self.best.model.names
+        paths = {
+            i: path
+            for i, path in self.statistical.paths.items()
+            if names.index(own[i]) in self.total.paths
+        }
+        kinds = self.statistical, replace(self.statistical, noises=None, paths=paths), self.total
+        return list(map(with_model_error, *map(read, kinds)))
 
 
 def conclude(trial: Trial) -> Conclusion:
     """Polish the fit, judge its residuals and find the intervals."""
-    trial = _with_undershoot(trial)
+    if (freed := with_undershoot(trial)) is not trial:
+        trial = improved(freed.settled(), [noise_terms])
     optional, judged = trial.choices.optional_noise, trial.judged
     noise = trial.objective.model.noise
     # σ that is merely too small is reported as a misfit, with the factor on the errors.
     trusted = dict.fromkeys(compress(numbered("noise", len(noise.given)), noise.given), 1.0)
     trusted = trusted if "noise" in optional else {}
-    best, converged = _polished(
+    best, following, converged = _polished(
         trial, judged.noise.values | ({} if judged.noise.terms else trusted)
     )
     quality = quality_of(best)
@@ -68,7 +97,7 @@ def conclude(trial: Trial) -> Conclusion:
     if gross := left.misfit or judged.noise.at_limit():
         # Noise that took up the misfit would hide it.
         values = trial.with_plain_noise().objective.named | trusted
-        best, converged = _polished(trial, values)
+        best, following, converged = _polished(trial, values)
         quality = replace(quality_of(best), misfit=True)
     of_signal = slice(best.model.of_noise.start)
     check_bounds(best.parameters[of_signal], best.values[of_signal])
@@ -76,25 +105,19 @@ def conclude(trial: Trial) -> Conclusion:
     # The user's σ is believed where the data ask for nothing more, and a misfit is no noise.
     certain = gross or (noise.given.all() and not found.terms and not judged.irregular)
     noises = Noises.around(found, () if certain else optional)
-    uncertainty = replace(profile(best, quality), noises=noises)
-    return Conclusion(uncertainty, quality, noises.estimates(), converged)
+    statistical = replace(profile(best, quality), noises=noises, following=following)
+    total = total_uncertainty(statistical, trial.edge_prior, trial.constraints)
+    return Conclusion(statistical, total, quality, noises.estimates(), converged)
 
 
-def _polished(trial: Trial, noise: dict[str, float]) -> tuple[Objective, bool]:
+def _polished(trial: Trial, noise: dict[str, float]) -> tuple[Objective, Array | None, bool]:
+    """The fit with the edges held, and the covariance that the noise gives it while they are not."""
     start = trial.unfitted(noise).objective
-    return minimise(Objective(start.model, start.parameters), FINE)
-
-
-def _with_undershoot(trial: Trial) -> Trial:
-    """Free the undershoot of each window whose shift is clear, or that the user has bounded."""
-    objective = trial.unfitted().objective
-    index = objective.model.index
-    errors = np.sqrt(np.diag(objective.covariance)[index["shift_mhz"]])
-    errors *= quality_of(objective).error_scale
-    wanted = (abs(objective.families["shift_mhz"]) > _CLEAR_SHIFT * errors) & (errors > 0)
-    undershoots = objective.parameters[index["undershoot"]]
-    start = {p.name: 0.5 for p, clear in zip(undershoots, wanted, strict=True) if clear or p.lower}
-    return improved(trial.refit(start).settled(), [noise_terms]) if start else trial
+    best, converged = minimise(Objective(start.model, start.parameters), FINE)
+    held = with_edges_held(best)
+    if held is best:
+        return best, None, converged
+    return solve(held, FINE), best.covariance_from_noise, converged
 
 
 def quality_of(objective: Objective) -> Quality:

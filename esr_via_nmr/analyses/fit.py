@@ -6,23 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..engine.intervals import Uncertainty
 from ..engine.objective import Objective
 from ..engine.threads import single_threaded
 from ..errors import InputError
 from ..model.constraints import Bounds, Constraints, check_names
+from ..model.parameters import Values
 from ..model.points import Points, Range, Scans, range_in_mhz
 from ..model.readout import DETECTIONS, baseline_name
 from ..model.spectra.custom import Builder, Custom
 from ..results.fit import FitResult, Model
-from ..results.records import Estimate, Line
+from ..results.records import Line
 from ..search.choices import Choices, Terms
 from ..search.line_moves import lines_of, with_lines
 from ..search.lines import find_lines
 from ..search.patterns import find_patterns
 from ..search.trial import Trial
+from .calibration import Calibration, prior_from
 from .checks.fit import about_fit, about_optimiser
-from .conclusion import conclude, curves_of
+from .conclusion import Conclusion, conclude, curves_of
 from .lines import assemble, main_lines, shares_and_offsets
 
 _SAVED_BINS = 2000
@@ -44,6 +45,7 @@ def fit(
     spectrum: Builder | None = None,
     detection: str | None = None,
     noise: Terms | None = None,
+    calibration: Calibration | None = None,
 ) -> FitResult:
     """Fit one ESR spectrum of lines to one scan or several. No starting values are needed.
 
@@ -73,6 +75,8 @@ def fit(
         By default what the data show.
     noise : "white", or some of "gain", "jitter", and "wander" or "correlated", optional
         The terms of the noise beyond its floor. By default those that the data demand.
+    calibration : FitResult or the path of one, optional
+        A fit of an up and a down scan. It gives scans in one direction their sweep's parameters.
 
     Returns
     -------
@@ -91,6 +95,7 @@ def fit(
         tie=tie,
         detection=detection,
         noise=noise,
+        calibration=prior_from(calibration, points),
     )
     if spectrum is None:
         trial = _constrained(find_lines(points, choices))
@@ -100,16 +105,16 @@ def fit(
         raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
     conclusion = conclude(trial)
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
-    found = _lines(conclusion.uncertainty, parameters)
+    found = lines_from(conclusion)
     return FitResult(
         lines=found,
         warnings=(
             *about_optimiser(conclusion.converged),
-            *about_fit(best, quality, found, parameters, set(choices.constraints.bounds)),
+            *about_fit(best, quality, found, parameters, choices.settings()),
         ),
         quality=quality,
         parameters=parameters,
-        covariance=conclusion.uncertainty.covariance(list(parameters.values())),
+        covariance=conclusion.statistical.covariance(list(parameters.values())),
         model=_record(best),
         scans=points.scans,
         curves=curves_of(best),
@@ -135,15 +140,15 @@ def _constrained(trial: Trial) -> Trial:
     return next(option for option in trials if option.objective.chi2 < lowest + 1).settled()
 
 
-def _lines(uncertainty: Uncertainty, estimates: Mapping[str, Estimate]) -> tuple[Line, ...]:
-    best, model = uncertainty.best, uncertainty.best.model
+def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
+    best, model, estimates = conclusion.best, conclusion.best.model, conclusion.parameters
     centers, _, areas = model.spectrum.lines(best.families)
     if not len(centers):
         return ()
     parents = main_lines(centers, areas)
 
-    def derived(values: Array) -> Array:
-        centers, _, areas = model.spectrum.lines(model.split(values))
+    def derived(values: Values) -> Array:
+        centers, _, areas = model.spectrum.lines(values)
         return shares_and_offsets(centers, areas, parents)
 
     places, widths = (
@@ -151,8 +156,10 @@ def _lines(uncertainty: Uncertainty, estimates: Mapping[str, Estimate]) -> tuple
         for family in ("center_mhz", "fwhm_mhz")
     )
     floor = best.points.narrowest_width * 1.001
-    limits = [e.ci95[1] if e.stderr and e.ci95[0] <= floor else None for e in widths]
-    return assemble(places, widths, uncertainty.estimates(derived), parents, limits)
+    limits = [
+        (e.total_ci95 or e.ci95)[1] if e.stderr and e.ci95[0] <= floor else None for e in widths
+    ]
+    return assemble(places, widths, conclusion.estimates(derived), parents, limits)
 
 
 def _record(best: Objective) -> Model:

@@ -1,5 +1,6 @@
 """From a density of states and a sweep to the signal."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..errors import InputError, check_direction, check_number
+from ..errors import InputError, check_choice, check_direction, check_number
 from ..galton.response import look_up, response_table
 from ..galton.traversal import check_nuclei
+from ..model.edges import edge_shapes
 from ..model.spectra.base import DOS
 from ..model.sweep import swept
 from ..scans.scan import check_window
@@ -48,6 +50,7 @@ def predict(
     *,
     shift_mhz: float = 0.0,
     undershoot: float = 0.0,
+    edges: Mapping[str, float] | None = None,
 ) -> Array:
     """The nuclear polarization that one sweep leaves (Fig. 11, Eq. 33).
 
@@ -65,6 +68,8 @@ def predict(
         ``Bath()`` by default.
     shift_mhz, undershoot : float
         The sweep shift and its form, as in a fit's parameters.
+    edges : mapping, optional
+        Further terms of the sweep's edges, by their names in a fit, such as ``edge_skew``.
 
     Returns
     -------
@@ -86,11 +91,20 @@ def predict(
     bath = _DEFAULT_BATH if bath is None else bath
     if not isinstance(bath, Bath):
         raise InputError("bath must be a Bath, such as Bath(peg_strength=1).")
-    edges = check_number("shift_mhz", shift_mhz), check_number("undershoot", undershoot, 0, 1)
+    shift = check_number("shift_mhz", shift_mhz), check_number("undershoot", undershoot, 0, 1)
     board = partial(look_up, response_table(bath.nuclei, bath.peg_strength, bath.positive_fraction))
     signal = np.zeros(f0.shape)
     for share, part in dos.boards():
-        signal += sign * share * swept(part.cdf, board, f0, window, sign, *edges)
+        signal += sign * share * swept(part.cdf, board, f0, window, sign, *shift)
+    if edges:
+        height, shapes = (
+            sign * bath.peg_strength / (2 + bath.peg_strength),
+            edge_shapes(dos.pdf, f0, window, sign),
+        )
+        for name, size in edges.items():
+            signal += (
+                height * shapes[check_choice("An edge", name, shapes)] * check_number(name, size)
+            )
     return signal
 
 

@@ -15,14 +15,8 @@ from ..engine.mcmc.target import Target
 from ..engine.objective import Objective
 from ..engine.threads import single_threaded
 from ..errors import InputError, check_number
-from ..model.measurement import Measurement, Structure
-from ..model.noise import Noise
 from ..model.parameters import numbered
-from ..model.points import Points
-from ..model.readout import POLYNOMIAL_TERMS
-from ..model.spectra.base import Spectrum
-from ..model.spectra.custom import Builder, Custom
-from ..model.spectra.free_lines import FreeLines
+from ..model.spectra.custom import Builder
 from ..results.fit import FitResult
 from ..results.posterior import Posterior
 from ..results.records import Curve, Estimate, Line
@@ -30,6 +24,7 @@ from ..seeds import chosen_seed
 from .checks.fit import about_fit, about_sampler
 from .conclusion import curves
 from .lines import assemble, main_lines, shares_and_offsets
+from .restore import objective_of
 
 _SAVED_SAMPLES, _BAND_SAMPLES = 4000, 400
 
@@ -97,9 +92,19 @@ def sample(
     named = {
         name: Estimate.from_samples(column) for name, column in zip(names, flat.T, strict=False)
     }
+    named = {
+        name: _with_model(estimate, result.parameters[name], best)
+        for name, estimate in named.items()
+    }
     lines, derived = _lines(best, values, named)
+    lines = tuple(
+        replace(new, offset_mhz=new.offset_mhz.with_model_of(old.offset_mhz))
+        if new.offset_mhz and old.offset_mhz
+        else new
+        for new, old in zip(lines, result.lines, strict=True)
+    )
     columns = {names[i]: values[..., i] for i in (*range(count), *best.free_noise)} | derived
-    caveats = about_fit(best, result.quality, lines, named, set(result.settings["bounds"]))
+    caveats = about_fit(best, result.quality, lines, named, result.settings)
     return Posterior(
         lines=lines,
         warnings=(*about_sampler(sampler), *caveats),
@@ -128,29 +133,12 @@ def sample(
     )
 
 
-def objective_of(result: FitResult, builder: Builder | None = None) -> Objective:
-    """The objective that a fit minimised, at its minimum."""
-    saved, points = result.model, Points(result.scans)
-    spectrum: Spectrum = FreeLines(len(result.lines)) if builder is None else Custom(builder)
-    used = np.concatenate([curve.used for curve in result.curves])
-    noise, families = (
-        Noise(points, used, result.detection == "magnitude"),
-        {p.family for p in saved.parameters},
-    )
-    order = len(families & set(POLYNOMIAL_TERMS)) - 1
-    structure = Structure(
-        spectrum, order, saved.positive_fraction, "settling" in families, saved.peg_exponent
-    )
-    model = Measurement(structure, noise)
-    if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:
-        raise InputError(
-            "The spectrum is not the one that was fitted. If fit() was given a spectrum, pass the "
-            "same to sample(); otherwise pass none."
-        )
-    # Release 1.0.0 saved no noise parameters, but each curve's σ.
-    floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
-    start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
-    return Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
+def _with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
+    """The sampler holds the edges, so all that their freedom adds is the model's error here."""
+    if best.model.structure.edges:
+        low, high = np.add(sampled.ci95, fitted.value - sampled.value)
+        fitted = replace(fitted, ci95=(max(low, fitted.ci95[0]), min(high, fitted.ci95[1])))
+    return sampled.with_model_of(fitted)
 
 
 def _positions(posterior: Posterior, target: Target) -> Array:

@@ -1,13 +1,14 @@
 """Simulated scans: the chain of the fit, run forwards."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen_vector
 from ..errors import InputError, check_choice, check_number
-from ..galton.ensemble import Ensemble
+from ..galton.microscopic import Microscopic
 from ..model.readout import DETECTIONS, polynomials
 from ..model.spectra.base import DOS
 from ..scans.scan import Scan
@@ -15,7 +16,7 @@ from .predict import Bath, predict
 
 
 def simulate(
-    source: DOS | Ensemble,
+    source: DOS | Microscopic,
     f0_mhz: ArrayLike,
     window_mhz: ArrayLike,
     direction: str = "up",
@@ -25,6 +26,7 @@ def simulate(
     seed: int | np.random.Generator | None = None,
     shift_mhz: float = 0.0,
     undershoot: float = 0.0,
+    edges: Mapping[str, float] | None = None,
     baseline: ArrayLike = 0.0,
     settling: tuple[float, float] = (0.0, 0.02),
     detection: str = "signed",
@@ -38,9 +40,9 @@ def simulate(
 
     Parameters
     ----------
-    source : a spectrum as for `predict`, or galton.Ensemble
-        An ensemble has its own nuclei, and takes no `bath` or shift.
-    f0_mhz, window_mhz, direction, bath, shift_mhz, undershoot
+    source : a spectrum as for `predict`, galton.Ensemble or galton.Lattice
+        The last two have their own nuclei, and take no `bath`, shift or edges.
+    f0_mhz, window_mhz, direction, bath, shift_mhz, undershoot, edges
         As for `predict`.
     noise : float
         The floor's standard deviation, as a share of the largest signal. It is the scan's σ.
@@ -60,7 +62,24 @@ def simulate(
     """
     f0, rng = frozen_vector("f0_mhz", f0_mhz), np.random.default_rng(seed)
     check_choice("detection", detection, [*DETECTIONS, "complex"])
-    response = _response(source, window_mhz, direction, bath, shift_mhz, undershoot)
+    response: Callable[[Array], Array]
+    if not isinstance(source, Microscopic):
+        response = partial(
+            predict,
+            source,
+            window_mhz=window_mhz,
+            direction=direction,
+            bath=bath,
+            shift_mhz=shift_mhz,
+            undershoot=undershoot,
+            edges=edges,
+        )
+    elif bath is None and not shift_mhz and not edges:
+        response = partial(source.signal, window_mhz=window_mhz, direction=direction)
+    else:
+        raise InputError(
+            f"This {type(source).__name__} has its own nuclei. Leave out the bath, shift and edges."
+        )
     signal = response(f0)
     if not (np.abs(signal) > 1e-13).any():
         raise InputError(
@@ -95,22 +114,6 @@ def simulate(
             )
     time = np.arange(len(f0)) if (np.diff(f0) <= 0).any() else None
     return Scan(f0, signal, sigma or None, window_mhz, direction, simulated=True, time=time)
-
-
-def _response(
-    source: DOS | Ensemble,
-    window_mhz: ArrayLike,
-    direction: str,
-    bath: Bath | None,
-    shift_mhz: float,
-    undershoot: float,
-) -> Callable[[Array], Array]:
-    if not isinstance(source, Ensemble):
-        edges = {"shift_mhz": shift_mhz, "undershoot": undershoot}
-        return lambda f0: predict(source, f0, window_mhz, direction, bath, **edges)
-    if bath is not None or shift_mhz:
-        raise InputError("An Ensemble has its own nuclei. Leave out the bath and the shift.")
-    return lambda f0: source.signal(f0, window_mhz, direction)
 
 
 def _deviates(rng: np.random.Generator, count: int, name: str, rho: float) -> Array:

@@ -100,7 +100,7 @@ def _per_file(arguments: Namespace, option: str) -> list[Any]:
 
 
 def _model(arguments: Namespace) -> dict[str, Any]:
-    names = "baseline peg_strength positive_fraction detection noise"
+    names = "baseline peg_strength positive_fraction detection noise calibration"
     return {"range_mhz": arguments.range} | _picked(arguments, names)
 
 
@@ -121,7 +121,9 @@ def _deliver(result: Result, arguments: Namespace) -> None:
         if arguments.out:
             from ..report.folder import write_folder  # Matplotlib is slow to load.
 
-            folder = write_folder(result, arguments.out, arguments.files)
+            folder = write_folder(
+                result, arguments.out, [*arguments.files, *filter(None, [arguments.calibration])]
+            )
             print(f"Wrote {folder / 'report.html'}, with its tables and plots.", file=sys.stderr)
     finally:  # The answer is printed even if it could not be written.
         print(result.to_json().strip() if arguments.json else result)

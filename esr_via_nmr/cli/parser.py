@@ -88,6 +88,7 @@ def _model(parser: Parser) -> None:
     add("--baseline", choices=["constant", "linear", "quadratic"], help="default: from the data")
     add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="with A∥ > 0 (0.5)")
+    add("--calibration", metavar="RESULT", help="result.json of a fit of an up and a down scan")
     add("--detection", choices=["signed", "magnitude"], help="default: from the data")
     terms = "white, or a list such as gain,jitter,wander or correlated; default: from the data"
     add("--noise", metavar="TERMS", help=terms)
@@ -194,7 +195,10 @@ def _simulation(parser: Parser) -> None:
     add("--seed", type=_seed, metavar="S", help="default: random, and noted in the file")
     add = parser.add_argument_group("nuclei").add_argument
     add("--ensemble", action="store_true", help="random clusters; --fwhm is their spread")
-    add("--rabi", type=_frequency, metavar="MHZ", help="with --ensemble; default: 0.03")
+    add("--lattice", action="store_true", help="Schrödinger's equation on diamond's sites")
+    add("--rabi", type=_frequency, metavar="MHZ", help="default: 0.03, or 0.1 with --lattice")
+    add("--repetition", type=float, metavar="HZ", help="default: 200, or 750 with --lattice")
+    add("--field", type=float, metavar="MT", help="along the NV axis, in place of --center")
     add("--peg-strength", type=float, default=1.0, metavar="KAPPA", help="default: 1")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="default: 0.5")
     add("--nuclei", type=int, metavar="N", help="default: 8, or 4 with --ensemble")

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from functools import partial
 from inspect import signature
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from ..constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ..errors import InputError, check_count, check_number
 from ..files import write_atomically
 from ..galton.ensemble import Ensemble
+from ..galton.lattice import Lattice
+from ..galton.microscopic import Microscopic
 from ..model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
 from ..model.spectra.mixture import Mixture
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
@@ -38,7 +41,10 @@ _EFFECTS = [
 def run(arguments: Namespace) -> int:
     seed = chosen_seed(arguments.seed)
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
-    source, bath, truth = _ensemble(arguments, seed) if arguments.ensemble else _board(arguments)
+    if arguments.field is not None:
+        arguments.center = ZERO_FIELD_SPLITTING_MHZ + ELECTRON_MHZ_PER_MT * arguments.field
+    microscopic = arguments.ensemble or arguments.lattice
+    source, bath, truth = _microscopic(arguments, seed) if microscopic else _board(arguments)
     f0, rng = _axis(arguments), np.random.default_rng(seed)
     window = arguments.window
     if arguments.fixed_edge is not None:
@@ -76,8 +82,10 @@ def _axis(arguments: Namespace) -> Array:
 
 def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
     """The fit model's spectrum and bath, and the truth in words."""
-    if arguments.rabi is not None:
-        raise InputError("--rabi needs --ensemble. Without it, set --peg-strength.")
+    if arguments.rabi is not None or arguments.repetition is not None:
+        raise InputError(
+            "--rabi and --repetition need --ensemble or --lattice. Otherwise set --peg-strength."
+        )
     offsets, shape = arguments.satellites, _SHAPES[arguments.shape]
     dos = Mixture(
         [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)],
@@ -92,21 +100,25 @@ def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
     return dos, bath, [*truth, str(bath)]
 
 
-def _ensemble(arguments: Namespace, seed: int) -> tuple[Ensemble, None, list[str]]:
+def _microscopic(arguments: Namespace, seed: int) -> tuple[Microscopic, None, list[str]]:
     board_options = arguments.shape, arguments.peg_strength, arguments.positive_fraction
-    if arguments.satellites or board_options != ("gaussian", 1.0, 0.5):
+    both = arguments.lattice and (arguments.ensemble or arguments.nuclei)
+    if both or arguments.satellites or board_options != ("gaussian", 1.0, 0.5):
         raise InputError(
-            "--ensemble makes one line from its own couplings. Leave out --satellites, --shape, "
-            "--peg-strength and --positive-fraction."
+            "--ensemble and --lattice each make one line from their own couplings. Give one, and "
+            "leave out --satellites, --shape, --peg-strength and --positive-fraction."
         )
-    splitting = ZERO_FIELD_SPLITTING_MHZ
-    ensemble = Ensemble(
-        field_mt=(check_number("--center", arguments.center, splitting) - splitting)
-        / ELECTRON_MHZ_PER_MT,
-        inhomogeneous_fwhm_mhz=arguments.fwhm,
-        rabi_mhz=Ensemble.rabi_mhz if arguments.rabi is None else arguments.rabi,
-        nuclei=Ensemble.nuclei if arguments.nuclei is None else arguments.nuclei,
-        seed=seed,
+    zeeman = (
+        check_number("--center", arguments.center, ZERO_FIELD_SPLITTING_MHZ)
+        - ZERO_FIELD_SPLITTING_MHZ
     )
-    truth = f"true ESR line at {ensemble.center_mhz:g} MHz, FWHM {ensemble.fwhm_mhz:.3f} MHz"
-    return ensemble, None, [truth, str(ensemble)]
+    given = {
+        "rabi_mhz": arguments.rabi,
+        "repetition_hz": arguments.repetition,
+        "nuclei": arguments.nuclei,
+    }
+    options = {name: value for name, value in given.items() if value is not None}
+    kind = Lattice if arguments.lattice else partial(Ensemble, seed=seed)
+    sample = kind(zeeman / ELECTRON_MHZ_PER_MT, arguments.fwhm, **options)
+    truth = f"true ESR line at {sample.center_mhz:g} MHz, FWHM {sample.fwhm_mhz:.3f} MHz"
+    return sample, None, [truth, str(sample)]

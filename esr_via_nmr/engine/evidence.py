@@ -46,7 +46,7 @@ class Linearised:
     noise: Noise
     signal: Signal
     slopes: Array
-    position: Array | None = None
+    position: Array
     moves: Array | None = None
     held: float = 0.0
 
@@ -56,27 +56,35 @@ class Linearised:
         widths = np.concatenate(
             [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
         )
-        units = (widths / objective.scales)[free, None]
+        # Each row is what one δ does to the free parameters.
+        rows, position, known = (
+            np.diag(widths[free]),
+            np.zeros(len(free)),
+            objective.prior_slopes[free],
+        )
+        if (stated := known.any(axis=1)).any():
+            basis, root = np.linalg.qr(known[stated].T)
+            rows[np.ix_(stated, stated)] = np.linalg.inv(root).T
+            position[stated] = objective.prior_residuals(objective.values) @ basis
+        rows /= objective.scales[free]
         slopes, moves = (
-            objective.slopes * units,
-            objective.sensitivity(objective.values, free) * units,
+            rows @ objective.slopes,
+            rows @ objective.sensitivity(objective.values, free),
         )
-        whole = cls(
-            model.noise, model.expected(objective.values, objective.responses), slopes, None, moves
-        )
+        signal = model.expected(objective.values, objective.responses)
+        whole = cls(model.noise, signal, slopes, position, moves)
         solved = whole.solved(objective.scatter)
-        moved = objective.values[free] + widths[free] * solved.step
-        inside = (objective.lower[free] <= moved) & (moved <= objective.upper[free])
+        moved = objective.values + (solved.step - position) @ moves
+        inside = ((objective.lower <= moved) & (moved <= objective.upper))[free] | stated
         if inside.all():
             return whole
-        rest = replace(whole, slopes=slopes[inside], moves=moves[inside])
+        rest = replace(whole, slopes=slopes[inside], position=position[inside], moves=moves[inside])
         return replace(rest, held=solved.occam - rest.solved(objective.scatter).occam)
 
     def solved(self, scatter: Scatter) -> Solved:
         level = self.signal.level
         slopes, residuals = scatter.slopes(self.slopes, level), scatter.residuals(level)
-        if self.position is not None:
-            residuals = residuals + self.position @ slopes
+        residuals = residuals + self.position @ slopes
         root = slopes @ slopes.T
         if len(root):
             # The prior, which must not be lost in rounding where the data are very precise.

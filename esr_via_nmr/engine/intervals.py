@@ -6,7 +6,7 @@ Any quantity's interval is the union of its linearised intervals along these pat
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import special
 from ..arrays import Array
 from ..results.records import Z95, Estimate, Quality
 from .averaging import Noises
-from .least_squares import FINE, solve
+from .least_squares import FINE, ROUGH, solve
 from .objective import Objective
 
 Quantities = Callable[[Array], Array]
@@ -32,6 +32,7 @@ class Uncertainty:
 
     `variance` is the χ² of one standard error, and `z` the number of them in a 95% interval.
     The intervals are widened to allow for the other `noises` that the data may have.
+    If parameters that are held here follow the noise in the fit, `following` is the covariance then.
     """
 
     best: Objective
@@ -39,6 +40,7 @@ class Uncertainty:
     variance: float
     z: float
     noises: Noises | None = None
+    following: Array | None = None
 
     def estimates(self, quantities: Quantities) -> list[Estimate]:
         """Estimates of a function from vectors (..., parameters) to vectors (..., quantities)."""
@@ -77,6 +79,16 @@ class Uncertainty:
                     reach = error[inside] * np.sqrt(self.z**2 - used[inside] ** 2)
                     low = np.minimum(low, (middle[inside] - reach).min(axis=0))
                     high = np.maximum(high, (middle[inside] + reach).max(axis=0))
+        if self.following is not None:
+            slopes = _slopes(self.best, quantities)
+            wide, held = (
+                np.sum(slopes * (c @ slopes), axis=0)
+                for c in (self.following, self.best.covariance)
+            )
+            factors = np.sqrt(
+                np.maximum(np.divide(wide, held, out=np.ones(len(held)), where=held > 0), 1)
+            )
+            low, high = value - factors * (value - low), value + factors * (high - value)
         if self.noises:
             # Errors that were widened for a misfit have been through this once.
             factors = self.noises.widening(_slopes(self.best, quantities))
@@ -104,20 +116,38 @@ def _slopes(point: Objective, quantities: Quantities) -> Array:
 def within(estimate: Estimate, low: float, high: float) -> Estimate:
     """The estimate with its interval cut to the possible range."""
     start, stop = np.clip(estimate.ci95, low, high)
-    return Estimate(estimate.value, estimate.stderr, (start, stop))
+    if estimate.total_ci95 is None:
+        return replace(estimate, ci95=(start, stop))
+    below, above = np.clip(estimate.total_ci95, low, high)
+    return replace(estimate, ci95=(start, stop), total_ci95=(below, above))
 
 
 def profile(best: Objective, quality: Quality) -> Uncertainty:
     """Profile the parameters that need it. If that finds a lower minimum, move there."""
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
+    return profile_along(best, _nonlinear(best, quality), variance, z)
+
+
+def profile_along(
+    best: Objective, indices: list[int], variance: float, z: float, quick: bool = False
+) -> Uncertainty:
+    """Profile these parameters. A `quick` profile places the interval's ends to a few percent."""
+    tolerance = ROUGH if quick else 1e-3
     for _ in range(3):
-        paths = {index: _path(best, index, variance, z) for index in _nonlinear(best, quality)}
+        # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
+        limits = [max(6.0, z + 1) if best.model.family_of[i].profiled else z + 0.1 for i in indices]
+        paths = {
+            i: _path(best, i, variance, limit, tolerance)
+            for i, limit in zip(indices, limits, strict=True)
+        }
         points = [point for path in paths.values() for point in path]
         lowest = min(points, key=lambda point: point.chi2, default=best)
         if lowest.chi2 > best.chi2 - 0.05 * variance:
             break
-        best = solve(best.at(lowest.values), FINE)
+        best = solve(best.at(lowest.values), tolerance if quick else FINE)
+        if quick:  # The paths reach at least as far from the lower minimum.
+            break
     return Uncertainty(best, paths, variance, z)
 
 
@@ -139,19 +169,31 @@ def _nonlinear(best: Objective, quality: Quality) -> list[int]:
     return always + worst[: _MOST_PATHS_IN_MISFIT if quality.misfit else _MOST_PATHS]
 
 
-def _path(best: Objective, index: int, variance: float, z: float) -> list[Objective]:
-    start = best.changed(index, fixed=True)
-    error = np.sqrt(best.covariance[index, index] * variance)
-    # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
-    limit = max(6.0, z + 1) if best.model.family_of[index].profiled else z + 0.1
-    down, up = (list(_walk(start, index, sign * error, variance, limit)) for sign in (-1, 1))
+def _path(
+    best: Objective, index: int, variance: float, limit: float, tolerance: float
+) -> list[Objective]:
+    start, column = best.changed(index, fixed=True), best.covariance[index]
+    error, tangent = np.sqrt(column[index] * variance), column / column[index]
+    down, up = (
+        list(_walk(start, index, sign * error, tangent, variance, limit, tolerance))
+        for sign in (-1, 1)
+    )
     return [*reversed(down), start, *up]
 
 
 def _walk(
-    start: Objective, index: int, step: float, variance: float, limit: float
+    start: Objective,
+    index: int,
+    step: float,
+    tangent: Array,
+    variance: float,
+    limit: float,
+    tolerance: float,
 ) -> Iterator[Objective]:
-    """Refits at steps of about one standard error, until `limit` of them or a bound."""
+    """Refits at steps of about one standard error, until `limit` of them or a bound.
+
+    Each sets out along the `tangent`, which is how the other parameters have been following.
+    """
     point, level = start, 0.0
     bound = (start.upper if step > 0 else start.lower)[index]
     for _ in range(30):
@@ -161,11 +203,15 @@ def _walk(
         room = 0.6 * float(start.model.family_of[index].prior_width(value))
         step = np.clip(step, -room, 1.5 * room)
         moved = np.clip(value + step, start.lower[index], start.upper[index])
-        trial = solve(point.changed(index, value=moved), 1e-3)
+        guess = point.values + (moved - value) * tangent
+        guess = np.where((start.lower < guess) & (guess < start.upper), guess, point.values)
+        guess[index] = moved
+        trial = solve(point.at(guess), tolerance)
         reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / variance)
         rise, wanted = abs(reached - level), 1.0 if level < 2.5 else 2.5
         step = (moved - value) * np.clip(wanted / max(rise, 1e-9), 0.3, 2.5)
         if rise < 2.2 * wanted:
+            tangent = (trial.values - point.values) / (moved - value)
             point, level = trial, reached
             yield point
     yield trial

@@ -111,7 +111,8 @@ class _Projected:
         return self._last[1]
 
     def residuals(self, position: Array) -> Array:
-        return self.evaluate(position)[1].copy()
+        values, residuals, _ = self.evaluate(position)
+        return np.append(residuals, self.objective.prior_residuals(values))
 
     def jacobian(self, position: Array) -> Array:
         """Kaufman's form: the model's Jacobian, less what the linear parameters can absorb."""
@@ -120,7 +121,8 @@ class _Projected:
             self.objective.jacobian(values, self.searched), self._level
         )
         jacobian, span = self._less_background(slopes).T, np.linalg.qr(lines.T)[0]
-        return span @ (span.T @ jacobian) - jacobian
+        known = self.objective.sensitivity(values, self.searched) @ self.objective.prior_slopes
+        return np.vstack([span @ (span.T @ jacobian) - jacobian, known.T])
 
 
 def _non_negative_solution(matrix: Array, target: Array) -> Array:

@@ -56,7 +56,10 @@ class NoiseFit:
             index = part.start + np.flatnonzero(model.noise.used[part])
             wiggles[index] = roughness(points.f0[index], objective.departures[index])
         linear = Linearised(
-            model.noise, signal._replace(level=points.signal - wiggles), np.zeros((0, len(points)))
+            model.noise,
+            signal._replace(level=points.signal - wiggles),
+            np.zeros((0, len(points))),
+            np.zeros(0),
         )
         parameters = {p.name: p for p in objective.parameters[model.of_noise]}
         return cls(linear, parameters).tuned().chosen(set(optional) - set(_CORRELATIONS))

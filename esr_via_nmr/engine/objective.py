@@ -90,7 +90,22 @@ class Objective:
 
     @cached_property
     def chi2(self) -> float:
-        return float(self.residuals @ self.residuals)
+        """With the prior's share, if there is one."""
+        return float(
+            self.residuals @ self.residuals + np.sum(self.prior_residuals(self.values) ** 2)
+        )
+
+    @cached_property
+    def prior_slopes(self) -> Array:
+        """d `prior_residuals` / d parameter, shape (parameters, terms of the prior)."""
+        prior = self.model.structure.prior
+        if prior is None or not prior.names:
+            return np.zeros((len(self.values), 0))
+        return np.equal.outer(self.model.names, prior.names) @ prior.whitener.T
+
+    def prior_residuals(self, values: Array) -> Array:
+        prior, rows = self.model.structure.prior, values @ self.prior_slopes
+        return rows - prior.whitener @ prior.mean if prior and prior.names else rows
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -113,6 +128,12 @@ class Objective:
         """The Jacobian of the free parameters here."""
         return self.jacobian(self.values, self.free)
 
+    @property
+    def covariance_from_noise(self) -> Array:
+        """The part of `covariance` that the noise causes, and not the width of the prior."""
+        from_prior = self.covariance @ self.prior_slopes
+        return self.covariance - from_prior @ from_prior.T
+
     @cached_property
     def covariance(self) -> Array:
         """The linearised covariance of all parameters, for the noise that is held.
@@ -121,8 +142,13 @@ class Objective:
         keeps the matrix regular, so the other parameters keep their errors.
         """
         spread = [1e4 if self.model.family_of[i].linear else 3.0 for i in self.free]
+        known = self.sensitivity(self.values, self.free) @ self.prior_slopes
         stacked = np.vstack(
-            [self.scatter.slopes(self.slopes, self.fitted).T, np.diag(np.reciprocal(spread))]
+            [
+                self.scatter.slopes(self.slopes, self.fitted).T,
+                known.T,
+                np.diag(np.reciprocal(spread)),
+            ]
         )
         root = np.linalg.inv(np.linalg.qr(stacked, mode="r")).T
         root = root @ self.sensitivity(self.values, self.free)

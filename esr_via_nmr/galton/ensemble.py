@@ -6,25 +6,22 @@ signal is the net nuclear spin, and the window cuts across the tilt.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from ..arrays import Array
 from ..errors import check_count, check_number
 from .checkerboard import Checkerboard
+from .microscopic import Microscopic, Profile, dipolar_couplings
 from .spins import SpinSystem
 from .traversal import check_nuclei
 
-_DIPOLAR_MHZ_NM3 = 0.01989  # μ0·h·γe·γn/4π
 _MAX_NUCLEI = 7
 _STEP_MHZ = 0.1
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Ensemble(Microscopic):
     """NV centres with random 13C neighbours and a Gaussian spread of resonance frequencies.
 
     Parameters
@@ -63,45 +60,22 @@ class Ensemble:
         """The board of each cluster."""
         rng, shape = np.random.default_rng(self.seed), (self.clusters, self.nuclei)
         near, far = sorted(self.distances_nm)
-        coupling = _DIPOLAR_MHZ_NM3 / rng.uniform(near**3, far**3, shape)
-        cosine = rng.uniform(-1, 1, shape)
-        parallel = coupling * (3 * cosine**2 - 1)
-        perpendicular = coupling * 3 * cosine * np.sqrt(1 - cosine**2)
+        cubed, cosine = rng.uniform(near**3, far**3, shape), rng.uniform(-1, 1, shape)
+        parallel, perpendicular = dipolar_couplings(cubed, cosine)
         return tuple(
             Checkerboard(SpinSystem.from_hyperfine(self.field_mt, self.rabi_mhz, *couplings))
             for couplings in zip(parallel, perpendicular, strict=True)
         )
 
-    @property
-    def center_mhz(self) -> float:
-        """The true centre of the ESR line."""
-        return self.boards[0].system.resonance_mhz
-
-    @cached_property
-    def fwhm_mhz(self) -> float:
-        """The true full width of the ESR line at half its maximum."""
-        offsets = np.linspace(0, self.inhomogeneous_fwhm_mhz + self._reach(0), 1500)
-        density = self.spectrum(self.center_mhz + offsets)
-        last = np.flatnonzero(density >= density.max() / 2)[-1]
-        edge = [last + 1, last]
-        return 2 * float(np.interp(density.max() / 2, density[edge], offsets[edge]))
-
-    def spectrum(self, frequency_mhz: ArrayLike) -> Array:
-        """The true ESR spectrum, per MHz: every transition, weighted by its strength."""
+    def _density(self) -> Profile:
         offsets = self._offsets(0)
         edges = self.center_mhz + np.append(offsets, offsets[-1] + _STEP_MHZ) - _STEP_MHZ / 2
         weights = np.sum(
             [np.histogram(b.frequency_mhz, edges, weights=b.overlaps**2)[0] for b in self.boards], 0
         )
-        return self._broadened(offsets, weights / weights.sum() / _STEP_MHZ, frequency_mhz)
+        return offsets, weights / weights.sum() / _STEP_MHZ
 
-    def signal(self, f0_mhz: ArrayLike, window_mhz: Any, direction: str = "up") -> Array:
-        """The net nuclear spin after one sweep at each f0. A window of 0 gives `spectrum`."""
-        if np.ndim(window_mhz):
-            pairs = zip(np.ravel(f0_mhz), np.ravel(window_mhz), strict=True)
-            return np.array([self.signal(f0, window, direction) for f0, window in pairs])
-        if (window_mhz := check_number("window_mhz", window_mhz, 0, 1000)) == 0:
-            return self.spectrum(f0_mhz)
+    def _response(self, window_mhz: float, direction: str) -> Profile:
         offsets = self._offsets(window_mhz)
         total = np.zeros(len(offsets))
         for board in self.boards:
@@ -112,7 +86,7 @@ class Ensemble:
             tunnelling = board.tunnelling(window_mhz * self.repetition_hz)
             windows = board.windowed(tunnelling, f0[first], window_mhz)
             total += board.sweep(windows, direction).net_spin[alike]
-        return self._broadened(offsets, total / self.clusters, f0_mhz)
+        return offsets, total / self.clusters
 
     def _reach(self, window_mhz: float) -> float:
         return max(np.ptp(board.frequency_mhz) for board in self.boards) / 2 + window_mhz / 2
@@ -120,14 +94,3 @@ class Ensemble:
     def _offsets(self, window_mhz: float) -> Array:
         steps = int(self._reach(window_mhz) / _STEP_MHZ) + 1
         return _STEP_MHZ * np.arange(-steps, steps + 1)
-
-    def _broadened(self, offsets: Array, values: Array, frequency_mhz: ArrayLike) -> Array:
-        """Convolve a function that is constant around each offset with the Gaussian spread."""
-        sigma = self.inhomogeneous_fwhm_mhz / np.sqrt(8 * np.log(2))
-        detuning = np.asarray(frequency_mhz, dtype=float) - self.center_mhz
-        edges = np.append(offsets, offsets[-1] + _STEP_MHZ) - _STEP_MHZ / 2
-        jumps = np.diff(np.pad(values, 1))
-        terms = (
-            jump * ndtr((detuning - edge) / sigma) for edge, jump in zip(edges, jumps, strict=True)
-        )
-        return sum(terms, np.zeros(detuning.shape))

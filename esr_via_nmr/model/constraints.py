@@ -37,6 +37,10 @@ class Constraints:
     def without_numbered(self, families: Iterable[str]) -> "Constraints":
         """Those that hold however the members of these families will be numbered."""
         numbered = tuple(f"{family}_" for family in families)
+        # What is set for a whole family may have its exceptions among the members.
+        numbered += tuple(
+            name.rpartition("_")[0] for name in self.names if name.startswith(numbered)
+        )
         return Constraints(
             {name: v for name, v in self.fix.items() if not name.startswith(numbered)},
             {name: v for name, v in self.bounds.items() if not name.startswith(numbered)},

@@ -11,27 +11,29 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from .edges import Prior
 from .noise import Noise, Signal
 from .parameters import Parameter, Start, Values
 from .points import Points
 from .readout import Readout
 from .scatter import Scatter
 from .spectra.base import Spectrum
-from .sweep import Sweep
+from .sweep import Sweep, SweepForm
 
 _STEP = 1e-6
 
 
 @dataclass(frozen=True)
-class Structure:
-    """What a model is made of, apart from its parameters. `Sweep` and `Readout` explain each."""
+class Structure(SweepForm):
+    """What a model is made of, apart from its parameters. `Readout` explains its background.
+
+    `prior` is what is known of the sweep's parameters from elsewhere.
+    """
 
     spectrum: Spectrum
     baseline_order: int = 0
-    positive_fraction: float = 0.5
     settles: bool = False
-    peg_exponent: float | None = None
-    shared_shift: bool = False
+    prior: Prior | None = None
 
 
 class Measurement:
@@ -40,9 +42,7 @@ class Measurement:
     def __init__(self, structure: Structure, noise: Noise) -> None:
         self.structure, self.points = structure, noise.points
         self.spectrum, self.noise = structure.spectrum, noise
-        self.sweep = Sweep(
-            self.points, structure.positive_fraction, structure.peg_exponent, structure.shared_shift
-        )
+        self.sweep = Sweep(self.points, structure)
         self.readout = Readout(
             self.points, structure.baseline_order, structure.settles, noise.magnitudes
         )
@@ -126,7 +126,9 @@ class Measurement:
         the cost grows only linearly with the number of lines.
         """
         families = [
-            f for f in self._shapes + self.sweep.families if wanted[self.index[f.name]].any()
+            f
+            for f in self._shapes + self.sweep.families
+            if wanted[self.index[f.name]].any() and not f.linear
         ]
         nudged = np.tile(vector, (len(families) + 1, 1))
         for row, family in zip(nudged[1:], families, strict=True):
@@ -145,8 +147,15 @@ class Measurement:
             elif family.count is None:
                 change = change.sum(axis=0)
             jacobian[index] = change / (row - vector)[index, None]
+        values = self.split(vector)
+        for name, shape in self.sweep.edge_shapes(
+            partial(self.spectrum.pdf, values), self.points.f0
+        ).items():
+            jacobian[self.index[name]] = (
+                amplitudes @ self.spectrum.combined(values, shape) * self.sweep.members
+            )
         jacobian[self.index["amplitude"]] = responses
-        slope, own = self.readout.derivatives(self.split(vector), amplitudes @ responses)
+        slope, own = self.readout.derivatives(values, amplitudes @ responses)
         jacobian *= slope
         jacobian[self.of_readout] = own
         return jacobian

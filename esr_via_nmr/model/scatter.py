@@ -6,7 +6,7 @@ with the points of each scan in the order in which they were taken. Subtracting 
 the one before foretells of the second term leaves a tridiagonal matrix, so the cost is linear.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from . import rice
 from .points import Points
 
 # A point that is set aside gets this many times the variance, so that its neighbours stay linked.
-_IGNORED = 1e6
+_IGNORED = 1e5
 _ALIKE = 0.1
 
 
@@ -52,6 +52,9 @@ class Scatter:
         change = np.log(self.sigma / other.sigma)
         size = np.ptp(change) if scaled and self.floor is None else abs(change).max()
         return bool(size + np.max(np.abs(self.rho - other.rho)) < _ALIKE)
+
+    def scaled(self, factor: float) -> "Scatter":
+        return replace(self, white=self.white * factor**2, linked=self.linked * factor)
 
     def mean(self, level: Array) -> Array:
         """What is recorded on average."""
@@ -123,7 +126,7 @@ class Scatter:
         order, shape = self.points.order, self.sigma.shape
         white = np.where(self.used, self.white, _IGNORED * self.sigma**2)[..., order].ravel()
         # Kept off zero, where one point would foretell nothing of the next.
-        linked = np.hypot(self.linked, 0.01 * self.sigma)[..., order].ravel()
+        linked = np.hypot(self.linked, 1e-3 * self.sigma)[..., order].ravel()
         continues = np.diff(self.points.scan_index, prepend=-1) == 0
         rho = np.broadcast_to(self.rho * continues, shape).ravel()
         foretold = rho * linked / np.append(1, linked[:-1])

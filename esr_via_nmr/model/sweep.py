@@ -1,13 +1,14 @@
 """The sweep: what a chirped window makes of a spectrum (Fig. 11, Eq. 33)."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
+from .edges import EDGE_SPREADS, edge_shapes
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
 
@@ -47,42 +48,48 @@ def swept(
         return traversed(board, cdf(center - window / 2), cdf(center + window / 2), direction)
 
     shift = direction * shift
-    moved = at(f0 + shift)
     if not np.count_nonzero(undershoot):
-        return moved
+        return at(f0 + shift)
     below, above = at(f0 - _SLOPE_STEP_MHZ), at(f0 + _SLOPE_STEP_MHZ)
     tilted = (below + above + shift * (above - below) / _SLOPE_STEP_MHZ) / 2
-    return moved + undershoot * (tilted - moved)
+    if np.all(undershoot == 1):
+        return tilted
+    return undershoot * tilted + (1 - undershoot) * at(f0 + shift)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SweepForm:
+    """Which parameters a sweep has.
+
+    With a `peg_exponent`, κ goes as the window to minus that power: 0 at a fixed sweep rate, and 1
+    at a fixed repetition rate. Without one, each window has its own κ. With `shared_shift`, all
+    windows have one shift and one undershoot. With `edges`, each also has the terms of
+    `edge_shapes`, and its shift is of the first order like them: the undershoot is 1.
+    """
+
+    positive_fraction: float = 0.5
+    peg_exponent: float | None = None
+    shared_shift: bool = False
+    edges: bool = False
 
 
 class Sweep:
     """The sweeps of all points, with κ, a shift and an undershoot for each window.
 
     Responses are positive in both directions: the sign is in the readout's gain.
-
-    With a `peg_exponent`, κ goes as the window to minus that power: 0 at a fixed sweep rate, and 1
-    at a fixed repetition rate. Without one, each window has its own κ. With `shared_shift`, all
-    windows have one shift and one undershoot.
     """
 
-    def __init__(
-        self,
-        points: Points,
-        positive_fraction: float,
-        peg_exponent: float | None = None,
-        shared_shift: bool = False,
-    ) -> None:
-        self.peg_exponent, self.shared_shift = peg_exponent, shared_shift
-        self.points, self.positive_fraction = points, positive_fraction
+    def __init__(self, points: Points, form: SweepForm) -> None:
+        self.points, self.form = points, form
         count, self.is_swept = len(points.windows), points.window > 0
         self._setting = np.searchsorted(points.windows, points.scan_windows)[points.scan_index]
         # Where the window varies within a scan, its κ is that of the median window.
         medians = np.array(points.scan_windows)[points.scan_index]
         self._strengths = None
-        if peg_exponent and points.windows_vary:
+        if form.peg_exponent and points.windows_vary:
             self._strengths = (
                 np.maximum(medians, 1e-9) / np.maximum(points.window, 1e-9)
-            ) ** peg_exponent
+            ) ** form.peg_exponent
         # Which points each window's parameters act on.
         self.members = np.equal.outer(np.arange(count), self._setting) & self.is_swept
         strengths = (0.0, MAX_FIT_PEG_STRENGTH)
@@ -90,6 +97,7 @@ class Sweep:
             Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, 1.0, 1.0),
             Family("shift_mhz", count, lambda _: 2.0),
             Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
+            *(Family(name, count, linear=True) for name in (EDGE_SPREADS if form.edges else ())),
         ]
 
     @property
@@ -98,22 +106,28 @@ class Sweep:
         return self.members @ self.points.anchored[self.points.scan_index]
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
-        strengths, shifts, undershoots = (family.names for family in self.families)
+        strengths, shifts, undershoots, *edges = (family.names for family in self.families)
         windows, fitted = self.points.windows, self.fits_shift
         for name, window in zip(strengths, windows, strict=True):
             strength, tie = start.get(name, 1.0), None
-            if self.peg_exponent is not None and name != strengths[0]:
-                tie = f"{(windows[0] / window) ** self.peg_exponent:.6g} * {strengths[0]}"
+            if self.form.peg_exponent is not None and name != strengths[0]:
+                tie = f"{(windows[0] / window) ** self.form.peg_exponent:.6g} * {strengths[0]}"
             yield replace(bounded(name, strength, 1 + strength, 0, MAX_FIT_PEG_STRENGTH), tie=tie)
         for index, (shift, undershoot) in enumerate(zip(shifts, undershoots, strict=True)):
-            if self.shared_shift and index != (first := fitted.argmax()):
+            parameter = bounded(shift, start.get(shift, 0.0), 2, -MAX_SHIFT_MHZ, MAX_SHIFT_MHZ)
+            if edges:
+                yield from (parameter, Parameter(undershoot, 1.0, 0.1, *SHARE, fixed=True))
+                yield from (
+                    Parameter(names[index], start.get(names[index], 0.0), 1.0) for names in edges
+                )
+                continue
+            if self.form.shared_shift and index != (first := fitted.argmax()):
                 yield Parameter(shift, 0.0, 2.0, tie=shifts[first])
                 yield Parameter(undershoot, 0.0, 0.1, tie=undershoots[first])
                 continue
-            parameter = bounded(shift, start.get(shift, 0.0), 2, -MAX_SHIFT_MHZ, MAX_SHIFT_MHZ)
-            yield replace(parameter, fixed=not fitted[index])
+            yield parameter if fitted[index] else replace(parameter, value=0.0, fixed=True)
             # It means nothing without a clear shift, so it is fitted only once `start` sets it.
-            share = start.get(undershoot, 0.0)
+            share = start.get(undershoot, 0.0) if fitted[index] else 0.0
             yield Parameter(undershoot, share, 0.1, *SHARE, fixed=not share)
 
     def at_points(self, values: Values, family: str) -> Array:
@@ -122,13 +136,21 @@ class Sweep:
         return members if members.shape[-1] == 1 else members[..., self._setting]
 
     def board(self, values: Values) -> Board:
-        strength, fraction = self.at_points(values, "peg_strength"), self.positive_fraction
+        strength, fraction = self.at_points(values, "peg_strength"), self.form.positive_fraction
         if self._strengths is None:
             return partial(normalised_response, peg_strength=strength, positive_fraction=fraction)
         own = np.minimum(strength * self._strengths, MAX_FIT_PEG_STRENGTH)
         # The normalised response hides that a slower sweep polarizes more.
         size = self._strengths * (2 + strength) / (2 + strength * self._strengths)
         return lambda first, last: size * normalised_response(first, last, own, fraction)
+
+    def edge_shapes(self, pdf: Function, f0: Array) -> dict[str, Array]:
+        """d `responses` / d each term of the edges."""
+        return (
+            edge_shapes(pdf, f0, self.points.window, self.points.direction)
+            if self.form.edges
+            else {}
+        )
 
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
         """Each board's response, shape (..., boards, points). A window of 0 gives the density."""
@@ -138,4 +160,6 @@ class Sweep:
         signal = swept(
             cdf, self.board(values), f0, self.points.window, self.points.direction, *edges
         )
+        for name, shape in self.edge_shapes(pdf, f0).items():
+            signal = signal + self.at_points(values, name) * shape
         return signal if self.is_swept.all() else np.where(self.is_swept, signal, pdf(f0))

@@ -7,7 +7,7 @@ from html import escape
 from ..results.base import Result
 from ..results.fit import FitResult
 from .kinds import headline, kind_of
-from .sections import Section, parameter_rows, warnings
+from .sections import Section, parameter_rows, verdict, warnings
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
@@ -25,7 +25,7 @@ footer { margin: 2rem 0; color: #57606a }
 
 def as_fragment(result: Result) -> str:
     kind = kind_of(result)
-    sections = [*kind.answer(result), *warnings(result), *kind.details(result)]
+    sections = [*verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
     return f"<h3>{escape(headline(result))}</h3>{_sections(sections, 'h4')}"
 
 
@@ -44,6 +44,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
+        f'<div class="warnings">{_sections(verdict(result))}</div>'
         f"{_sections(kind.answer(result))}"
         f'<div class="warnings">{_sections(warnings(result))}</div>'
         f"<h2>Plots and residuals</h2>{pictures}{_sections([*rest, _settings(result)])}"

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..results.base import ScanResult
 from ..results.records import Line
-from .sections import printable
+from .sections import printable, statistical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,7 +86,7 @@ def draw_spectrum(axes: "Axes", frequency: Array, density: Array, lines: Sequenc
             label = None if number else f"satellites × {zoom}"
             axes.plot(frequency, magnified, "--", color="C3", lw=1, label=label)
         axes.annotate(
-            f"{line.offset_mhz} MHz",
+            f"{line.offset_mhz and statistical(line.offset_mhz)} MHz",
             (center, zoom * height),
             (0, 4),
             textcoords="offset points",

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..results.base import Result, ScanResult
-from ..results.records import Estimate, Line, Sampler
+from ..results.records import GRAVE, Estimate, Line, Sampler
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,18 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
+def verdict(result: Result) -> list[Section]:
+    """Why the numbers should not be used, if they should not."""
+    paragraphs = [f"[{c.code}] {c.message}" for c in result.warnings if c.code in GRAVE]
+    return [Section("Not reliable", paragraphs=paragraphs)] if paragraphs else []
+
+
 def warnings(result: Result) -> list[Section]:
-    paragraphs = [f"[{caveat.code}] {caveat.message}" for caveat in result.warnings]
+    paragraphs = [
+        f"[{caveat.code}] {caveat.message}"
+        for caveat in result.warnings
+        if caveat.code not in GRAVE
+    ]
     return [Section("Warnings", paragraphs=paragraphs)] if paragraphs else []
 
 
@@ -52,10 +62,15 @@ def sampler_section(sampler: Sampler, seed: int | None) -> Section:
     )
 
 
+def statistical(estimate: Estimate) -> Estimate:
+    """Without its model error, for where that is shown apart or there is no room."""
+    return Estimate(estimate.value, estimate.stderr, estimate.ci95)
+
+
 def with_interval(estimate: Estimate) -> list[str]:
     if not estimate.stderr:
         return [_cell(estimate), ""]
-    return [str(estimate), " to ".join(map(estimate.rounded, estimate.ci95))]
+    return [str(estimate), " to ".join(map(estimate.rounded, estimate.total_ci95 or estimate.ci95))]
 
 
 def _cell(estimate: Estimate | None) -> str:

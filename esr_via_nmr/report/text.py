@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from ..results.base import Result
 from .kinds import headline, kind_of
-from .sections import Section, printable, warnings
+from .sections import Section, printable, verdict, warnings
 
 
 def as_text(result: Result) -> str:
     kind = kind_of(result)
-    sections = [*kind.answer(result), *warnings(result), *kind.details(result)]
+    sections = [*verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
     blocks = ("\n".join(_lines(section)) for section in sections)
     return "\n\n".join([headline(result), *blocks])
 

@@ -54,7 +54,7 @@ class Result(Record, ABC):
 
     @property
     def reliable(self) -> bool:
-        """False if the numbers should not be used. The first warning then says why."""
+        """False if the numbers should not be used. A warning then says why."""
         return not any(caveat.code in GRAVE for caveat in self.warnings)
 
     def to_dict(self) -> dict[str, Any]:
@@ -141,7 +141,7 @@ def lines_frame(lines: tuple[Line, ...]) -> pd.DataFrame:
     def row(line: Line | None) -> dict[str, Any]:
         cells = {"role": line and line.role}
         for name in ("center_mhz", "fwhm_mhz", "weight", "offset_mhz"):
-            cells |= estimate_cells(name, getattr(line, name, None))
+            cells |= estimate_cells(name, getattr(line, name, None), name != "weight")
         return cells | {"fwhm_upper_limit_mhz": line and line.fwhm_upper_limit_mhz}
 
     index = pd.RangeIndex(1, len(lines) + 1, name="line")
@@ -149,8 +149,13 @@ def lines_frame(lines: tuple[Line, ...]) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(frame.columns[1:], float))
 
 
-def estimate_cells(name: str, estimate: Estimate | None) -> dict[str, Any]:
-    """An estimate as four cells of a table."""
+def estimate_cells(name: str, estimate: Estimate | None, total: bool = True) -> dict[str, Any]:
+    """An estimate as cells of a table, with its `total` error or without."""
     values = (estimate.value, estimate.stderr, *estimate.ci95) if estimate else (None,) * 4
     titles = (name, f"{name}_stderr", f"{name}_lower95", f"{name}_upper95")
-    return dict(zip(titles, values, strict=True))
+    cells = dict(zip(titles, values, strict=True))
+    if total:
+        low, high = (estimate and estimate.total_ci95) or (None, None)
+        cells[f"{name}_model_error"] = estimate and estimate.model_error
+        cells |= {f"{name}_total_lower95": low, f"{name}_total_upper95": high}
+    return cells

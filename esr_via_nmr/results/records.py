@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,7 +15,11 @@ Z95 = 1.959963984540054
 GRAVE = (
     "both_signs",
     "derivative",
+    "out_of_range",
     "wide_window",
+    "arbitrary_lines",
+    "strong_edges",
+    "no_line",
     "not_converged",
     "ambiguous_field",
     "wrong_geometry",
@@ -62,11 +66,38 @@ class Record:
 
 @dataclass(frozen=True)
 class Estimate(Record):
-    """A value with its standard error and its 95% interval, which need not be symmetric."""
+    """A value with its standard error and its 95% interval, which need not be symmetric.
+
+    Both are statistical. Centres, widths, offsets and fields also have `model_error`, one standard
+    error from the model, and `total_ci95`, the interval with it. Quote that one.
+    """
 
     value: float
     stderr: float
     ci95: tuple[float, float]
+    model_error: float | None = None
+    total_ci95: tuple[float, float] | None = None
+
+    def with_model(self, below: float, above: float) -> "Estimate":
+        """With a model error whose own 95% interval reaches this far to either side."""
+        value, (low, high) = self.value, self.ci95
+        total = value - math.hypot(value - low, below), value + math.hypot(high - value, above)
+        error = math.hypot(below, above) / math.sqrt(2) / Z95
+        return replace(self, model_error=error, total_ci95=total if error else self.ci95)
+
+    @property
+    def model_reach(self) -> Array:
+        """The inverse of `with_model`."""
+        total, own = (
+            np.subtract(ends, self.value) for ends in (self.total_ci95 or self.ci95, self.ci95)
+        )
+        return np.sqrt((total**2 - own**2).clip(0))
+
+    def with_model_of(self, other: "Estimate", beyond: float = 0.0) -> "Estimate":
+        """With the model error of `other`, and a further `beyond` on the side of its sign."""
+        if other.total_ci95 is None:
+            return self
+        return self.with_model(*other.model_reach + np.clip([-beyond, beyond], 0, None))
 
     @classmethod
     def normal(cls, value: float, stderr: float) -> "Estimate":
@@ -86,7 +117,10 @@ class Estimate(Record):
         return f"{self.value:{spec}} ± {self.stderr:{spec}}" if spec else str(self)
 
     def __str__(self) -> str:
-        return f"{self.rounded(self.value)} ± {self.rounded(self.stderr)}"
+        text = f"{self.rounded(self.value)} ± {self.rounded(self.stderr)}"
+        if self.model_error and self.model_error > self.stderr / 20:
+            return f"{text} (stat) ± {Estimate.normal(0, self.model_error).rounded(self.model_error)} (model)"
+        return text
 
     def rounded(self, number: float) -> str:
         """Write `number` to the second digit of the error."""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .base import Result, estimate_cells
-from .records import Caveat, Estimate, Line, Record
+from .records import GRAVE, Caveat, Estimate, Line, Record
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Row(Record):
         The total systematic error of a field.
     lines : tuple of Line
     warnings : tuple of Caveat
+    reliable : bool
+        False after an error, or if the numbers should not be used.
     """
 
     source: str
@@ -34,6 +36,11 @@ class Row(Record):
     systematic_mt: float | None = None
     lines: tuple[Line, ...] = ()
     warnings: tuple[Caveat, ...] = ()
+    reliable: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        vars(self)["reliable"] = not self.error and not any(c.code in GRAVE for c in self.warnings)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +67,12 @@ class SeriesResult(Result):
                 if name == "field_mt":
                     numbers["field_mt_systematic"] = row.systematic_mt
             codes = " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))
-            notes = {"lines": len(row.lines), "warnings": codes, "error": row.error}
+            notes = {
+                "lines": len(row.lines),
+                "warnings": codes,
+                "reliable": row.reliable,
+                "error": row.error,
+            }
             return {"source": row.source, **numbers, **notes}
 
         return pd.DataFrame(map(cells, self.rows), pd.RangeIndex(1, len(self.rows) + 1, name="row"))

@@ -7,6 +7,7 @@ from typing import Any
 from ..engine.noise_fit import PRICES
 from ..errors import InputError, check_choice, check_count, check_number
 from ..model.constraints import Bounds, Constraints
+from ..model.edges import EDGE_SPREADS, Prior
 from ..model.noise import TERMS
 from ..model.points import Points
 from ..model.readout import BASELINES, DETECTIONS
@@ -28,6 +29,7 @@ class Choices:
     constraints: Constraints
     detection: str | None = None
     noise: tuple[str, ...] | None = None
+    calibration: Prior | None = None
 
     @classmethod
     def given(
@@ -44,6 +46,7 @@ class Choices:
         tie: Mapping[str, str] | None = None,
         detection: str | None = None,
         noise: Terms | None = None,
+        calibration: Prior | None = None,
     ) -> "Choices":
         """From the arguments of `fit`. `peg_strength` is short for fixing that family."""
         if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
@@ -59,6 +62,7 @@ class Choices:
             Constraints(fix, dict(bounds or {}), dict(tie or {})),
             None if detection is None else check_choice("detection", detection, DETECTIONS),
             None if noise is None else _noise_terms(noise),
+            calibration,
         )
         if detection == "magnitude" and points.signal.min() < 0:
             raise InputError(
@@ -97,6 +101,19 @@ class Choices:
         return 2 if mentions("curvature") else 1 if mentions("drift") else None
 
     @property
+    def has_edges(self) -> bool:
+        """Whether the user has asked for the sweep's edges, by a calibration or a constraint."""
+        return bool(self.calibration) or any(map(self.constraints.mentions, EDGE_SPREADS))
+
+    def edge_prior(self, points: Points, shift_mhz: float = 0.0) -> Prior:
+        """It says nothing of what the user has fixed."""
+        prior, fix = (
+            self.calibration or Prior.of_edges(len(points.windows), shift_mhz),
+            self.constraints.fix,
+        )
+        return prior.only([n for n in prior.names if not {n, n.rpartition("_")[0]} & fix.keys()])
+
+    @property
     def allows_no_background(self) -> bool:
         return not (self.baseline_order or self.constraints.mentions("baseline"))
 
@@ -117,7 +134,7 @@ class Choices:
 
     def settings(self) -> dict[str, Any]:
         options = {name: value for name, value in vars(self).items() if name != "constraints"}
-        return options | vars(self.constraints)
+        return options | vars(self.constraints) | {"calibration": bool(self.calibration)}
 
 
 def _noise_terms(noise: Terms) -> tuple[str, ...]:

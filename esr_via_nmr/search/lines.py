@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.noise_fit import NoiseFit
+from ..engine.objective import Objective
 from ..model.measurement import Structure
 from ..model.parameters import numbered
 from ..model.points import Points
@@ -28,7 +29,7 @@ from .line_moves import (
     with_lines,
     with_one_more,
 )
-from .moves import GENERAL_MOVES, as_magnitudes, improved
+from .moves import GENERAL_MOVES, as_magnitudes, improved, with_edges, with_undershoot
 from .score import on_edge
 from .starts import matched
 from .trial import Trial
@@ -46,14 +47,13 @@ _MOVES = (to_background, remove, *_OF_FIXED_COUNT, add, add_several, comb)
 def find_lines(points: Points, choices: Choices) -> Trial:
     """The model of free lines with the best score."""
     order = 1 if choices.baseline_order is None else choices.baseline_order
-    structure = Structure(
-        FreeLines(0, choices.line_shape or "pseudo-voigt"), order, choices.positive_fraction
-    )
+    structure = Structure(FreeLines(0, choices.line_shape or "pseudo-voigt"), order)
     constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
     empty = Trial.blank(points, structure, choices, constraints).fitted()
     found: list[Trial] = []
-    for first in sorted(_first_lines(empty), key=lambda trial: trial.objective.chi2):
-        # The other sign is no rival if it needs many more lines, or is far behind with as many.
+    firsts = [first for plain in _first_lines(empty) for first in _with_sweeps(plain)]
+    for first in sorted(firsts, key=lambda trial: trial.objective.chi2):
+        # Another start is no rival if it needs many more lines, or is far behind with as many.
         grown = _grown(first, len(lines_of(found[0])) + 1 if found else MAX_LINES)
         grown = as_magnitudes(grown) if choices.detection == "magnitude" else grown.settled()
         if not found or grown.judged.noise.score < found[0].judged.noise.score + _FAR_BEHIND:
@@ -95,6 +95,27 @@ def _first_lines(empty: Trial) -> Iterator[Trial]:
         yield first
 
 
+def _with_sweeps(first: Trial) -> Iterator[Trial]:
+    """On the plain board, and with the edges if they mend much. Else they would grow lines."""
+    yield (plain := with_undershoot(first))
+    if not plain.points.windows or plain.structure.edges:
+        return
+    rough = _under_rough_noise(plain)
+    heights = abs(rough.objective.components[0])
+    left = rough.objective.residuals[heights > 0.01 * heights.max()]
+    if left.size and np.var(left) > 2 + _WORTH_GROWING / left.size:
+        edged = with_edges(rough)
+        if edged.objective.chi2 < min(
+            0.8 * rough.objective.chi2, rough.objective.chi2 - _WORTH_GROWING
+        ):
+            yield replace(
+                edged,
+                objective=Objective(
+                    edged.objective.model, edged.objective.parameters, first.objective.scatter
+                ),
+            )
+
+
 def _grown(trial: Trial, most: int) -> Trial:
     """Add lines while they stand out from the scatter between neighbours.
 
@@ -130,7 +151,9 @@ def _beyond_doubt(trial: Trial) -> bool:
     level = np.ptp((objective.fitted - lines)[part]) < 0.3 * abs(lines[part]).max()
     rough = objective.model.noise.rough(objective.departures)
     left = np.median(trial.judged.noise.solved.scatter.sigma / rough)
-    return bool(level and left < 1.5 and not on_edge(objective).any())
+    # The edges can imitate a blend, but only by stretching their prior.
+    usual = np.sum(objective.prior_residuals(objective.values) ** 2) < 10
+    return bool(level and usual and left < 1.5 and not on_edge(objective).any())
 
 
 def _with_count(trial: Trial) -> Trial:

@@ -20,6 +20,9 @@ _MOST_STEPS = 100
 # that stay this many σ above zero are not tried as magnitudes.
 _SUSPECT, _PLAUSIBLE, _FAR_FROM_ZERO = 3.5, 6.0, 12.0
 _FEWEST_WINDOWS_TO_SHARE = 3
+# Standard errors from zero at which the shift is clear enough to ask for its form.
+_CLEAR_SHIFT = 4.0
+_SHIFTS_MHZ = (0.6, 2.0)
 
 
 def improved(trial: Trial, moves: Sequence[Move]) -> Trial:
@@ -180,7 +183,11 @@ def sweep_laws(trial: Trial) -> Iterator[Trial]:
     """κ and the shift as one law for all windows, or each window's own."""
     points, structure = trial.points, trial.structure
     several = len(points.windows) >= _FEWEST_WINDOWS_TO_SHARE
-    if trial.objective.model.spectrum.count and (several or points.windows_vary):
+    if (
+        trial.objective.model.spectrum.count
+        and (several or points.windows_vary)
+        and not trial.choices.calibration
+    ):
         if not trial.choices.constraints.mentions("peg_strength"):
             laws = [law for law in (None, 0.0, 1.0) if law != structure.peg_exponent]
             yield from best_fitted(trial.unfitted(peg_exponent=law) for law in laws)
@@ -192,4 +199,62 @@ def sweep_laws(trial: Trial) -> Iterator[Trial]:
             yield trial.refit(shared_shift=not structure.shared_shift)
 
 
-GENERAL_MOVES = (noise_terms, wild_points, detection, background, settling, sweep_laws)
+def with_undershoot(trial: Trial) -> Trial:
+    """Free the undershoot of each window whose shift is clear, or that the user has bounded."""
+    objective = trial.objective
+    index, scatter = (
+        objective.model.index,
+        max(objective.chi2 / max(objective.degrees_of_freedom, 1), 1),
+    )
+    if trial.structure.edges or not objective.fits("shift_mhz"):
+        return trial
+    errors = np.sqrt(np.diag(objective.covariance)[index["shift_mhz"]] * scatter)
+    clear = abs(objective.families["shift_mhz"]) > _CLEAR_SHIFT * errors
+    held = zip(objective.parameters[index["undershoot"]], clear, strict=True)
+    start = {p.name: 0.5 for p, wanted in held if p.fixed and not p.value and (wanted or p.lower)}
+    return trial.refit(start) if start else trial
+
+
+def with_edges(trial: Trial) -> Trial:
+    """Fitted. A shift that one direction cannot measure is tried at two sizes."""
+    objective, prior = trial.objective, trial.edge_prior
+    shifts = np.array(objective.model.names[objective.model.index["shift_mhz"]])[
+        ~objective.model.sweep.fits_shift
+    ]
+    way = float(trial.points.direction[trial.points.parts[trial.points.reference].start])
+    options = []
+    for size in _SHIFTS_MHZ if len(shifts) else [0.0]:
+        start = {
+            n: v + way * size for n, v in objective.named.items() if n.startswith("center_mhz_")
+        }
+        start |= dict.fromkeys(shifts.tolist(), size) | dict.fromkeys(
+            numbered("peg_strength", len(trial.points.windows)), 0.3
+        )
+        options.append(trial.refit(start, edges=True, prior=prior))
+    best = min(options, key=lambda option: option.objective.chi2)
+    return replace(best, is_fitted=False).refit(prior=best.edge_prior)
+
+
+def edges(trial: Trial) -> Iterator[Trial]:
+    """The sweep's edges, or the plain board."""
+    objective = trial.objective
+    if trial.choices.has_edges or not (trial.points.windows and objective.model.spectrum.count):
+        return
+    if trial.structure.edges:
+        plain = trial.refit(
+            dict.fromkeys(numbered("undershoot", len(trial.points.windows)), 0.0),
+            edges=False,
+            prior=None,
+        )
+        yield with_undershoot(plain)
+        return
+    if (
+        trial.judged.noise.terms
+        or trial.unfitted(edges=True, prior=trial.edge_prior).score < trial.score + 3
+    ):
+        yield with_edges(trial)
+    if np.any(trial.judged.noise.solved.scatter.rho):  # Correlated noise may be standing in.
+        yield improved(with_edges(trial.with_plain_noise()), [noise_terms])
+
+
+GENERAL_MOVES = (edges, noise_terms, wild_points, detection, background, settling, sweep_laws)

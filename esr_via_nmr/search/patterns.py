@@ -19,7 +19,7 @@ _RIVAL = 0.8
 
 def find_patterns(points: Points, spectrum: Spectrum, choices: Choices) -> list[Trial]:
     """The local best fits, by rising score."""
-    structure = Structure(spectrum, choices.baseline_order or 0, choices.positive_fraction)
+    structure = Structure(spectrum, choices.baseline_order or 0)
     blank = Trial.blank(points, structure, choices, choices.constraints)
     check_names(choices.constraints.names, blank.objective.parameters)
     fits_strength = blank.objective.fits("peg_strength")

@@ -7,6 +7,7 @@ here are the prior odds against each optional part, in the same units.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from ..arrays import Array
 from ..engine.noise_fit import NoiseFit
@@ -22,7 +23,7 @@ LIKE_WIDTH, _ALIKE = -5.0, 1.6
 # baseline, and outline a peak as the gap between them.
 LINE_ON_EDGE = 12.0
 # Lines that are not `_RESOLVED`, in widths, form one hump. That is more likely one line with wings.
-LINE_IN_HUMP, _RESOLVED = 20.0, 0.85
+LINE_IN_HUMP, _RESOLVED = 40.0, 0.85
 # In a comb of one width, each further line has few places to be, and an area like its neighbours'.
 IN_COMB = -13.0
 # A very broad feature that is `_GENTLER` than the steepest line is background, and never a line.
@@ -32,6 +33,8 @@ BACKGROUND_TERM, SETTLING = 3.0, 8.0
 # Magnitudes seldom have a background of their own, and with one they can imitate signed data.
 BACKGROUND_IN_MAGNITUDE = 6.0
 WILD_POINT = 17.0
+# The plain board is the more precise where it is right, so the sweep's edges must be clear.
+EDGES = 7.0
 # No real line follows a textbook shape. One that is skewed or flat-topped by about `_IRREGULARITY`
 # of its height is a single line, and not two.
 IRREGULAR_LINES, _IRREGULARITY = 8.0, 0.05
@@ -59,7 +62,12 @@ def scores(objective: Objective, choices: Choices) -> list[Score]:
     if not len(ripples):
         return [exact]
     loose = NoiseFit(
-        replace(linear, slopes=np.vstack([linear.slopes, ripples])), exact.noise.parameters
+        replace(
+            linear,
+            slopes=np.vstack([linear.slopes, ripples]),
+            position=np.pad(linear.position, (0, len(ripples))),
+        ),
+        exact.noise.parameters,
     )
     if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
         return [exact]
@@ -70,6 +78,7 @@ def _price(objective: Objective, choices: Choices) -> float:
     model, structure = objective.model, objective.model.structure
     price = (
         BACKGROUND_TERM * max(structure.baseline_order, 0)
+        + EDGES * structure.edges
         + SETTLING * structure.settles
         + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
         + WILD_POINT * np.sum(~model.noise.used)
@@ -89,7 +98,7 @@ def _price_of_lines(objective: Objective, spectrum: FreeLines) -> float:
         rank = areas.argsort().argsort()
         apart = 2 * abs(centers[:, None] - centers) / (widths[:, None] + widths)
         apart = np.where(rank[:, None] < rank, apart, np.inf).min(axis=1)
-        prices += np.interp(apart, [0.25, _RESOLVED], [LINE_IN_HUMP, 0])
+        prices += np.interp(apart, [0.4, _RESOLVED], [LINE_IN_HUMP, 0])
         discounts = LIKE_WIDTH * (abs(np.log(widths / widths[areas.argmax()])) < np.log(_ALIKE))
         for comb in spectrum.combs_of(np.transpose([centers, widths])):
             discounts[comb] = IN_COMB * (areas[comb] > np.median(areas[comb]) / _ALIKE)
@@ -116,7 +125,7 @@ def is_background(objective: Objective) -> Array:
 
 
 def _irregularities(objective: Objective) -> Array:
-    """What each line would add to the signal by Hermite terms of orders 3 to 6 in its shape."""
+    """What each line would add to the signal by Hermite terms of orders 3 to 9 in its shape."""
     model, points = objective.model, objective.points
     centers, widths, areas = (row[:, None] for row in model.spectrum.lines(objective.families))
     sigma = widths / FWHM_PER_SIGMA
@@ -124,9 +133,11 @@ def _irregularities(objective: Objective) -> Array:
     half = np.where(points.window > 0, points.window, 0.1 * sigma) / 2
     x = (points.f0 - centers + np.array([-half, half])) / sigma
     terms = [np.exp(-x * x / 2), x * np.exp(-x * x / 2)]
-    for order in range(1, 5):
+    for order in range(1, 8):
         terms.append(x * terms[-1] - order * terms[-2])
     size = areas * model.readout.gain(objective.families) / np.where(points.window > 0, 1, 2 * half)
-    norms = np.sqrt(2 * np.pi * np.array([6, 24, 120, 720]))
+    norms = np.sqrt(2 * np.pi * special.factorial(np.arange(3, 10))) * np.array(
+        [1, 1, 1, 1, 1.5, 2, 3]
+    )
     rows = [(high - low) * size / norm for (low, high), norm in zip(terms[2:], norms, strict=True)]
     return _IRREGULARITY * np.concatenate(rows)

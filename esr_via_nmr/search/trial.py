@@ -11,6 +11,7 @@ from ..engine.least_squares import solve
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..model.constraints import Constraints
+from ..model.edges import Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import Start, numbered
@@ -36,10 +37,18 @@ class Trial:
         cls, points: Points, structure: Structure, choices: Choices, constraints: Constraints
     ) -> "Trial":
         """Not yet fitted, with the noise from neighbouring points."""
-        noise = without_spikes(points)
+        noise, prior = without_spikes(points), choices.calibration
+        structure = replace(
+            structure,
+            positive_fraction=choices.positive_fraction,
+            edges=choices.has_edges,
+            prior=choices.edge_prior(points) if choices.has_edges else None,
+        )
         floors = np.where(noise.given, 1, noise.rough_floors(points.signal))
         start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
-        objective = _built(structure, noise, constraints, start | choices.noise_start(points), None)
+        start |= choices.noise_start(points)
+        start |= dict(zip(prior.names, prior.mean.tolist(), strict=True)) if prior else {}
+        objective = _built(structure, noise, constraints, start, None)
         return cls(objective, choices, constraints, clipped_points(points))
 
     @property
@@ -85,6 +94,13 @@ class Trial:
             is_fitted=False,
         )
 
+    @property
+    def edge_prior(self) -> Prior:
+        """For the shift that it has now."""
+        return self.choices.edge_prior(
+            self.points, abs(self.objective.families["shift_mhz"]).max(initial=0)
+        )
+
     def with_noise(self, noise: NoiseFit) -> "Trial":
         """Not yet fitted, with this noise."""
         objective = self.objective
@@ -127,7 +143,7 @@ class Trial:
             if trial.judged.noise.solved.scatter.resembles(trial.objective.scatter):
                 break
             trial = trial.refit()
-        return trial
+        return trial.refit(prior=trial.edge_prior) if trial.structure.edges else trial
 
 
 def _built(

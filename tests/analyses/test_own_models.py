@@ -32,7 +32,7 @@ def test_galton_model_composes_and_lmfit_agrees_with_fit(scan_of, direction):
 
 def skewed(place=3694.0, scale=10.0, skew=3.0):
     edges = np.linspace(3660, 3760, 501)
-    return esr.Histogram(edges, np.diff(stats.skewnorm.cdf(edges, skew, place, scale)) + 1e-12)
+    return esr.Histogram(edges, stats.skewnorm.pdf(edges[1:] - 0.1, skew, place, scale) + 1e-12)
 
 
 def test_a_spectrum_of_ones_own_is_fitted_saved_and_sampled(tmp_path):

@@ -13,11 +13,13 @@ from ...model.scatter import Scatter
 from ...model.spectra.histogram import stretches
 from ...model.wild import clipped_points
 from ...results.records import Caveat, Quality
-from ...scans.noise import merge_repeats
+from ...scans.noise import SIGMA_PER_MAD, merge_repeats
 from ...search.candidates import best_candidate
 
 # It costs a line 1.5% of its height.
 _PHASE_TURN_DEG = 10.0
+# The upper line at 150 mT, well past the level crossing.
+_HIGHEST_SWEPT_MHZ = 7000.0
 
 
 def listed(frequencies: Sequence[float] | Array) -> str:
@@ -26,7 +28,7 @@ def listed(frequencies: Sequence[float] | Array) -> str:
     return f"{first}{', ...' * (len(frequencies) > 6)} MHz"
 
 
-def about_data(noise: Scatter, has_lines: bool) -> Iterator[Caveat]:
+def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Caveat]:
     """Points that were set aside, and what the sweeps cannot tell."""
     points = noise.points
     if (clipped := clipped_points(points) & ~noise.used).any():
@@ -70,12 +72,19 @@ def about_data(noise: Scatter, has_lines: bool) -> Iterator[Caveat]:
             "The window is wider than the scan, which therefore shows only one flank of a line. "
             "The line could lie a whole window away. Check the window's unit, or scan further.",
         )
-    if has_lines and not points.anchored.all():
+    if (highest := points.f0[points.window > 0].max(initial=0)) > _HIGHEST_SWEPT_MHZ:
+        yield Caveat(
+            "out_of_range",
+            f"The sweeps reach {highest / 1000:.4g} GHz, far outside the range of NV centres at low "
+            "field, so the model does not apply. Do not use these numbers. Check the DNP mechanism, "
+            "the unit, and that the axis is a frequency and not a magnetic field in tesla.",
+        )
+    if has_lines and not points.anchored.all() and not calibrated:
         yield Caveat(
             "one_direction",
-            "The centres rest on one sweep direction, which displaces a scan by about 1 MHz "
-            "(36 µT), at times 2.5 MHz, and can narrow a line by a few percent. The errors do not "
-            "include that. Fit an up and a down scan of one window together to remove it.",
+            "The centres rest on one sweep direction, which displaces a scan. That is in their "
+            "model error. To remove it, fit an up and a down scan of one window together, or "
+            "calibrate with such a pair (--calibration).",
         )
 
 
@@ -86,14 +95,17 @@ def about_quality(
     points = scatter.points
     noise, level, fitted = Noise(points, scatter.used), fitted, scatter.mean(fitted)
     rough = noise.rough(points.signal - fitted)
+    # Correlated noise makes lobes too, which neighbouring points do not show.
+    typical = SIGMA_PER_MAD * np.median(abs(points.signal - fitted))
+    sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
     if _has_opposite_lobe(points, fitted, noise.used / rough, gains) or (
-        (quality.misfit or doubtful) and _swings_both_ways(noise, rough)
+        (quality.misfit or doubtful or scatter.all_linked) and _swings_both_ways(noise, sigma)
     ):
         yield Caveat(
             "both_signs",
             "The model does not describe these data: the signal has lobes of both signs, as in "
             "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
-            "one sign. Do not use these numbers.",
+            "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these numbers.",
         )
     if (notches := _notches(points, scatter.used, rough)) and points.signal.min() >= 0:
         yield Caveat(
@@ -124,7 +136,10 @@ def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Arr
     """The data must show it too, since any gross misfit leaves residuals of both signs."""
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
     lobes = [(points.signal - fitted, -gains), (points.centered, -gains), (points.centered, gains)]
-    return all(best_candidate(points, lobe, weights, sign).worth > least for lobe, sign in lobes)
+    return all(
+        found.worth > max(least, 50 * found.inflation)
+        for found in (best_candidate(points, lobe, weights, sign) for lobe, sign in lobes)
+    )
 
 
 def _notches(points: Points, used: Array, sigma: Array) -> list[float]:

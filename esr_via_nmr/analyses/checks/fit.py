@@ -1,6 +1,7 @@
 """Warnings about how a fit went, and the list of all that a fit can have."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +10,40 @@ from ...results.records import Caveat, Estimate, Line, Quality, Sampler
 from .data import about_data, about_quality
 from .lines import about_lines, about_shift
 
+# Measured lines of the right number miss by less than this factor on the errors.
+_GROSS_MISFIT = 3.0
+
 
 def about_fit(
     best: Objective,
     quality: Quality,
     lines: tuple[Line, ...],
     parameters: Mapping[str, Estimate],
-    bounded: set[str],
+    settings: Mapping[str, Any],
 ) -> Iterator[Caveat]:
     """For any spectrum, the gravest first."""
     has_signal = bool(best.model.spectrum.count)
     of_lines = list(about_lines(best.points, lines)) if lines or not has_signal else []
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
     yield from about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
+    # One skewed line can pass for two, but with a misfit besides, any number would do as well.
+    crowded = any(caveat.code in ("blend", "weak_line") for caveat in of_lines)
+    if (
+        quality.misfit
+        and crowded
+        and settings.get("lines") is None
+        and quality.error_scale > _GROSS_MISFIT
+    ):
+        yield Caveat(
+            "arbitrary_lines",
+            "The lines overlap or are weak, and still do not describe the data. So their number is "
+            "arbitrary, and with it every centre and width. Do not use these numbers. Set the number "
+            "of lines if you know it, or use deconvolve.",
+        )
     yield from of_lines
-    yield from about_shift(parameters, lines, unmodelled=0.5)
-    yield from _about_bounds(best, bounded)
-    yield from about_data(best.scatter, has_signal)
+    yield from about_shift(parameters, lines)
+    yield from _about_bounds(best, set(settings.get("bounds", ())))
+    yield from about_data(best.scatter, has_signal, bool(settings.get("calibration")))
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:

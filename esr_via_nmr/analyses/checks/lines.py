@@ -6,11 +6,12 @@ import numpy as np
 
 from ...model.points import Points
 from ...model.spectra.free_lines import blends
-from ...model.spectra.lines import FWHM_PER_SIGMA
 from ...results.records import Caveat, Estimate, Line
 from .data import listed
 
 NARROW_LINE_MHZ = 8.0
+# Simulated sweeps that keep their plateau shift by less than this.
+_MOST_SHIFT_MHZ = 4.5
 
 
 def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
@@ -56,27 +57,26 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
         yield Caveat(
             "narrow_line",
             f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
-            "the 13C couplings. In microscopic simulations such widths were off by up to "
-            "about 15% at 4 MHz and 25% at 2 MHz; by less from an up and a down scan together. The "
-            "errors do not include that.",
+            "the 13C couplings, where the model is least exact. Quote its total interval.",
         )
 
 
-def about_shift(
-    parameters: Mapping[str, Estimate], lines: Sequence[Line], unmodelled: float
-) -> Iterator[Caveat]:
-    """An undershoot takes the shift² from a line's variance. A share of that is `unmodelled`."""
+def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:
+    """A shift can take its square from a line's variance: at 0.15 of the width, 6% of that."""
     shifts = [e for name, e in parameters.items() if name.startswith("shift_mhz_")]
     shift = max((abs(e.value) for e in shifts if abs(e.value) > 3 * e.stderr > 0), default=0)
-    if not lines:
-        return
-    fwhm = max(lines, key=lambda line: line.weight.value).fwhm_mhz.value
-    if (error := unmodelled * (np.hypot(1, FWHM_PER_SIGMA * shift / fwhm) - 1)) > 0.03:
+    if lines and max(shift, abs(float(parameters.get("edge_stretch_1", 0))) / 2) > _MOST_SHIFT_MHZ:
+        yield Caveat(
+            "strong_edges",
+            "The signal comes from the ends of the sweep more than from its middle, as it does when "
+            "the Rabi frequency is well above the 13C Larmor frequency. The model does not hold "
+            "there. Do not use these numbers. Lower the microwave power, or sweep faster.",
+        )
+    elif lines and shift > 0.15 * max(lines, key=lambda line: line.weight.value).fwhm_mhz.value:
         yield Caveat(
             "large_shift",
-            f"The sweep shift of {shift:.2g} MHz is not small beside the width. Microscopic "
-            f"simulations suggest that the width may then be off by about {error:.0%}. The errors "
-            "do not include that.",
+            f"The sweep shift of {shift:.2g} MHz is not small beside the width, which therefore "
+            "rests on the model of the sweep's edges. Quote its total interval.",
         )
 
 

@@ -2,32 +2,37 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
 from ...arrays import Array
 from ...engine.averaging import Noises
+from ...engine.intervals import within
 from ...engine.mcmc.chains import MAX_STEPS, Run
 from ...engine.quality import assess
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
 from ...galton.response import MAX_FIT_PEG_STRENGTH
+from ...model.edges import SHIFT_SPREAD_MHZ
 from ...model.points import Points, Range, Scans, range_in_mhz
 from ...model.readout import DETECTIONS, baseline_name
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
-from ...results.records import Estimate, Line
+from ...results.records import Z95, Estimate, Line
 from ...search.choices import Choices, Terms
+from ...search.trial import Trial
 from ...seeds import chosen_seed
 from ...units import to_mhz
+from ..calibration import Calibration, prior_from
 from ..checks.data import about_data, about_quality
 from ..checks.fit import about_sampler
 from ..checks.lines import about_lines, about_shift
-from ..conclusion import curves
+from ..conclusion import conclude, curves
+from ..fit import lines_from
 from . import limits
 from .draws import Draws, linearised, sampled
 from .instrument import Instrument
 from .inversion import Request, invert
+from .ladders import STRENGTHS
 from .peaks import read_lines
 from .problem import Solution
 
@@ -50,6 +55,7 @@ def deconvolve(
     progress: bool | None = None,
     detection: str | None = None,
     noise: Terms | None = None,
+    calibration: Calibration | None = None,
 ) -> Deconvolution:
     """Recover the ESR spectrum as a non-negative histogram, from one scan or several.
 
@@ -57,15 +63,14 @@ def deconvolve(
     ----------
     scans : Scan or list of Scan
     peg_strength : float, optional
-        κ, from 0 to 128. By default it is fitted if the scans differ in window or direction.
-        Otherwise the weak limit is assumed, with a warning.
+        κ, from 0 to 128. By default it is found from the data.
     bin_width_mhz : float, optional
         By default about the scans' step.
     smoothing_mhz : float, optional
         The length over which the spectrum is smooth. By default the evidence chooses it.
     baseline : {"constant", "linear", "quadratic"}, optional
         By default what the data demand.
-    range_mhz, positive_fraction, detection, noise
+    range_mhz, positive_fraction, detection, noise, calibration
         As for `fit`.
     mcmc : bool
         Take the spectrum and its errors from a sampled posterior, not from a linearised one.
@@ -84,8 +89,6 @@ def deconvolve(
         )
     if peg_strength is not None:
         peg_strength = check_number("peg_strength", peg_strength, 0, MAX_FIT_PEG_STRENGTH)
-    one_sweep = len({*zip(points.window, points.direction, strict=True)}) == 1
-    assumes_weak = bool(peg_strength is None and one_sweep and points.windows)
     choices = Choices.given(
         points,
         baseline=baseline,
@@ -93,9 +96,10 @@ def deconvolve(
         positive_fraction=positive_fraction,
         detection=detection,
         noise=noise,
+        calibration=prior_from(calibration, points),
     )
     request = Request(
-        0.0 if assumes_weak or not points.windows else peg_strength,
+        peg_strength if points.windows else 0.0,
         _length("The bin width", bin_width_mhz),
         _length("The smoothing length", smoothing_mhz),
     )
@@ -114,20 +118,22 @@ def deconvolve(
         lines = read_lines(
             grid, grid.spread(draws.best_areas), grid.spread(draws.areas), resolution
         )
-    parameters = _parameters(instrument, draws)
+    lines, parameters = _with_model_errors(lines, outcome.lines), _parameters(instrument, draws)
+    one_sweep = peg_strength is None and len(points.scans) == len(points.windows) == 1
+    is_weak = one_sweep and not calibration and parameters["peg_strength_1"].value < STRENGTHS[1]
     warnings = [
         *(about_sampler(draws.sampler) if draws.sampler else ()),
         # A histogram can follow lobes of both signs, so it always gets the harder look.
         *about_quality(scatter, best.fitted, best.values["gain"], quality, doubtful=True),
         *limits.about_spectrum(points, outcome.survey, spectrum, lines),
         *(caveat for caveat in about_lines(points, lines) if caveat.code != "blend"),
-        *about_data(scatter, bool(lines)),
-        *([limits.WEAK_LIMIT] if assumes_weak and lines else []),
-        *about_shift(parameters, lines, unmodelled=1),
+        *about_data(scatter, bool(lines), bool(choices.calibration)),
+        *([limits.WEAK_LIMIT] if is_weak and lines else []),
+        *about_shift(parameters, lines),
     ]
     options = {
-        name: vars(choices)[name]
-        for name in ("baseline", "positive_fraction", "detection", "noise")
+        name: choices.settings()[name]
+        for name in ("baseline", "positive_fraction", "detection", "noise", "calibration")
     }
     settings = (
         vars(request)
@@ -170,15 +176,48 @@ def _spectrum(best: Solution, draws: Draws, hidden: Array) -> BinnedSpectrum:
 
 
 def _selection(solutions: Sequence[Solution]) -> Selection:
-    lengths, scores = np.array([(s.problem.length_mhz, s.score) for s in reversed(solutions)]).T
-    return Selection(lengths, scores - scores.min())
+    """The best score at each length, whatever κ gave it."""
+    scores: dict[float, float] = {}
+    for solution in sorted(solutions, key=lambda solution: -solution.score):
+        scores[float(f"{solution.problem.length_mhz:.9g}")] = solution.score
+    lengths, best = np.transpose(sorted(scores.items()))
+    return Selection(lengths, best - best.min())
 
 
 def _parameters(instrument: Instrument, draws: Draws) -> dict[str, Estimate]:
-    """κ of each window, and the shifts that were fitted."""
-    values, sweep = instrument.values(draws.unknowns), instrument.sweep
-    named = [*zip(sweep.families[0].names, values["peg_strength"].T, strict=True)]
-    named += compress(
-        zip(sweep.families[1].names, values["shift_mhz"].T, strict=True), sweep.fits_shift
-    )
-    return {name: Estimate.from_samples(samples) for name, samples in named}
+    """κ of each window, and the shifts that were not held at 0."""
+    strengths, shifts = (family.names for family in instrument.sweep.families[:2])
+    named = dict(zip(strengths + shifts, draws.sweeps.T, strict=True))
+    found = {name: Estimate.from_samples(named[name].clip(0)) for name in strengths}
+    return found | {
+        name: Estimate.from_samples(named[name]) for name in shifts if named[name].any()
+    }
+
+
+def _with_model_errors(peaks: tuple[Line, ...], search: Trial) -> tuple[Line, ...]:
+    """The edges do to a peak what they do to the nearest fitted line.
+
+    The histogram's sweep has no edges. So where the fit needed them, the interval also reaches to
+    what it found for that line.
+    """
+    fitted = lines_from(conclude(search)) if peaks and search.points.windows else ()
+    needed = search.structure.edges or search.objective.families["undershoot"].any()
+
+    def total(peak: Line, name: str) -> Estimate | None:
+        if (own := getattr(peak, name)) is None or not search.points.windows:
+            return own and own.with_model(0, 0)
+        line = min(
+            fitted, key=lambda x: abs(x.center_mhz.value - peak.center_mhz.value), default=None
+        )
+        if line is None or (other := getattr(line, name)) is None:
+            reach = Z95 * SHIFT_SPREAD_MHZ * (name == "center_mhz")
+            return own.with_model(reach, reach)
+        alike = needed and len(fitted) == len(peaks)
+        return within(
+            own.with_model_of(other, other.value - own.value if alike else 0),
+            0 if name == "fwhm_mhz" else -np.inf,
+            np.inf,
+        )
+
+    names = "center_mhz", "fwhm_mhz", "offset_mhz"
+    return tuple(replace(peak, **{name: total(peak, name) for name in names}) for peak in peaks)  # type: ignore[arg-type]

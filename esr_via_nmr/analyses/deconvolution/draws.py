@@ -17,18 +17,17 @@ _DRAWS, _WALKERS = 1024, 8
 
 @dataclass(frozen=True)
 class Draws:
-    """The open bins' areas and the instrument's unknowns: the best values, and draws of them."""
+    """The open bins' areas at their best, draws of them, and draws of `Instrument.sweeps`."""
 
     best_areas: Array
-    best_unknowns: Array
     areas: Array
-    unknowns: Array
+    sweeps: Array
     sampler: Sampler | None = None
 
     def widened(self, factor: float) -> "Draws":
         areas = self.best_areas + factor * (self.areas - self.best_areas)
-        unknowns = self.best_unknowns + factor * (self.unknowns - self.best_unknowns)
-        return replace(self, areas=areas, unknowns=unknowns)
+        middle = np.median(self.sweeps, axis=0)
+        return replace(self, areas=areas, sweeps=middle + factor * (self.sweeps - middle))
 
     def shares(self) -> tuple[Array, Array]:
         """The best areas and the draws, scaled to sum to 1.
@@ -41,21 +40,25 @@ class Draws:
 
 
 def linearised(solutions: Sequence[Solution], weights: Array) -> Draws:
-    """From each smoothing length in proportion to its weight. An area may fall below 0.
+    """From each solution in proportion to its weight. An area may fall below 0.
 
     The deviates are a fixed quasi-random set, so the result depends on no seed.
     """
     size = max(solution.problem.size for solution in solutions)
     deviates = norm.ppf(qmc.Sobol(size, seed=0).random(_DRAWS))
     parts = np.split(deviates, np.round(weights.cumsum()[:-1] * _DRAWS).astype(int))
-    areas, unknowns = [], []
-    for solution, part in zip(solutions, parts, strict=True):
-        offsets = part[:, : solution.problem.size] @ solution.root
-        areas.append(solution.areas + offsets @ solution.problem.area_slopes(solution.position).T)
-        unknowns.append(solution.unknowns + offsets[:, offsets.shape[1] - len(solution.unknowns) :])
-    best_areas = weights @ [solution.areas for solution in solutions]
-    best_unknowns = weights @ [solution.unknowns for solution in solutions]
-    return Draws(best_areas, best_unknowns, np.vstack(areas), np.vstack(unknowns))
+    # A saturated sweep needs another area for the same signal, so all are scaled to one.
+    total = solutions[int(weights.argmax())].areas.sum()
+    factors, areas, sweeps = [total / solution.areas.sum() for solution in solutions], [], []
+    for solution, part, factor in zip(solutions, parts, factors, strict=True):
+        problem = solution.problem
+        offsets = part[:, : problem.size] @ solution.root
+        areas.append(factor * (solution.areas + offsets @ problem.area_slopes(solution.position).T))
+        sweeps.append(
+            problem.setup.instrument.sweeps(problem.split(solution.position + offsets)[2])
+        )
+    best_areas = (weights * factors) @ [solution.areas for solution in solutions]
+    return Draws(best_areas, np.vstack(areas), np.vstack(sweeps))
 
 
 def sampled(solution: Solution, run: Run) -> Draws:
@@ -75,4 +78,4 @@ def sampled(solution: Solution, run: Run) -> Draws:
     proposal = Hamiltonian(log_density, lambda at: problem.downhill(at, coverage), solution.root)
     positions, sampler = run_chain(log_density, start, proposal, run, watched=physical)
     areas, _, unknowns = problem.split(thinned(positions, 4 * _DRAWS).reshape(-1, problem.size))
-    return Draws(areas.mean(axis=0), np.median(unknowns, axis=0), areas, unknowns, sampler)
+    return Draws(areas.mean(axis=0), areas, problem.setup.instrument.sweeps(unknowns), sampler)

@@ -1,5 +1,8 @@
 """The sweep's and the readout's parameters, as unknowns with standard normal priors."""
 
+from collections.abc import Mapping
+from copy import copy
+
 import numpy as np
 from scipy.special import expit, logit
 
@@ -12,14 +15,13 @@ from ...model.sweep import Sweep
 from .response import Response
 from .support import Survey
 
-# The priors: κ is about log-normal around 1, and the shift is normal around 0.
-_LOG_STRENGTH_SPREAD, _SHIFT_SPREAD_MHZ = 1.5, 2.0
 # In units of σ, around the quiet points' level, so that a flat density cannot replace it.
 _BASELINE_SPREAD = 3.0
 
 
 class Instrument:
-    """Unknowns have shape (..., `size`). κ is among them if `strength` is None.
+    """Unknowns have shape (..., `size`). `priors` gives κ and the shift of each window: a middle
+    and a spread, for κ of its logarithm. What has no spread is no unknown.
 
     The undershoot stays 0, because a histogram cannot tell it from a blur of the spectrum.
     """
@@ -29,11 +31,11 @@ class Instrument:
         sweep: Sweep,
         scatter: Scatter,
         survey: Survey,
-        strength: float | None,
+        priors: Mapping[str, tuple[Array, Array]],
         bin_width: float,
     ) -> None:
-        points, count, readout = sweep.points, len(sweep.members), survey.readout
-        self.sweep, self.readout, self._strength = sweep, readout, strength
+        points, readout = sweep.points, survey.readout
+        self.sweep, self.readout = sweep, readout
         sigmas = np.array([np.median(scatter.sigma[part]) for part in points.parts])
         # A scan's area is about its gain times its window, whatever the spectrum.
         areas = [survey.excess[part] @ np.gradient(points.f0[part]) for part in points.parts]
@@ -46,14 +48,11 @@ class Instrument:
             survey.values["gain"]
         )
         fitted = fitted & (np.arange(len(gains)) != points.reference)
-        middle, spread = (
-            logit(1 / MAX_FIT_PEG_STRENGTH),
-            _LOG_STRENGTH_SPREAD if strength is None else 0,
-        )
+        strengths, spreads = priors["peg_strength"]
         # Each value is its middle plus its spread times an unknown.
         groups = {
-            "peg_strength": (np.full(count, middle), np.full(count, spread)),
-            "shift_mhz": (np.zeros(count), _SHIFT_SPREAD_MHZ * sweep.fits_shift),
+            "peg_strength": (logit(strengths / MAX_FIT_PEG_STRENGTH), spreads),
+            "shift_mhz": priors["shift_mhz"],
             "gain": (gains, gains * fitted),
         }
         for family in readout.families[1:]:
@@ -68,10 +67,18 @@ class Instrument:
     def values(self, unknowns: Array) -> Values:
         parts = np.split(self._middle + unknowns @ self._spreads, self._splits[:-1], axis=-1)
         values = dict(zip(self._families, parts, strict=True))
-        strength = MAX_FIT_PEG_STRENGTH * expit(values["peg_strength"])
-        if self._strength is not None:
-            strength[...] = self._strength
-        return values | {"peg_strength": strength}
+        return values | {"peg_strength": MAX_FIT_PEG_STRENGTH * expit(values["peg_strength"])}
+
+    def sweeps(self, unknowns: Array) -> Array:
+        """κ of each window, then its shift."""
+        values = self.values(unknowns)
+        return np.concatenate([values["peg_strength"], values["shift_mhz"]], axis=-1)
+
+    def around(self, strength: float) -> "Instrument":
+        """The same, with another middle for the κ of its one window."""
+        other = copy(self)
+        other._middle = np.append(logit(strength / MAX_FIT_PEG_STRENGTH), self._middle[1:])
+        return other
 
     def derivatives(self, unknowns: Array, response: Response) -> tuple[Array, Array]:
         """Of the signal: by the polarization, and by each unknown (..., size, points)."""

@@ -1,4 +1,4 @@
-"""Solving for the histogram at each smoothing length, and weighing them by the evidence.
+"""From scans to a weighted set of histograms.
 
 The search for lines supplies a first view of the noise and the readout. Lines may fit a spectrum
 badly, and leave the rest to those. So the histogram's own evidence has the last word on both.
@@ -12,7 +12,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.noise_fit import NoiseFit
-from ...errors import check_number
 from ...model.points import Points
 from ...model.sweep import Sweep
 from ...search.choices import Choices
@@ -20,11 +19,12 @@ from ...search.lines import find_lines
 from ...search.trial import Trial
 from .grid import Grid
 from .instrument import Instrument
-from .problem import Problem, Setup, Solution
+from .ladders import RUNG_SPREAD, STRENGTHS, at_each_length, at_other_strengths
+from .problem import Setup, Solution
 from .support import Survey, plain_survey, survey_with
 
-_RATIO = 1.4
-_HOPELESS = 15.0
+# Without other knowledge κ is about log-normal around 1, and a measured shift normal around 0.
+_LOG_STRENGTH_SPREAD, _SHIFT_SPREAD_MHZ = 1.5, 2.0
 # The background's prior is centred on a fit, so the evidence does not charge for its terms.
 _BACKGROUND_TERM = 10.0
 
@@ -40,12 +40,24 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Solutions from smooth to rough under one `noise`, and each one's share of the posterior."""
+    """Solutions under one `noise`. `lines` is the search that they set out from."""
 
+    lines: Trial
     survey: Survey
     noise: NoiseFit
     solutions: Sequence[Solution]
-    weights: Array
+    chosen_length: float | None
+
+    @cached_property
+    def weights(self) -> Array:
+        """Each solution's share of the posterior."""
+        scores = np.array([solution.score for solution in self.solutions])
+        if self.chosen_length:
+            scores[[s.problem.length_mhz > 1.001 * self.chosen_length for s in self.solutions]] = (
+                np.inf
+            )
+        weights = np.exp((scores.min() - scores) / 2)
+        return weights / weights.sum()
 
     @property
     def best(self) -> Solution:
@@ -90,9 +102,12 @@ def invert(points: Points, choices: Choices, request: Request) -> Outcome:
     first, found = outcomes[index], noises[index]
     grid = first.best.problem.setup.grid
     gaps = [] if request.peg_strength == 0 else grid.empty_valleys(first.best.areas)
-    if not gaps and found.solved.scatter.resembles(first.noise.solved.scatter, scaled=False):
+    if gaps or not found.solved.scatter.resembles(first.noise.solved.scatter, scaled=False):
+        first = _solved(lines, first.survey, found, request, gaps)
+    if (rung := _rung(lines, request)) is None or not first.survey.spans:
         return first
-    return _solved(lines, first.survey, found, request, gaps)
+    others = at_other_strengths(first.best, rung, keep_length=bool(request.smoothing_mhz))
+    return replace(first, solutions=[*first.solutions, *others])
 
 
 def _solved(
@@ -101,8 +116,8 @@ def _solved(
     """`gaps` are frequencies at which one board ends and the next begins."""
     points, scatter, structure = lines.points, noise.solved.scatter, lines.structure
     grid = Grid.over(points, survey.spans, request.bin_width_mhz).closed_at(gaps)
-    sweep = Sweep(points, structure.positive_fraction, structure.peg_exponent)
-    instrument = Instrument(sweep, scatter, survey, request.peg_strength, grid.width)
+    sweep = Sweep(points, replace(structure, edges=False))
+    instrument = Instrument(sweep, scatter, survey, _sweep_priors(lines, request), grid.width)
     part, middles = points.parts[points.reference], grid.middles[grid.open]
     window, seen = (
         points.scan_windows[points.reference] or grid.width,
@@ -113,32 +128,40 @@ def _solved(
         values = lines.objective.families
         guess = values["amplitude"] @ structure.spectrum.pdf(values, middles)
     guess = np.maximum(guess, scatter.sigma[part].min() / window) * grid.width
-    return Outcome(
-        survey,
-        noise,
-        *_at_each_length(Setup(scatter, grid, instrument), guess, request.smoothing_mhz),
+    solutions = at_each_length(Setup(scatter, grid, instrument), guess, request.smoothing_mhz)
+    return Outcome(lines, survey, noise, solutions, request.smoothing_mhz)
+
+
+def _sweep_priors(lines: Trial, request: Request) -> dict[str, tuple[Array, Array]]:
+    """For `Instrument`: from the user, from a calibration, or else wide."""
+    sweep, prior = lines.objective.model.sweep, lines.choices.calibration
+    ones = np.ones(len(sweep.members))
+    strengths, shifts = (
+        (ones, _LOG_STRENGTH_SPREAD * ones),
+        (0 * ones, _SHIFT_SPREAD_MHZ * sweep.fits_shift),
     )
+    if prior:
+        known = (prior.only(family.names) for family in sweep.families[:2])
+        (middle, spread), shifts = (
+            (part.mean, np.sqrt(np.diag(part.covariance))) for part in known
+        )
+        middle = np.maximum(middle, STRENGTHS[0])
+        strengths = middle, np.log1p(spread / middle)
+    if request.peg_strength is not None:
+        strengths = request.peg_strength * ones, 0 * ones
+    elif (rung := _rung(lines, request)) is not None:
+        strengths = STRENGTHS[rung] * ones, RUNG_SPREAD * ones
+    return {"peg_strength": strengths, "shift_mhz": shifts}
 
 
-def _at_each_length(
-    setup: Setup, areas: Array, chosen: float | None
-) -> tuple[list[Solution], Array]:
-    """Each solution starts from the last. Also returns each one's share of the posterior.
-
-    They end at the `chosen` length, or else once the evidence has clearly fallen.
-    """
-    grid = setup.grid
-    shortest = check_number("The smoothing length", chosen or grid.width, grid.width / 100)
-    longest = np.diff(grid.boards).max() * grid.width
-    count = max(int(np.log(longest / shortest) / np.log(_RATIO)), 0)
-    solutions: list[Solution] = []
-    unknowns, least = np.zeros(setup.instrument.size), 0.1 * areas.max()
-    for length in shortest * _RATIO ** np.arange(count, -1, -1):
-        problem = Problem(setup, length, max(areas.max(), least))
-        solutions.append(problem.solve(problem.position(areas, unknowns)))
-        areas, unknowns = solutions[-1].areas, solutions[-1].unknowns
-        scores = np.array([solution.score for solution in solutions])
-        if chosen is None and scores[-2:].min() > scores.min() + _HOPELESS:
-            break
-    weights = np.eye(len(scores))[-1] if chosen else np.exp((scores.min() - scores) / 2)
-    return solutions, weights / weights.sum()
+def _rung(lines: Trial, request: Request) -> int | None:
+    """Where the ladder of κ starts, if only the shape of one kind of sweep can tell κ."""
+    points = lines.points
+    one_sweep = (
+        len({*zip(points.scan_windows, (s.direction for s in points.scans), strict=True)}) == 1
+    )
+    if request.peg_strength is not None or lines.choices.calibration or not one_sweep:
+        return None
+    return int(
+        abs(np.log1p(STRENGTHS) - np.log1p(lines.objective.families["peg_strength"])).argmin()
+    )

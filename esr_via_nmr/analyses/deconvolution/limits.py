@@ -97,7 +97,6 @@ def _unseen(points: Points, frequencies: Array) -> Array:
 
 WEAK_LIMIT = Caveat(
     "weak_limit",
-    "One kind of sweep cannot tell the peg strength κ from the shape, so the weak limit κ → 0 was "
-    "assumed. If κ is near 1 or more, lines come out too wide and lopsided, beyond the band. Give "
-    "κ (--peg-strength; fit estimates it), or add a scan in the other direction.",
+    "κ came out as about 0. One kind of sweep tells that only by the line's shape, and a saturated "
+    "line can pass for a wider, lopsided one. A scan in the other direction would settle it.",
 )

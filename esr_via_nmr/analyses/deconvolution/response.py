@@ -71,7 +71,11 @@ class SweptBins:
     def _board(self, low: Array, high: Array, strength: Array) -> tuple[Array, ...]:
         """One board's response, and its derivatives by the three arguments."""
         sweep = self._sweep
-        weak = not strength.any() and sweep.positive_fraction == 0.5 and not sweep.peg_exponent
+        weak = (
+            not strength.any()
+            and sweep.form.positive_fraction == 0.5
+            and not sweep.form.peg_exponent
+        )
         if weak or not sweep.is_swept.any():
             ones = np.ones(low.shape)
             return high - low, -ones, ones, 0 * ones

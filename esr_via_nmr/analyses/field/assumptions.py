@@ -10,8 +10,6 @@ from ...errors import InputError, check_number
 from ...nv.levels import MAX_FIELD_MT, splitting_at
 
 DIRECTIONS = {"100": (1, 0, 0), "110": (1, 1, 0), "111": (1, 1, 1)}
-# How far a sweep in one direction displaces a scan.
-SWEEP_SHIFT_MHZ = 1.0
 
 _CHOICES = (
     "aligned (along the NV axis); 100, 110 or 111 (along that crystal direction); an angle to the "

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...nv.levels import temperature_at
 from ...results.field import Alternative, FieldResult
 from ...results.fit import FitResult
-from ...results.records import Estimate
+from ...results.records import Z95, Estimate
 from ..checks import field as caveats
 from .assumptions import Assumptions
 from .evidence import Evidence
@@ -17,12 +17,12 @@ from .propagation import field_estimates, systematic_errors
 from .ranking import rank_fields
 
 # These concern widths alone, or are replaced by a systematic error.
-_IRRELEVANT = ("narrow_line", "unresolved_width", "shared_gain", "one_direction")
+_IRRELEVANT = ("narrow_line", "unresolved_width", "shared_gain", "one_direction", "large_shift")
 
 
 def crystal_field(fit: FitResult, assumed: Assumptions, settings: dict[str, Any]) -> FieldResult:
     for caveat in fit.warnings:
-        if caveat.code in ("both_signs", "derivative", "no_line"):
+        if caveat.code in ("both_signs", "derivative", "out_of_range", "no_line"):
             raise InputError(f"These data give no field. {caveat.message}")
     best, *others = rank_fields(Evidence(fit, assumed))
     field, *components, splitting = field_estimates(best.solution)
@@ -64,4 +64,6 @@ def crystal_field(fit: FitResult, assumed: Assumptions, settings: dict[str, Any]
 
 def _temperature(splitting: Estimate) -> Estimate:
     value, high, low = temperature_at(np.array([splitting.value, *splitting.ci95]))
-    return Estimate(value, splitting.stderr / abs(SPLITTING_MHZ_PER_KELVIN), (low, high))
+    reach = Z95 * (splitting.model_error or 0) / abs(SPLITTING_MHZ_PER_KELVIN)
+    estimate = Estimate(value, splitting.stderr / abs(SPLITTING_MHZ_PER_KELVIN), (low, high))
+    return estimate.with_model(reach, reach)

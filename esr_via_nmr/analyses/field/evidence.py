@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...model.edges import SHIFT_SPREAD_MHZ
 from ...model.points import Points
 from ...results.fit import FitResult
 from .assumptions import Assumptions
@@ -70,11 +71,13 @@ class Evidence:
         return max(self.assumed.splitting_error_mhz, _LEAST_TOLERANCE_MHZ)
 
     @cached_property
-    def shift_signs(self) -> Array:
-        """Which way a shift that was not fitted has moved each line: +1, −1, or 0 for none."""
+    def sweep_shifts(self) -> Array:
+        """How far one standard error of a shift that was not measured moves each line."""
         points = Points(self.fit.scans)
         nearest = abs(points.f0 - self.centers[:, None]).argmin(axis=1)
-        return (points.direction * ~points.anchored[points.scan_index])[nearest]
+        errors = (line.center_mhz.model_error for line in self.fit.lines)
+        sizes = [SHIFT_SPREAD_MHZ if error is None else error for error in errors]
+        return sizes * (points.direction * ~points.anchored[points.scan_index])[nearest]
 
     def missing_costs(self, frequencies: Array) -> Array:
         """The cost of seeing no line at each frequency: none where no scan looked."""

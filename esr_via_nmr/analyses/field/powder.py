@@ -19,10 +19,12 @@ from ...results.records import Estimate, Quality
 from ...search.choices import Choices
 from ...search.patterns import find_patterns
 from ...search.trial import Trial
+from ..calibration import prior_from
 from ..checks.field import POWDER_WEIGHTS, about_field
 from ..checks.fit import about_fit, about_optimiser
 from ..conclusion import conclude, curves_of
-from .assumptions import SWEEP_SHIFT_MHZ, Assumptions
+from ..model_error import with_edges_held
+from .assumptions import Assumptions
 from .evidence import AMBIGUITY_COST
 
 _OPTIONS = signature(Choices.given).parameters.keys() - {"points", "lines", "shape"}
@@ -43,6 +45,7 @@ def powder_field(
     if others := sorted(options.keys() - _OPTIONS):
         raise InputError(f"A powder pattern takes no option {', '.join(others)}. Leave it out.")
     points = Points.of(scans, range_mhz)
+    options["calibration"] = prior_from(options.get("calibration"), points)
     choices = Choices.given(points, **options | {"baseline": options.get("baseline") or "constant"})
     if choices.constraints.names & {"field_mt", "splitting_mhz"}:
         raise InputError("Set the field's range and D with --field-range and --splitting.")
@@ -54,12 +57,12 @@ def powder_field(
     field, splitting = estimates.pop("field_mt"), estimates.pop("splitting_mhz")
     _check_inside(field.value, assumed)
     close = [rival for rival in rivals if rival.score < first.score + AMBIGUITY_COST]
-    alternatives = tuple(_alternatives(conclusion.uncertainty, field, close))
-    caveats = about_fit(best, quality, (), estimates, set(choices.constraints.bounds))
+    alternatives = tuple(_alternatives(conclusion.statistical, field, close))
+    caveats = about_fit(best, quality, (), estimates, choices.settings())
     return FieldResult(
         geometry=assumed.geometry,
         field_mt=field,
-        systematic_mt=_systematic(best, assumed),
+        systematic_mt=_systematic(best, field, assumed),
         alternatives=alternatives,
         components_mt=(),
         splitting_mhz=splitting,
@@ -121,7 +124,9 @@ def _alternatives(best: Uncertainty, field: Estimate, rivals: list[Trial]) -> It
     """Those rivals that lie outside the intervals so far."""
     listed = [field]
     for rival in rivals:
-        objective = Objective(rival.objective.model, rival.objective.parameters, best.best.scatter)
+        objective = with_edges_held(
+            Objective(rival.objective.model, rival.objective.parameters, best.best.scatter)
+        )
         estimates = Uncertainty(objective, {}, best.variance, best.z).parameters()
         other = estimates[objective.model.names.index("field_mt")]
         if not any(x.ci95[0] - x.stderr <= other.value <= x.ci95[1] + x.stderr for x in listed):
@@ -129,18 +134,9 @@ def _alternatives(best: Uncertainty, field: Estimate, rivals: list[Trial]) -> It
             yield Alternative(other, ())
 
 
-def _systematic(best: Objective, assumed: Assumptions) -> dict[str, float]:
-    """How far the field moves when the fit is repeated with each assumption off by its error."""
-    moves = {
-        "splitting": ("splitting_mhz", np.array(assumed.splitting_error_mhz)),
-        "sweep_shift": ("shift_mhz", SWEEP_SHIFT_MHZ * ~best.model.sweep.fits_shift),
-    }
-    errors = {}
-    for cause, (family, size) in moves.items():
-        if cause == "splitting" or size.any():
-            values = best.values.copy()
-            values[best.model.index[family]] += size
-            errors[cause] = abs(
-                solve(best.at(values), FINE).named["field_mt"] - best.named["field_mt"]
-            )
-    return errors
+def _systematic(best: Objective, field: Estimate, assumed: Assumptions) -> dict[str, float]:
+    """For D, how far the field moves when the fit is repeated with it off by its error."""
+    values = best.values.copy()
+    values[best.model.index["splitting_mhz"]] += assumed.splitting_error_mhz
+    errors = {"splitting": abs(solve(best.at(values), FINE).named["field_mt"] - field.value)}
+    return errors | ({"sweep_shift": field.model_error} if field.model_error else {})

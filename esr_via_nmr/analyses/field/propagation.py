@@ -13,11 +13,12 @@ from .solution import Solution
 
 
 def field_estimates(solution: Solution) -> list[Estimate]:
-    """The magnitude, the components of a vector, and D, with their statistical errors."""
+    """The magnitude, the components of a vector, and D, with their statistical and model errors."""
     sampled = isinstance(solution.equations.evidence.fit, Posterior)
     propagate: Callable = _from_samples if sampled else _from_covariance
     estimates = propagate(solution, _quantities(solution.unknowns), _slopes(solution))
-    return [within(estimate, 0, np.inf) for estimate in estimates]
+    reaches = Z95 * systematic_errors(solution).get("sweep_shift", np.zeros(len(estimates)))
+    return [within(e.with_model(x, x), 0, np.inf) for e, x in zip(estimates, reaches, strict=True)]
 
 
 def systematic_errors(solution: Solution) -> dict[str, Array]:

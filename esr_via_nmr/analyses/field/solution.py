@@ -8,7 +8,6 @@ from scipy import linalg, optimize, stats
 
 from ...arrays import Array
 from ...nv.levels import MAX_FIELD_MT
-from .assumptions import SWEEP_SHIFT_MHZ
 from .matching import Matching
 
 _FALSE_ALARM = 1e-3
@@ -68,10 +67,8 @@ class Equations:
         if not geometry.is_vector:
             tilts = self.operator * geometry.tilt_shifts(unknowns, assumed.angle_error_deg)
             moves["angle"] = tilts[:, ::2] + tilts[:, 1::2]
-        if (signs := self.evidence.shift_signs[self.matching.assigned]).any():
-            moves["sweep_shift"] = (
-                SWEEP_SHIFT_MHZ * np.pad(signs, (0, len(self.targets) - len(signs)))[:, None]
-            )
+        if (shifts := self.evidence.sweep_shifts[self.matching.assigned]).any():
+            moves["sweep_shift"] = np.pad(shifts, (0, len(self.targets) - len(shifts)))[:, None]
         return moves
 
 

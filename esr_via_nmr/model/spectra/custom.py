@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -30,6 +31,8 @@ class Custom(Spectrum):
                 "each argument, such as lambda center=3700, fwhm=8: Gaussian(center, fwhm)."
             )
         self._boards = len(first.boards())
+        # One evaluation of the model asks for the same spectrum several times.
+        self._built = lru_cache(256)(lambda *row: build(**dict(zip(self._start, row, strict=True))))
 
     def families(self, points: Points) -> list[Family]:
         return [Family(name, None, lambda value: abs(value) + 1) for name in self._start]
@@ -42,7 +45,7 @@ class Custom(Spectrum):
         yield from super().parameters(points, start)
 
     def dos(self, values: Values, walker: tuple[int, ...] = ()) -> DOS:
-        return self._build(**{name: float(values[name][walker][0]) for name in self._start})
+        return self._built(*(float(values[name][walker][0]) for name in self._start))
 
     def _each(self, values: Values, read: Callable, shape: tuple[int, ...] = ()) -> Array:
         """``read(walker, share, board)`` for all boards. NaN where `build` refuses the values."""

@@ -40,5 +40,5 @@ def headline(result: Result) -> str:
     """The title, with anything that no reader may miss."""
     parts = [kind_of(result).TITLE + " of SIMULATED data" * result.simulated]
     if not result.reliable:
-        parts.append("NOT RELIABLE, see the warnings")
+        parts.append("NOT RELIABLE")
     return ": ".join(parts)

@@ -17,6 +17,7 @@ from ..sections import (
     data_section,
     parameter_rows,
     sampler_section,
+    statistical,
     window_key,
     with_interval,
 )
@@ -56,7 +57,9 @@ def answer(result: FieldResult) -> Iterator[Section]:
     }
     rows = [["quantity", "value ± statistical", "95% interval", "systematic"]]
     for name, estimate in result.measured.items():
-        rows.append([_NAMES[name], *with_interval(estimate), _error(systematic.get(name))])
+        rows.append(
+            [_NAMES[name], *with_interval(statistical(estimate)), _error(systematic.get(name))]
+        )
     paragraphs = [_SYMMETRY] * bool(result.components_mt)
     if result.temperature_k:
         paragraphs.append(_CALIBRATION)
@@ -81,7 +84,7 @@ def _systematic_section(result: FieldResult) -> Section:
     causes: Mapping[str, str] = {
         "splitting": f"D or temperature, ± {settings['splitting_error_mhz']:g} MHz",
         "angle": f"angle, ± {settings['angle_error_deg']:g}°",
-        "sweep_shift": "shift of a one-direction sweep, ± 1 MHz",
+        "sweep_shift": "the sweep's shift and edges (the model error)",
     }
     rows = [["cause", "field (mT)", "D (MHz)" * bool(of_splitting)]]
     for cause, size in result.systematic_mt.items():
@@ -138,7 +141,9 @@ def _paint(figure: "Figure", result: FieldResult) -> None:
     (_draw_assignments if result.lines else _draw_pattern)(axes, result)
     systematic = _error(result.total_systematic_mt)
     systematic = f" {systematic} (systematic)" * bool(systematic)
-    axes.set_title(f"{result.geometry}: {result.field_mt} (statistical){systematic} mT", size=10)
+    axes.set_title(
+        f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT", size=10
+    )
     axes.legend(fontsize="small")
 
 

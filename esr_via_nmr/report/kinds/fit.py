@@ -37,6 +37,9 @@ def details(result: FitResult) -> Iterator[Section]:
     paragraphs += [f"Tied: {', '.join(ties)}."] * bool(ties)
     if (numbers := result.line_numbers) != sorted(numbers):
         paragraphs.append(f"In the parameters' names, these lines have the numbers {numbers}.")
+    if "edge_skew_1" in result.parameters:
+        source = "the calibration" if result.settings.get("calibration") else "the data"
+        paragraphs.append(f"The sweep's edges are in the model, from {source}.")
     rows = parameter_rows({name: result.parameters[name] for name in shown})
     yield Section("Model", rows, paragraphs + window_key(result))
     yield data_section(result)

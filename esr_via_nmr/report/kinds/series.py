@@ -44,7 +44,7 @@ def answer(result: SeriesResult) -> Iterator[Section]:
             cells += ["", "FAILED"]
         rows.append([str(number), row.source, *cells])
     subject = "Fields" if of_fields else "The strongest line of each source"
-    yield Section(f"{subject} (± one statistical error)", rows)
+    yield Section(f"{subject} (± one standard error)", rows)
 
 
 def details(result: SeriesResult) -> Iterator[Section]:
@@ -71,7 +71,11 @@ def _paint(figure: "Figure", result: SeriesResult) -> None:
     for axes, name in zip(panels, names, strict=True):
         for flagged, label in ((False, "95% interval"), (True, "95% interval, warning")):
             points = [
-                (number, row.estimates[name].value, *row.estimates[name].ci95)
+                (
+                    number,
+                    row.estimates[name].value,
+                    *(row.estimates[name].total_ci95 or row.estimates[name].ci95),
+                )
                 for number, row in numbered
                 if name in row.estimates and _is_flagged(row) == flagged
             ]
