@@ -40,12 +40,12 @@ def case(name: str, points: int = 141) -> tuple[esr.Histogram, np.ndarray]:
     return esr.Histogram(EDGES, weights), 3700 + np.linspace(-reach, reach, points)
 
 
-def absolute_error(found: esr.Histogram, truth: esr.Histogram, edges: np.ndarray) -> float:
+def absolute_error(found: esr.Histogram, truth: Any, edges: np.ndarray) -> float:
     """The area between two spectra on common bins, which is their mean absolute error × range."""
     return float(abs(np.diff(found.cdf(edges) - truth.cdf(edges))).sum())
 
 
-def band_coverage(result: Any, truth: esr.Histogram) -> float:
+def band_coverage(result: Any, truth: Any) -> float:
     """The share of the bins above 5% of the peak in which the band holds the truth."""
     spectrum = result.spectrum
     density = np.diff(truth.cdf(spectrum.edges_mhz)) / np.diff(spectrum.edges_mhz)

@@ -54,6 +54,23 @@ def saturated_pair(seed: int) -> dict:
     }
 
 
+def one_scan(task: tuple[float, int]) -> dict:
+    """A Gaussian of FWHM 13.5 MHz from one up scan at 1% noise, with κ left to the evidence."""
+    strength, seed = task
+    truth, f0 = esr.Gaussian(3700, 13.5), case("skewed")[1]
+    result = esr.deconvolve(
+        esr.simulate(truth, f0, WINDOW, bath=esr.Bath(8, strength), noise=0.01, seed=seed)
+    )
+    error = absolute_error(result.dos, truth, f0)
+    return {
+        "true κ": strength,
+        "κ": result.parameters["peg_strength_1"].value,
+        "error": error,
+        "under 0.08": error < 0.08,
+        "band covers": band_coverage(result, truth),
+    }
+
+
 def peaks(task: tuple[float, int]) -> dict:
     """Gaussians of FWHM 13.5 MHz, with satellites of 15% each."""
     strength, seed = task
@@ -94,6 +111,10 @@ if __name__ == "__main__":
     show(means, f"Weak limit, 2% noise, means of {trials} scans")
     print(f"Geometric mean of the ratios: {np.exp(np.log(means.ratio).mean()):.2f}")
     show(run(saturated_pair, range(trials)).mean(), f"Skewed line at κ = 2.5, {trials} pairs")
-    table = run(peaks, [(strength, seed) for strength in (1e-5, 1) for seed in range(3 * trials)])
-    show(table.astype(float).groupby("κ").mean(), f"Peaks read from {3 * trials} histograms")
+    table = run(
+        one_scan, [(strength, seed) for strength in (1e-5, 0.3, 1, 2.5) for seed in range(trials)]
+    )
+    show(table.groupby("true κ").mean(), f"A Gaussian from each of {trials} scans")
+    table = run(peaks, [(strength, seed) for strength in (1e-5, 1) for seed in range(trials)])
+    show(table.astype(float).groupby("κ").mean(), f"Peaks read from {trials} histograms")
     show(pd.DataFrame(map(long_scan, NAMES)).set_index("case"), "Scans of 2,000 points")

@@ -35,6 +35,8 @@ def trial(task: tuple[str, int]) -> dict:
         "count right": len(result.lines) == len(lines),
         "centre covered": main is not None and covers(main.center_mhz, center),
         "width covered": main is not None and covers(main.fwhm_mhz, fwhm),
+        "centre error": main and main.center_mhz.stderr,
+        "width error": main and main.fwhm_mhz.stderr,
         "misfit warning": result.quality.misfit,
     }
 
@@ -49,8 +51,8 @@ def noise_trial(seed: int) -> dict:
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 300)
+    trials = trial_count(__doc__, 100)
     table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
     show(table.groupby("case", sort=False).mean(), f"Shares of {trials} scans")
-    table = run(noise_trial, range(4 * trials))
-    show(table.groupby("points").mean(), f"Shares of {trials} scans of pure noise")
+    table = run(noise_trial, range(12 * trials))
+    show(table.groupby("points").mean(), f"Shares of {3 * trials} scans of pure noise")

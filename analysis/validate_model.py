@@ -7,13 +7,14 @@ import pandas as pd
 from _study import run, show, trial_count
 
 import esr_via_nmr as esr
+from esr_via_nmr.constants import CARBON_MHZ_PER_MT
 from esr_via_nmr.galton import Ensemble, Lattice
 
 WIDTHS_EACH = 4
 
 
-def samples(kind: str, seed: int) -> Iterator[tuple[float, float, list[esr.Scan]]]:
-    """The true centre and FWHM, with an up, a down and another up scan of 81 points at 1% noise.
+def samples(kind: str, seed: int) -> Iterator[tuple[Lattice | Ensemble, list[esr.Scan]]]:
+    """A sample, with an up, a down and another up scan of 81 points at 1% noise.
 
     Windows of 2-24 MHz, 10-70 mT and Rabi frequencies of 0.03-0.5 MHz, with lines of 2-16 MHz.
     """
@@ -35,7 +36,7 @@ def samples(kind: str, seed: int) -> Iterator[tuple[float, float, list[esr.Scan]
             esr.simulate(sample, f0, window, way, noise=0.01, seed=rng)
             for way in ("up", "down", "up")
         ]
-        yield sample.center_mhz, sample.fwhm_mhz, scans
+        yield sample, scans
 
 
 def judged(kind: str, center: float, fwhm: float, scans: list[esr.Scan]) -> Iterator[dict]:
@@ -63,7 +64,17 @@ def judged(kind: str, center: float, fwhm: float, scans: list[esr.Scan]) -> Iter
 
 
 def trial(task: tuple[str, int]) -> dict:
-    return {"rows": [row for sample in samples(*task) for row in judged(task[0], *sample)]}
+    """A drive is strong from 1.5 times the 13C Larmor frequency, where the plateau collapses."""
+    rows: list[dict] = []
+    for sample, scans in samples(*task):
+        name = task[0]
+        if (
+            isinstance(sample, Lattice)
+            and sample.rabi_mhz > 1.5 * CARBON_MHZ_PER_MT * sample.field_mt
+        ):
+            name = "lattice, strong drive"
+        rows += judged(name, sample.center_mhz, sample.fwhm_mhz, scans)
+    return {"rows": rows}
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +85,9 @@ def summary(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    count = trial_count(__doc__, 200) // WIDTHS_EACH
+    count = trial_count(__doc__, 160) // WIDTHS_EACH
     tasks = [(kind, seed) for kind in ("lattice", "ensemble") for seed in range(count)]
     rows = pd.DataFrame([row for rows in run(trial, tasks).rows for row in rows])
     show(summary(rows), "The strongest line; centres in MHz")
+    whole = rows[rows.simulator != "ensemble"].assign(simulator="lattice, all", FWHM="all")
+    show(summary(whole), "Strong drives included")

@@ -90,7 +90,7 @@ def trial(task: tuple[str, int, int]) -> dict:
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 100)
+    trials = trial_count(__doc__, 60)
     tasks = [(case, count, seed) for case in CASES for count in (1, 2) for seed in range(trials)]
     table = run(trial, tasks).groupby(["case", "scans"], sort=False).mean()
     table[["width RMS %", "told the noise %"]] **= 0.5

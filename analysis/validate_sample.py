@@ -42,6 +42,6 @@ def trial(task: tuple[str, int]) -> dict:
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 150)
+    trials = trial_count(__doc__, 50)
     table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
     show(table.groupby("case", sort=False).mean(), f"Shares of {trials} scans")

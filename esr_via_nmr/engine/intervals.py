@@ -122,11 +122,11 @@ def within(estimate: Estimate, low: float, high: float) -> Estimate:
     return replace(estimate, ci95=(start, stop), total_ci95=(below, above))
 
 
-def profile(best: Objective, quality: Quality) -> Uncertainty:
+def profile(best: Objective, quality: Quality, wanted: bool = True) -> Uncertainty:
     """Profile the parameters that need it. If that finds a lower minimum, move there."""
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
-    return profile_along(best, _nonlinear(best, quality), variance, z)
+    return profile_along(best, _nonlinear(best, quality) if wanted else [], variance, z)
 
 
 def profile_along(

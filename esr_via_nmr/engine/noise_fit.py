@@ -27,7 +27,7 @@ PRICES = {
 }
 _CORRELATIONS = ("gain_correlation", "correlation")
 # A term is tuned only if a first try lowers the deviance by this much. That only saves time.
-_PROMISING = 1.0
+_PROMISING, _NEAR = 1.0, 0.35
 # A gain that wanders by much more than is usual would let one line stand for any blend.
 _USUAL_WANDER, _WANDER_SPREAD, _MOST_WANDER = 0.08, 0.02, 0.15
 
@@ -138,8 +138,16 @@ class NoiseFit:
             tried.append(self.at(name, coordinate))
             return tried[-1].deviance
 
-        bounds = max(low, here - 1.5), min(high, here + 1.5)
-        minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.08})
+        # Mostly the best is close by, and a parabola finds it.
+        near = low < here - _NEAR and here + _NEAR < high
+        below, above = (
+            deviance(here + side * _NEAR) - self.deviance if near else 0 for side in (-1, 1)
+        )
+        if min(below, above) > 0:
+            deviance(here + _NEAR / 2 * (below - above) / (below + above))
+        else:
+            bounds = max(low, here - 1.5), min(high, here + 1.5)
+            minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.1})
         return min(tried, key=lambda fit: fit.deviance)
 
     def with_best_floors(self) -> "NoiseFit":

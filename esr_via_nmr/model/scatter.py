@@ -58,7 +58,15 @@ class Scatter:
 
     def mean(self, level: Array) -> Array:
         """What is recorded on average."""
-        return level if self.floor is None else rice.mean(level, self.floor)
+        if self.floor is None:
+            return level
+        if self._last_mean[0] is not level:  # Bessel functions are slow, and it is asked for often.
+            self._last_mean[:] = level, rice.mean(level, self.floor)
+        return self._last_mean[1]
+
+    @cached_property
+    def _last_mean(self) -> list[Array]:
+        return [np.zeros(0)] * 2
 
     def residuals(self, level: Array) -> Array:
         """The departures of the data from the model, whitened."""
@@ -85,7 +93,9 @@ class Scatter:
         points, terms = self.points, np.log(self._variances)
         if self.floor is not None:
             variance = self.sigma**2
-            total = self.floor**2 + (variance - rice.variance(level, self.floor)).clip(0)
+            total = self.floor**2 + (
+                variance - rice.variance(level, self.floor, self.mean(level))
+            ).clip(0)
             gaussian = (points.signal - self.mean(level)) ** 2 / variance + np.log(variance)
             # What neighbours share is taken as Gaussian.
             own = np.where(self.rho, self.white / variance, 1)

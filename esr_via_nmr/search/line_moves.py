@@ -12,8 +12,8 @@ from ..model.parameters import Start, numbered
 from ..model.spectra.free_lines import FEWEST_IN_COMB, SHAPES, FreeLines, blends
 from .candidates import best_candidate
 from .choices import MAX_LINES
-from .moves import best_fitted, improved, noise_terms, with_settling
-from .score import is_background, on_edge
+from .moves import best_fitted, improved, noise_terms, with_settling, without_edges
+from .score import RESOLVED, is_background, on_edge, separations
 from .trial import Trial
 
 _MOST_IN_COMB, _MOST_HIDDEN = 12, 3
@@ -89,10 +89,13 @@ def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
 
 
 def add_several(trial: Trial) -> Iterator[Trial]:
-    """Correlated noise can stand in for several lines, and then no single one pays its way."""
-    if not np.any(trial.judged.noise.solved.scatter.rho):
-        return
-    for _ in range(_MOST_HIDDEN):
+    """Noise or the sweep's edges can stand in for lines, and then no single one pays its way."""
+    noise, has_edges = trial.judged.noise, trial.structure.edges and not trial.choices.has_edges
+    count = (
+        _MOST_HIDDEN if np.any(noise.solved.scatter.rho) else int(bool(noise.terms or has_edges))
+    )
+    trial = without_edges(trial.with_plain_noise()) if has_edges else trial
+    for _ in range(count):
         plain = trial.with_plain_noise()
         options = [
             more.fitted() for more, _ in with_one_more(plain, plain.objective.scatter.weights)
@@ -122,6 +125,18 @@ def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
             yield with_lines(
                 trial, merged, shape=trial.choices.line_shape or "pseudo-voigt"
             ).fitted()
+
+
+def merge_humps(trial: Trial) -> Iterator[Trial]:
+    """Every hump as one line at once. Lines that share an odd shape share the price of it too."""
+    lines = before = lines_of(trial)
+    while (apart := separations(*lines.T)).min(initial=np.inf) < RESOLVED:
+        merged = _merged(lines, int(apart.argmin()), 0)
+        if merged is None:
+            break
+        lines = merged
+    if len(lines) < len(before) - 1:
+        yield with_lines(trial, lines, shape=trial.choices.line_shape or "pseudo-voigt").fitted()
 
 
 def _merged(lines: Array, index: int, window: float) -> Array | None:

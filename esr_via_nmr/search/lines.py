@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.noise_fit import NoiseFit
-from ..engine.objective import Objective
 from ..model.measurement import Structure
 from ..model.parameters import numbered
 from ..model.points import Points
@@ -23,6 +22,7 @@ from .line_moves import (
     add_several,
     comb,
     lines_of,
+    merge_humps,
     remove,
     reshape,
     to_background,
@@ -38,10 +38,10 @@ from .trial import Trial
 _WORTH_GROWING = 25.0
 # The other sign is not tried if its best first line is worth less than this share.
 _HOPELESS_SIGN, _FAR_BEHIND = 0.15, 40.0
-_HORNED_PEG_STRENGTH = 80.0
+_HORNED_PEG_STRENGTH, _BOW_ORDER, _LINES_TO_TELL_SIGN = 80.0, 8, 3
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
-_MOVES = (to_background, remove, *_OF_FIXED_COUNT, add, add_several, comb)
+_MOVES = (to_background, remove, merge_humps, *_OF_FIXED_COUNT, add, add_several, comb)
 
 
 def find_lines(points: Points, choices: Choices) -> Trial:
@@ -52,7 +52,13 @@ def find_lines(points: Points, choices: Choices) -> Trial:
     empty = Trial.blank(points, structure, choices, constraints).fitted()
     found: list[Trial] = []
     firsts = [first for plain in _first_lines(empty) for first in _with_sweeps(plain)]
-    for first in sorted(firsts, key=lambda trial: trial.objective.chi2):
+    firsts += _on_a_bow(empty, firsts)
+    if len({trial.objective.families["gain"][points.reference] for trial in firsts}) > 1:
+        firsts = [_grown(first, _LINES_TO_TELL_SIGN) for first in firsts]
+    for first in sorted(
+        firsts,
+        key=lambda trial: np.sum(empty.objective.scatter.residuals(trial.objective.fitted) ** 2),
+    ):
         # Another start is no rival if it needs many more lines, or is far behind with as many.
         grown = _grown(first, len(lines_of(found[0])) + 1 if found else MAX_LINES)
         grown = as_magnitudes(grown) if choices.detection == "magnitude" else grown.settled()
@@ -95,6 +101,23 @@ def _first_lines(empty: Trial) -> Iterator[Trial]:
         yield first
 
 
+def _on_a_bow(empty: Trial, firsts: list[Trial]) -> list[Trial]:
+    """Narrow first lines on a background of high order, if that is most of what the scans hold."""
+    points = empty.points
+    if empty.choices.baseline_order is not None or len(points) < 10 * _BOW_ORDER * len(
+        points.scans
+    ):
+        return []
+    bowed = replace(empty, is_fitted=False).refit(baseline_order=_BOW_ORDER)
+    best, span = min(firsts, key=lambda trial: trial.objective.chi2), np.ptp(points.f0)
+    if lines_of(best)[0, 1] < span / 8 and bowed.objective.chi2 > best.objective.chi2 / 1.5:
+        return []
+    clear = bowed.objective.chi2 - 2 * _WORTH_GROWING
+    return [
+        t for t in _first_lines(bowed) if lines_of(t)[0, 1] < span / 25 and t.objective.chi2 < clear
+    ]
+
+
 def _with_sweeps(first: Trial) -> Iterator[Trial]:
     """On the plain board, and with the edges if they mend much. Else they would grow lines."""
     yield (plain := with_undershoot(first))
@@ -104,16 +127,9 @@ def _with_sweeps(first: Trial) -> Iterator[Trial]:
     heights = abs(rough.objective.components[0])
     left = rough.objective.residuals[heights > 0.01 * heights.max()]
     if left.size and np.var(left) > 2 + _WORTH_GROWING / left.size:
-        edged = with_edges(rough)
-        if edged.objective.chi2 < min(
-            0.8 * rough.objective.chi2, rough.objective.chi2 - _WORTH_GROWING
-        ):
-            yield replace(
-                edged,
-                objective=Objective(
-                    edged.objective.model, edged.objective.parameters, first.objective.scatter
-                ),
-            )
+        edged, before = with_edges(rough), rough.objective.chi2
+        if edged.objective.chi2 < min(0.8 * before, before - _WORTH_GROWING):
+            yield edged
 
 
 def _grown(trial: Trial, most: int) -> Trial:

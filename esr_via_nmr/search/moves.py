@@ -235,18 +235,18 @@ def with_edges(trial: Trial) -> Trial:
     return replace(best, is_fitted=False).refit(prior=best.edge_prior)
 
 
+def without_edges(trial: Trial) -> Trial:
+    undershoots = dict.fromkeys(numbered("undershoot", len(trial.points.windows)), 0.0)
+    return with_undershoot(trial.refit(undershoots, edges=False, prior=None))
+
+
 def edges(trial: Trial) -> Iterator[Trial]:
     """The sweep's edges, or the plain board."""
     objective = trial.objective
     if trial.choices.has_edges or not (trial.points.windows and objective.model.spectrum.count):
         return
     if trial.structure.edges:
-        plain = trial.refit(
-            dict.fromkeys(numbered("undershoot", len(trial.points.windows)), 0.0),
-            edges=False,
-            prior=None,
-        )
-        yield with_undershoot(plain)
+        yield without_edges(trial)
         return
     if (
         trial.judged.noise.terms
@@ -257,4 +257,4 @@ def edges(trial: Trial) -> Iterator[Trial]:
         yield improved(with_edges(trial.with_plain_noise()), [noise_terms])
 
 
-GENERAL_MOVES = (edges, noise_terms, wild_points, detection, background, settling, sweep_laws)
+GENERAL_MOVES = (noise_terms, wild_points, detection, background, settling, sweep_laws, edges)

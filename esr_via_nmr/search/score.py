@@ -16,16 +16,16 @@ from ..model.spectra.free_lines import FreeLines
 from ..model.spectra.lines import FWHM_PER_SIGMA
 from .choices import Choices
 
-LINE = 10.0
-# The lines of one sample, satellites too, tend to be within `_ALIKE` of the strongest in width.
-LIKE_WIDTH, _ALIKE = -5.0, 1.6
+LINE, FIRST_LINE = 12.0, -3.0
+# The lines of one sample, satellites too, tend to be within a factor `_ALIKE` in width.
+LIKE_WIDTH, _ALIKE = -10.5, 1.6
 # Users place their scans around their lines. Without this, lines at both ends can stand in for the
 # baseline, and outline a peak as the gap between them.
 LINE_ON_EDGE = 12.0
-# Lines that are not `_RESOLVED`, in widths, form one hump. That is more likely one line with wings.
-LINE_IN_HUMP, _RESOLVED = 40.0, 0.85
+# Lines that are not `RESOLVED`, in widths, form one hump. That is more likely one line with wings.
+LINE_IN_HUMP, RESOLVED = 40.0, 0.85
 # In a comb of one width, each further line has few places to be, and an area like its neighbours'.
-IN_COMB = -13.0
+IN_COMB = -15.0
 # A very broad feature that is `_GENTLER` than the steepest line is background, and never a line.
 BACKGROUND_AS_LINE, _GENTLER = 1e9, 8.0
 SHAPE = {"gaussian": 0.0, "lorentzian": 7.0, "pseudo-voigt": 7.0}
@@ -94,16 +94,22 @@ def _price_of_lines(objective: Objective, spectrum: FreeLines) -> float:
     centers, widths, areas = spectrum.lines(objective.families)
     prices = LINE + LINE_ON_EDGE * on_edge(objective)
     if len(areas) > 1:
-        # How far each line is from the nearest stronger one, in their mean width.
-        rank = areas.argsort().argsort()
-        apart = 2 * abs(centers[:, None] - centers) / (widths[:, None] + widths)
-        apart = np.where(rank[:, None] < rank, apart, np.inf).min(axis=1)
-        prices += np.interp(apart, [0.4, _RESOLVED], [LINE_IN_HUMP, 0])
-        discounts = LIKE_WIDTH * (abs(np.log(widths / widths[areas.argmax()])) < np.log(_ALIKE))
+        apart = separations(centers, widths, areas)
+        prices += np.interp(apart, [0.4, RESOLVED], [LINE_IN_HUMP, 0])
+        discounts = LIKE_WIDTH * np.exp(
+            -((np.log(widths / widths[areas.argmax()]) / np.log(_ALIKE)) ** 2) / 2
+        )
         for comb in spectrum.combs_of(np.transpose([centers, widths])):
             discounts[comb] = IN_COMB * (areas[comb] > np.median(areas[comb]) / _ALIKE)
-        prices += np.where((apart > _RESOLVED) & (apart < np.inf), discounts, 0)
-    return float(prices.sum() + SHAPE[spectrum.shape])
+        prices += np.where((apart > RESOLVED) & (apart < np.inf), discounts, 0)
+    return float(prices.sum() + FIRST_LINE * bool(len(areas)) + SHAPE[spectrum.shape])
+
+
+def separations(centers: Array, widths: Array, areas: Array) -> Array:
+    """How far each line is from the nearest stronger one, in their mean width."""
+    rank = areas.argsort().argsort()
+    apart = 2 * abs(centers[:, None] - centers) / (widths[:, None] + widths)
+    return np.where(rank[:, None] < rank, apart, np.inf).min(axis=1, initial=np.inf)
 
 
 def on_edge(objective: Objective) -> Array:

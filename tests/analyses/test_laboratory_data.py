@@ -94,7 +94,10 @@ def test_a_time_column_orders_the_noise():
     f0 = np.random.default_rng(0).permutation(F0)
     scan = esr.simulate(FLANKED, f0, 10, noise=0.004, correlation=0.8, seed=1)
     frame = pd.DataFrame({"f0_mhz": f0, "signal": scan.signal, "time (s)": 60.0 * np.arange(131)})
-    assert esr.fit(esr.read_scans(frame, 10)).noise["correlation"].value > 0.65
+    floor = scan.signal - esr.predict(FLANKED, f0, 10)
+    drawn = np.corrcoef(floor[1:], floor[:-1])[0, 1]
+    found = esr.fit(esr.read_scans(frame, 10)).noise["correlation"]
+    assert found.value == pytest.approx(drawn, abs=0.08) and drawn > 0.5
     assert "correlation" not in esr.fit(esr.read_scans(frame[["f0_mhz", "signal"]], 10)).noise
 
 

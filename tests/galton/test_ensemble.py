@@ -36,11 +36,10 @@ def test_fit_recovers_the_true_line_from_a_pair(spread, window):
     assert line.fwhm_mhz.value == pytest.approx(sample.fwhm_mhz, rel=0.05)
 
 
-def test_an_undershoot_neither_flips_the_sign_nor_passes_unremarked():
+def test_an_undershoot_neither_flips_the_sign_nor_splits_the_line():
     sample = Ensemble(inhomogeneous_fwhm_mhz=8, rabi_mhz=0.01, clusters=100)
     up, down = scans_of(sample, 10)
-    alone = esr.fit(up)
-    (main,) = (line for line in alone.lines if line.role == "main")
-    assert main.center_mhz.value == pytest.approx(sample.center_mhz, abs=3)
-    assert alone.quality.misfit
+    (line,) = esr.fit(up).lines
+    for estimate, truth in (line.center_mhz, sample.center_mhz), (line.fwhm_mhz, sample.fwhm_mhz):
+        assert estimate.total_ci95[0] < truth < estimate.total_ci95[1]
     assert "large_shift" in {warning.code for warning in esr.fit([up, down]).warnings}

@@ -32,7 +32,7 @@ from . import limits
 from .draws import Draws, linearised, sampled
 from .instrument import Instrument
 from .inversion import Request, invert
-from .ladders import STRENGTHS
+from .ladders import STRENGTHS, score
 from .peaks import read_lines
 from .problem import Solution
 
@@ -178,8 +178,8 @@ def _spectrum(best: Solution, draws: Draws, hidden: Array) -> BinnedSpectrum:
 def _selection(solutions: Sequence[Solution]) -> Selection:
     """The best score at each length, whatever κ gave it."""
     scores: dict[float, float] = {}
-    for solution in sorted(solutions, key=lambda solution: -solution.score):
-        scores[float(f"{solution.problem.length_mhz:.9g}")] = solution.score
+    for solution in sorted(solutions, key=lambda solution: -score(solution)):
+        scores[float(f"{solution.problem.length_mhz:.9g}")] = score(solution)
     lengths, best = np.transpose(sorted(scores.items()))
     return Selection(lengths, best - best.min())
 
@@ -200,7 +200,7 @@ def _with_model_errors(peaks: tuple[Line, ...], search: Trial) -> tuple[Line, ..
     The histogram's sweep has no edges. So where the fit needed them, the interval also reaches to
     what it found for that line.
     """
-    fitted = lines_from(conclude(search)) if peaks and search.points.windows else ()
+    fitted = lines_from(conclude(search, profiled=False)) if peaks and search.points.windows else ()
     needed = search.structure.edges or search.objective.families["undershoot"].any()
 
     def total(peak: Line, name: str) -> Estimate | None:

@@ -74,6 +74,11 @@ class Instrument:
         values = self.values(unknowns)
         return np.concatenate([values["peg_strength"], values["shift_mhz"]], axis=-1)
 
+    @property
+    def strength(self) -> float:
+        """The middle of the first window's κ, or 0 without a sweep."""
+        return float(self.values(np.zeros(self.size))["peg_strength"][:1].sum())
+
     def around(self, strength: float) -> "Instrument":
         """The same, with another middle for the κ of its one window."""
         other = copy(self)

@@ -19,7 +19,7 @@ from ...search.lines import find_lines
 from ...search.trial import Trial
 from .grid import Grid
 from .instrument import Instrument
-from .ladders import RUNG_SPREAD, STRENGTHS, at_each_length, at_other_strengths
+from .ladders import RUNG_SPREAD, STRENGTHS, at_each_length, at_other_strengths, score
 from .problem import Setup, Solution
 from .support import Survey, plain_survey, survey_with
 
@@ -51,7 +51,7 @@ class Outcome:
     @cached_property
     def weights(self) -> Array:
         """Each solution's share of the posterior."""
-        scores = np.array([solution.score for solution in self.solutions])
+        scores = np.array([score(solution) for solution in self.solutions])
         if self.chosen_length:
             scores[[s.problem.length_mhz > 1.001 * self.chosen_length for s in self.solutions]] = (
                 np.inf

@@ -11,11 +11,19 @@ from .problem import Problem, Setup, Solution
 _RATIO = 1.4
 # A ladder ends where −2 log evidence is this much above its best.
 _HOPELESS, _HOPELESS_STRENGTH = 15.0, 7.0
-# Equally likely values of κ. Each stands for those around it, by this spread of the logarithm.
+# Each value of κ stands for those around it, by this spread of the logarithm. The first stands for
+# all weak sweeps, which are three times as likely as the rest together: hence the price of any other.
 STRENGTHS = np.array(
-    [0.03, 0.12, 0.25, 0.45, 0.75, 1.2, 1.9, 3.0, 4.8, 8.0, 14.0, 25.0, 50.0, 100.0]
+    [0.01, 0.12, 0.25, 0.45, 0.75, 1.2, 1.9, 3.0, 4.8, 8.0, 14.0, 25.0, 50.0, 100.0]
 )
-RUNG_SPREAD = 0.25
+RUNG_SPREAD, _SATURATION = 0.25, 7.2
+
+
+def score(solution: Solution) -> float:
+    """−2 log (evidence × prior odds), among the solutions of one ladder."""
+    return solution.score + _SATURATION * (
+        solution.problem.setup.instrument.strength > 2 * STRENGTHS[0]
+    )
 
 
 def _solved(
@@ -53,9 +61,9 @@ def at_other_strengths(first: Solution, rung: int, keep_length: bool) -> list[So
     """
     setup, found, done = first.problem.setup, {(rung, 0): first}, set()
     while near := [
-        cell for cell, s in found.items() if cell not in done and s.score < _limit(found)
+        cell for cell, s in found.items() if cell not in done and score(s) < _limit(found)
     ]:
-        done.add(cell := min(near, key=lambda cell: found[cell].score))
+        done.add(cell := min(near, key=lambda cell: score(found[cell])))
         start, (here, rougher) = found[cell], cell
         moves = [(here - 1, rougher), (here + 1, rougher)]
         moves += [] if keep_length or here == rung else [(here, rougher - 1), (here, rougher + 1)]
@@ -77,4 +85,4 @@ def at_other_strengths(first: Solution, rung: int, keep_length: bool) -> list[So
 
 
 def _limit(found: dict[tuple[int, int], Solution]) -> float:
-    return min(solution.score for solution in found.values()) + _HOPELESS_STRENGTH
+    return min(map(score, found.values())) + _HOPELESS_STRENGTH
