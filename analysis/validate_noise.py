@@ -44,7 +44,7 @@ def informed_width(scans: list[esr.Scan], truth: np.ndarray, options: dict) -> f
     def residuals(p: np.ndarray) -> np.ndarray:
         rows = zip(scans, signals(p), roots, p[12:], strict=False)
         if options.get("detection"):
-            terms = [stats.rice.logpdf(s.signal / s.sigma, abs(m) / s.sigma) for s, m, *_ in rows]
+            terms = [stats.rice.logpdf(root @ s.signal, root @ abs(m)) for s, m, root, _ in rows]
             return np.sqrt(-2 * np.concatenate(terms).clip(-1e6))
         return np.concatenate([root @ (s.signal - m - level) for s, m, root, level in rows])
 
@@ -66,7 +66,9 @@ def informed_width(scans: list[esr.Scan], truth: np.ndarray, options: dict) -> f
 def trial(task: tuple[str, int, int]) -> dict:
     case, count, seed = task
     rng = np.random.default_rng([seed, count, list(CASES).index(case)])
-    options = {k: rng.uniform(*v) if isinstance(v, tuple) else v for k, v in CASES[case].items()}
+    options: dict = {
+        k: rng.uniform(*v) if isinstance(v, tuple) else v for k, v in CASES[case].items()
+    }
     center, strength = rng.uniform(3699, 3701), rng.uniform(0.3, 2)
     dos = esr.Mixture([esr.Gaussian(center + offset, FWHM) for offset in OFFSETS], AREAS)
     bath, ways = esr.Bath(peg_strength=strength), ("up", "down")[:count]

@@ -7,6 +7,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+from esr_via_nmr.results.records import GRAVE
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -67,5 +69,6 @@ def test_every_warning_is_explained():
     source = "".join(p.read_text(encoding="utf-8") for p in (ROOT / "esr_via_nmr").rglob("*.py"))
     manual = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
     assert set(re.findall(r'Caveat\(\s*"(\w+)"', source)) == set(
-        re.findall(r"^\| `(\w+)`", manual, re.M)
+        re.findall(r"^\| \**`(\w+)`", manual, re.M)
     )
+    assert set(re.findall(r"\*\*`(\w+)`", manual)) == set(GRAVE)

@@ -27,19 +27,22 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
     result = load_result(calibration) if isinstance(calibration, str | os.PathLike) else calibration
     if not isinstance(result, FitResult) or not result.lines or not result.reliable:
         raise InputError(
-            "The calibration must be a reliable fit of lines: the result.json of `fit` on an up and a down scan."
+            "The calibration must be a reliable fit of lines: the result.json of `fit` on an up "
+            "and a down scan."
         )
     held = objective_of(result)
     pairs = zip(held.points.windows, held.model.sweep.fits_shift, strict=True)
     known = [window for window, is_paired in pairs if is_paired]
     if not known:
         raise InputError(
-            "The calibration cannot tell the sweep shift from the line's place. Fit an up and a down scan of one window together."
+            "The calibration cannot tell the sweep shift from the line's place. Fit an up and a "
+            "down scan of one window together."
         )
     if not points.windows or not all(np.isclose(known, w, rtol=0.01).any() for w in points.windows):
         raise InputError(
-            f"The calibration is for a window of {_listed(known)} MHz, and these scans have {_listed(points.windows) or 0} "
-            "MHz. The sweep's edges depend on the window, so calibrate with the one that you use."
+            f"The calibration is for a window of {_listed(known)} MHz, and these scans have "
+            f"{_listed(points.windows) or 0} MHz. The sweep's edges depend on the window, so "
+            "calibrate with the one that you use."
         )
     free = solve(with_edges_free(held, result.quality.error_scale), 1e-3)
     usual = Prior.of_edges(len(points.windows))

@@ -20,7 +20,9 @@ from ..model.parameters import Values, numbered
 from ..model.points import Points
 from ..model.scatter import Scatter
 from ..results.records import Curve, Estimate, Quality
-from ..search.moves import improved, noise_terms, with_undershoot
+from ..search.descent import improved
+from ..search.moves.noise import noise_terms
+from ..search.moves.sweep import with_undershoot
 from ..search.trial import Trial
 from .model_error import total_uncertainty, with_blur, with_edges_held, with_model_error
 
@@ -111,7 +113,7 @@ def conclude(trial: Trial, profiled: bool = True) -> Conclusion:
 
 
 def _polished(trial: Trial, noise: dict[str, float]) -> tuple[Objective, Array | None, bool]:
-    """The fit with the edges held, and the covariance that the noise gives it while they are not."""
+    """The fit with the edges held, and the covariance that noise gives it while they are not."""
     start = trial.unfitted(noise).objective
     best, converged = minimise(Objective(start.model, start.parameters), FINE)
     held = with_edges_held(best)

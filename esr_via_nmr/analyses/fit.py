@@ -17,8 +17,8 @@ from ..model.spectra.custom import Builder, Custom
 from ..results.fit import FitResult, Model
 from ..results.records import Line
 from ..search.choices import Choices, Terms
-from ..search.line_moves import lines_of, with_lines
 from ..search.lines import find_lines
+from ..search.moves.lines import lines_of, with_lines
 from ..search.patterns import find_patterns
 from ..search.trial import Trial
 from .calibration import Calibration, prior_from

@@ -61,7 +61,8 @@ def predict(
     f0_mhz : array
         Centres of the window.
     window_mhz : float or array
-        Full width of the window, for all points or for each. 0 means no sweep: the result is the DOS itself, per MHz.
+        Full width of the window, for all points or for each. 0 means no sweep: the result
+        is the DOS itself, per MHz.
     direction : {"up", "down"}
         Up sweeps rise in frequency and give positive polarization; down sweeps give negative.
     bath : Bath, optional

@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..model.constraints import check_bounds
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
-from ..model.parameters import numbered
+from ..model.parameters import by_number
 from ..model.points import Points
 from ..model.readout import POLYNOMIAL_TERMS
 from ..model.spectra.base import Spectrum
@@ -42,7 +42,7 @@ def objective_of(result: FitResult, builder: Builder | None = None) -> Objective
         )
     # Release 1.0.0 saved no noise parameters, but each curve's σ.
     floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
-    start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
+    start = by_number("noise", floors)
     objective = Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
     check_bounds(saved.parameters, objective.values[: model.of_noise.start])
     return objective

@@ -9,6 +9,7 @@ from scipy import special
 from ..arrays import Array
 from ..results.records import Z95, Estimate
 from .noise_fit import NoiseFit
+from .noise_terms import rivals, with_best_terms
 
 # The prior odds for each term, over the range of its coordinate, in which the prior is flat.
 _PRIOR_DENSITY = {
@@ -35,10 +36,10 @@ class Noises:
     @classmethod
     def around(cls, held: NoiseFit, optional: Collection[str]) -> "Noises":
         """Over the sizes of the terms, and over whether it has those that are `optional`."""
-        best = held.tuned().chosen(optional) if optional else held
+        best = with_best_terms(held.tuned(), optional) if optional else held
         kinds = {
             frozenset(fit.terms): fit
-            for fit in (*_wandering(best, optional), *best.rivals(optional), best)
+            for fit in (*_wandering(best, optional), *rivals(best, optional), best)
         }
         close = (fit for fit in kinds.values() if fit.deviance < best.deviance + 2 * _NEGLIGIBLE)
         fits, volumes = zip(*(pair for fit in close for pair in _lattice(fit)), strict=True)

@@ -32,7 +32,7 @@ class Uncertainty:
 
     `variance` is the χ² of one standard error, and `z` the number of them in a 95% interval.
     The intervals are widened to allow for the other `noises` that the data may have.
-    If parameters that are held here follow the noise in the fit, `following` is the covariance then.
+    If parameters held here follow the noise in the fit, `following` is the covariance then.
     """
 
     best: Objective

@@ -1,8 +1,10 @@
-"""Which terms the noise has, and how large they are, from the evidence of a linearised model."""
+"""How large the terms of the noise are, from the evidence of a linearised model."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -12,7 +14,6 @@ from ..model import rice
 from ..model.noise import TERMS, Signal
 from ..model.parameters import Parameter
 from ..model.scatter import Scatter
-from ..scans.noise import roughness
 from .evidence import Linearised, Solved
 from .objective import Objective
 
@@ -25,9 +26,8 @@ PRICES = {
     "correlation": 7.0,
     "noise": 10.0,
 }
-_CORRELATIONS = ("gain_correlation", "correlation")
-# A term is tuned only if a first try lowers the deviance by this much. That only saves time.
-_PROMISING, _NEAR = 1.0, 0.35
+CORRELATIONS = {"gain_correlation", "correlation"}
+_NEAR = 0.35
 # A gain that wanders by much more than is usual would let one line stand for any blend.
 _USUAL_WANDER, _WANDER_SPREAD, _MOST_WANDER = 0.08, 0.02, 0.15
 
@@ -43,26 +43,6 @@ class NoiseFit:
     def of(cls, objective: Objective) -> "NoiseFit":
         parameters = objective.parameters[objective.model.of_noise]
         return cls(Linearised.of(objective), {p.name: p for p in parameters})
-
-    @classmethod
-    def rough(cls, objective: Objective, optional: Collection[str]) -> "NoiseFit":
-        """The independent noise that neighbouring residuals show, whatever the model still lacks."""
-        model, points = objective.model, objective.points
-        signal, wiggles = (
-            model.expected(objective.values, objective.responses),
-            np.zeros(len(points)),
-        )
-        for part in points.parts:
-            index = part.start + np.flatnonzero(model.noise.used[part])
-            wiggles[index] = roughness(points.f0[index], objective.departures[index])
-        linear = Linearised(
-            model.noise,
-            signal._replace(level=points.signal - wiggles),
-            np.zeros((0, len(points))),
-            np.zeros(0),
-        )
-        parameters = {p.name: p for p in objective.parameters[model.of_noise]}
-        return cls(linear, parameters).tuned().chosen(set(optional) - set(_CORRELATIONS))
 
     @property
     def values(self) -> dict[str, float]:
@@ -107,15 +87,14 @@ class NoiseFit:
         wanders = "gain_correlation" in self.terms and self.values["gain_noise"] > _MOST_WANDER
         return wanders or any(term.value > 0.98 * term.bounds[1] for term in terms)
 
-    def _with(self, values: Mapping[str, float], **settings: bool) -> "NoiseFit":
-        changed = {
-            n: replace(self.parameters[n], value=float(v), **settings) for n, v in values.items()
-        }  # type: ignore[arg-type]
-        return NoiseFit(self.linear, {**self.parameters, **changed})
+    def _with(self, values: Mapping[str, float], **settings: Any) -> "NoiseFit":
+        known = self.parameters
+        changed = {n: replace(known[n], value=float(v), **settings) for n, v in values.items()}
+        return NoiseFit(self.linear, {**known, **changed})
 
     def at(self, name: str, coordinate: float) -> "NoiseFit":
-        """A correlation is changed at a constant scatter between neighbours, which is well known."""
-        if name not in _CORRELATIONS:
+        """A correlation changes at a constant scatter between neighbours, which is well known."""
+        if name not in CORRELATIONS:
             return self._with({name: np.exp(coordinate)})
         rho = -np.expm1(-coordinate)
         factor = np.sqrt((1 - self.parameters[name].value ** 2) / (1 - rho**2))
@@ -128,7 +107,7 @@ class NoiseFit:
     def coordinates(self, name: str) -> Array:
         """The term's value and its bounds, on a scale where its prior is about flat."""
         values = np.array([self.parameters[name].value, *self.parameters[name].bounds])
-        return -np.log1p(-values) if name in _CORRELATIONS else np.log(values.clip(1e-9))
+        return -np.log1p(-values) if name in CORRELATIONS else np.log(values.clip(1e-9))
 
     def _with_best(self, name: str) -> "NoiseFit":
         here, low, high = self.coordinates(name)
@@ -152,27 +131,26 @@ class NoiseFit:
 
     def with_best_floors(self) -> "NoiseFit":
         """Each floor is scaled until the residuals match the freedom that the fit leaves them."""
-        fit, noise = self, self.linear.noise
+        fit = self
         for _ in range(10 if any(floor.free for floor in self._floors) else 0):
-            solved, values, signal = fit.solved, fit.values, self.linear.signal
-            extra = (values["gain_noise"] * signal.lines) ** 2 + (
-                values["jitter_mhz"] * signal.slope
-            ) ** 2
-            share = noise.used * (1 - extra / solved.scatter.sigma**2).clip(1e-6)
-            freedom = noise.points.by_scan(share * (1 - np.sum(solved.span**2, axis=0)))
-            ratios = np.sqrt(noise.points.by_scan(share * solved.residuals**2) / freedom.clip(1e-9))
-            if (
-                noise.magnitudes
-            ):  # The mean of a magnitude tells more of the floor than its scatter.
-                total = solved.scatter.floor**2 + extra
-                power = rice.noise_power(noise.points.signal, signal.level, total) / total
-                ratios = np.sqrt(noise.points.by_scan(share * power) / noise.points.by_scan(share))
-            pairs = zip(fit._floors, ratios, strict=True)
+            values, pairs = fit.values, zip(fit._floors, fit._floor_ratios(), strict=True)
             floors = {p.name: np.clip(p.value * ratio, *p.bounds) for p, ratio in pairs if p.free}
             if all(abs(value / values[name] - 1) < 3e-3 for name, value in floors.items()):
                 break
             fit = fit._with(floors)
         return fit
+
+    def _floor_ratios(self) -> Array:
+        solved, noise, (level, lines, slope) = self.solved, self.linear.noise, self.linear.signal
+        values, by_scan = self.values, noise.points.by_scan
+        extra = np.hypot(values["gain_noise"] * lines, values["jitter_mhz"] * slope) ** 2
+        share = noise.used * (1 - extra / solved.scatter.sigma**2).clip(1e-6)
+        if solved.scatter.floor is not None:  # A magnitude's mean tells more than its scatter.
+            total = solved.scatter.floor**2 + extra
+            power = rice.noise_power(noise.points.signal, level, total) / total
+            return np.sqrt(by_scan(share * power) / by_scan(share))
+        freedom = by_scan(share * (1 - np.sum(solved.span**2, axis=0)))
+        return np.sqrt(by_scan(share * solved.residuals**2) / freedom.clip(1e-9))
 
     def tuned(self) -> "NoiseFit":
         """The best sizes for the terms that it has."""
@@ -192,11 +170,8 @@ class NoiseFit:
         }
         return self._with(inside, fixed=False)
 
-    def _without(self, *names: str) -> "NoiseFit":
-        return self._with(dict.fromkeys(names, 0.0), fixed=True)
-
     def only(self, terms: Collection[str]) -> "NoiseFit":
-        return self._without(*(name for name in self.terms if name not in terms))
+        return self._with({name: 0.0 for name in self.terms if name not in terms}, fixed=True)
 
     def with_rough_floors(self) -> "NoiseFit":
         """With the fitted floors from neighbouring residuals, which a misfit does not raise."""
@@ -208,51 +183,7 @@ class NoiseFit:
         )
         return self._with({p.name: np.clip(value, *p.bounds) for p, value in floors if p.free})
 
-    def rivals(self, optional: Collection[str]) -> Iterator["NoiseFit"]:
-        """Tuned, with one `optional` term more or less."""
-        signal, sigma = self.linear.signal, self.solved.scatter.sigma
-        for name in self.terms:
-            if name in optional:
-                wander = ["gain_correlation"] if name == "gain_noise" else []
-                yield self._without(name, *wander).tuned()
-        tries: list[list[dict[str, float]]] = [[{"correlation": rho} for rho in (0.25, 0.7)]]
-        if signal.lines.any():
-            gain, jitter = (
-                1 / np.max(abs(x) / sigma + 1e-300) for x in (signal.lines, signal.slope)
-            )
-            gains = (
-                [self.values["gain_noise"]]
-                if "gain_noise" in self.terms
-                else [1.5 * gain, 5 * gain]
-            )
-            tries += [
-                [{"gain_noise": size} for size in gains],
-                [{"gain_noise": 1.5 * size, "gain_correlation": 0.8} for size in gains],
-                [{"jitter_mhz": size * jitter} for size in (1.5, 5)],
-            ]
-        for starts in tries:
-            new = starts[0].keys() - set(self.terms)
-            clashing = set(_CORRELATIONS) & set(self.terms) if new & set(_CORRELATIONS) else set()
-            if new and new | clashing <= set(optional):
-                base = self._without(*clashing).with_best_floors() if clashing else self
-                best = min(map(base.with_terms, starts), key=lambda fit: fit.deviance)
-                if best.deviance < base.deviance - _PROMISING:
-                    yield best.tuned()
-        given = [
-            p.name for p, has in zip(self._floors, self.linear.noise.given, strict=True) if has
-        ]
-        if given and "noise" in optional:
-            other = self._with(dict.fromkeys(given, 1.0), fixed=self.doubts_sigma)
-            if self.doubts_sigma or np.mean(self.solved.residuals**2) > 1.05:
-                yield other.tuned()
-
-    def chosen(self, optional: Collection[str]) -> "NoiseFit":
-        """With the terms that give the best score. This fit must be tuned."""
-        fit = self
-        while (rival := min(fit.rivals(optional), key=_score, default=fit)).score < fit.score - 0.1:
-            fit = rival
-        return fit
-
-
-def _score(fit: NoiseFit) -> float:
-    return fit.score
+    def with_sigma(self, believed: bool) -> "NoiseFit":
+        """With the user's σ as it is, or with a factor on it to be fitted."""
+        given = compress(self._floors, self.linear.noise.given)
+        return self._with({floor.name: 1.0 for floor in given}, fixed=believed)

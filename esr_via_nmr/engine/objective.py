@@ -121,7 +121,7 @@ class Objective:
     def jacobian(self, values: Array, index: Array) -> Array:
         """d signal / d(parameter/scale) for the parameters at `index`, shape (index, points)."""
         chain = self.sensitivity(values, index)
-        return chain @ self.model.jacobian(values, self.scales, chain.any(axis=0))
+        return chain @ self.model.jacobian(values, self.scales, abs(chain).sum(axis=0) > 0)
 
     @cached_property
     def slopes(self) -> Array:

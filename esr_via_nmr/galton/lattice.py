@@ -77,7 +77,8 @@ def net_spin(
 ) -> tuple[Array, Array]:
     """Offsets of the window's centre, and one nucleus's polarization after an up and a down sweep.
 
-    It is down less up, as on the board. At a fixed sweep rate the propagator from a to b is U(b)·U(a)†, so one pass gives all windows.
+    It is down less up, as on the board. At a fixed sweep rate the propagator from a to b is
+    U(b)·U(a)†, so one pass gives all windows.
     The Hamiltonian is real, so a down sweep has the transposed propagator.
     """
     rate = 1e-6 * window_mhz * repetition_hz  # In MHz per µs.

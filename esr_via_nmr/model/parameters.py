@@ -1,6 +1,6 @@
 """Parameters, and the families in which each stage of the model declares them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,6 +81,11 @@ class Family:
 
 def numbered(family: str, count: int) -> list[str]:
     return [f"{family}_{number}" for number in range(1, count + 1)]
+
+
+def by_number(family: str, values: Iterable[float]) -> dict[str, float]:
+    """Values for a family's members, by name."""
+    return {f"{family}_{number}": float(value) for number, value in enumerate(values, 1)}
 
 
 def bounded(name: str, value: float, scale: float, low: float, high: float) -> Parameter:

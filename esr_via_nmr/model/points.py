@@ -35,6 +35,11 @@ class Points:
     def __len__(self) -> int:
         return len(self.f0)
 
+    @property
+    def per_scan(self) -> int:
+        """The mean number of points in a scan."""
+        return len(self) // len(self.scans)
+
     @cached_property
     def f0(self) -> Array:
         return np.concatenate([scan.f0_mhz for scan in self.scans])

@@ -91,9 +91,7 @@ class Readout:
                 yield Parameter(name, 0.0 if absent else start.get(name, 0.0), spread, fixed=absent)
         if self.settles:
             share = start["settling_share"]
-            ends = np.sign(share) * np.array(
-                [0.8 * len(points.scans) / len(points), SLOWEST_SETTLING]
-            )
+            ends = np.sign(share) * np.array([0.8 / points.per_scan, SLOWEST_SETTLING])
             yield bounded("settling_share", share, abs(share), *sorted(ends))
 
     def gain(self, values: Values) -> Array:

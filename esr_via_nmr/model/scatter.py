@@ -48,7 +48,7 @@ class Scatter:
         return self.used / self.sigma
 
     def resembles(self, other: "Scatter", scaled: bool = True) -> bool:
-        """Whether a fit under either would be much the same. Only magnitudes mind a common factor."""
+        """Whether fits under both are alike. If `scaled`, signed data may differ by a factor."""
         change = np.log(self.sigma / other.sigma)
         size = np.ptp(change) if scaled and self.floor is None else abs(change).max()
         return bool(size + np.max(np.abs(self.rho - other.rho)) < _ALIKE)

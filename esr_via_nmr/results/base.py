@@ -153,7 +153,7 @@ def estimate_cells(name: str, estimate: Estimate | None, total: bool = True) -> 
     """An estimate as cells of a table, with its `total` error or without."""
     values = (estimate.value, estimate.stderr, *estimate.ci95) if estimate else (None,) * 4
     titles = (name, f"{name}_stderr", f"{name}_lower95", f"{name}_upper95")
-    cells = dict(zip(titles, values, strict=True))
+    cells: dict[str, Any] = dict(zip(titles, values, strict=True))
     if total:
         low, high = (estimate and estimate.total_ci95) or (None, None)
         cells[f"{name}_model_error"] = estimate and estimate.model_error

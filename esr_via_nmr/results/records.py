@@ -119,7 +119,8 @@ class Estimate(Record):
     def __str__(self) -> str:
         text = f"{self.rounded(self.value)} ± {self.rounded(self.stderr)}"
         if self.model_error and self.model_error > self.stderr / 20:
-            return f"{text} (stat) ± {Estimate.normal(0, self.model_error).rounded(self.model_error)} (model)"
+            model = Estimate.normal(0, self.model_error).rounded(self.model_error)
+            return f"{text} (stat) ± {model} (model)"
         return text
 
     def rounded(self, number: float) -> str:

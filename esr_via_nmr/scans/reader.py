@@ -144,7 +144,8 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
         if trace.sigma:
             points["sigma"] = points.sigma / abs(reference)
         table.notes.append(
-            f"The signal is divided by the column {trace.reference} (--reference-column none keeps it as it is)."
+            f"The signal is divided by the column {trace.reference} "
+            "(--reference-column none keeps it as it is)."
         )
     complete = points.drop(columns="time").notna().all(axis=1) & (
         (points.direction != "") | (points.window == 0)

@@ -29,7 +29,7 @@ class Scan:
     sigma : float or array, optional
         Standard error of the signal. Without it, the noise is estimated from the scan.
     window_mhz : float or array
-        Full width of the sweep, for all points or for each. 0 stands for an ordinary ESR or ODMR spectrum.
+        Full width of the sweep, for all points or for each. 0 stands for an ESR or ODMR spectrum.
     direction : {"up", "down"}
     name : str
         A label for tables and plots.
@@ -137,9 +137,8 @@ def _column(name: str, values: object, length: int) -> Array:
 
 def select_points(scan: Scan, index: Array) -> Scan:
     """The scan with only the given points, in the given order."""
-    return replace(
-        scan, **{n: v[index] for n, v in vars(scan).items() if isinstance(v, np.ndarray)}
-    )
+    columns: dict[str, Any] = {n: v for n, v in vars(scan).items() if isinstance(v, np.ndarray)}
+    return replace(scan, **{name: values[index] for name, values in columns.items()})
 
 
 def check_usable(scan: Scan) -> Scan:

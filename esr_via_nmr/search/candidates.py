@@ -51,7 +51,7 @@ def best_candidate(points: Points, departures: Array, weights: Array, gains: Arr
 def _best_in_any_window(
     points: Points, departures: Array, weights: Array, gains: Array, widths: Array
 ) -> Candidate:
-    """Where the window changes along a scan, a line is no box in it. Each place is tried in full."""
+    """Where the window varies, a line is no box in the scan. Each place is tried in full."""
     low, high = points.f0 - points.window / 2, points.f0 + points.window / 2
     centers = np.linspace(low.min(), high.max(), _PLACES)
     overlap, norm = np.zeros((2, len(widths), _PLACES))

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.noise_fit import NoiseFit
+from ..engine.noise_terms import rough_noise
 from ..model.measurement import Structure
 from ..model.parameters import numbered
 from ..model.points import Points
@@ -17,7 +17,9 @@ from ..model.spectra.free_lines import FEWEST_IN_COMB, FreeLines, blends
 from ..model.wild import PLAIN_SPIKE, spikes
 from .candidates import best_candidate
 from .choices import MAX_LINES, Choices
-from .line_moves import (
+from .descent import improved
+from .moves import GENERAL_MOVES
+from .moves.lines import (
     add,
     add_several,
     comb,
@@ -29,7 +31,8 @@ from .line_moves import (
     with_lines,
     with_one_more,
 )
-from .moves import GENERAL_MOVES, as_magnitudes, improved, with_edges, with_undershoot
+from .moves.readout import as_magnitudes
+from .moves.sweep import with_edges, with_undershoot
 from .score import on_edge
 from .starts import matched
 from .trial import Trial
@@ -153,7 +156,7 @@ def _grown(trial: Trial, most: int) -> Trial:
 
 
 def _under_rough_noise(trial: Trial) -> Trial:
-    noise = NoiseFit.rough(trial.objective, trial.choices.optional_noise)
+    noise = rough_noise(trial.objective, trial.choices.optional_noise)
     wild = spikes(trial.points, trial.objective.departures, noise.solved.scatter.sigma, PLAIN_SPIKE)
     fitted = trial.with_noise(noise).refit(used=~wild & ~trial.clipped)
     return replace(fitted, is_fitted=False)

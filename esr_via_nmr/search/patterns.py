@@ -8,7 +8,9 @@ from ..model.parameters import numbered
 from ..model.points import Points
 from ..model.spectra.base import Spectrum
 from .choices import Choices
-from .moves import GENERAL_MOVES, as_magnitudes, improved
+from .descent import improved
+from .moves import GENERAL_MOVES
+from .moves.readout import as_magnitudes
 from .starts import matched
 from .trial import Trial
 

@@ -14,7 +14,7 @@ from ..model.constraints import Constraints
 from ..model.edges import Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
-from ..model.parameters import Start, numbered
+from ..model.parameters import Start, by_number
 from ..model.points import Points
 from ..model.scatter import Scatter
 from ..model.wild import clipped_points, without_spikes
@@ -45,7 +45,7 @@ class Trial:
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )
         floors = np.where(noise.given, 1, noise.rough_floors(points.signal))
-        start = dict(zip(numbered("noise", len(floors)), floors.tolist(), strict=True))
+        start = by_number("noise", floors)
         start |= choices.noise_start(points)
         start |= dict(zip(prior.names, prior.mean.tolist(), strict=True)) if prior else {}
         objective = _built(structure, noise, constraints, start, None)

@@ -47,7 +47,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
     if (turn := max(scan.phase_turn_deg for scan in points.scans)) > _PHASE_TURN_DEG:
         yield Caveat(
             "turning_phase",
-            f"The phase of the complex signal turns by at least {turn:.0f}° along the scans, and one "
+            f"The complex signal's phase turns by at least {turn:.0f}° along the scans, and one "
             "phase was used for all points. Lines that are out of phase come out too weak. Phase "
             "each point yourself, or fit the magnitudes.",
         )
@@ -75,8 +75,8 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
     if (highest := points.f0[points.window > 0].max(initial=0)) > _HIGHEST_SWEPT_MHZ:
         yield Caveat(
             "out_of_range",
-            f"The sweeps reach {highest / 1000:.4g} GHz, far outside the range of NV centres at low "
-            "field, so the model does not apply. Do not use these numbers. Check the DNP mechanism, "
+            f"The sweeps reach {highest / 1000:.4g} GHz, far beyond the NV centre's range at low "
+            "field, so the model does not apply. Do not use these numbers. Check the mechanism, "
             "the unit, and that the axis is a frequency and not a magnetic field in tesla.",
         )
     if has_lines and not points.anchored.all() and not calibrated:
@@ -105,12 +105,13 @@ def about_quality(
             "both_signs",
             "The model does not describe these data: the signal has lobes of both signs, as in "
             "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
-            "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these numbers.",
+            "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these "
+            "numbers.",
         )
     if (notches := _notches(points, scatter.used, rough)) and points.signal.min() >= 0:
         yield Caveat(
             "derivative",
-            f"The signal falls to a sharp notch between two like lobes at {listed(notches)}, as the "
+            f"The signal has a sharp notch between two like lobes at {listed(notches)}, as the "
             "magnitude of a derivative does under frequency or field modulation. The true lines "
             "are at the notches. Do not use these numbers: integrate the signed signal first.",
         )
@@ -158,7 +159,7 @@ def _notches(points: Points, used: Array, sigma: Array) -> list[float]:
                 and lower > 0.4 * higher
                 and min(place - left, right - place) >= 3
             ):
-                # A third of the way from the valley to the top, a V has risen by half, a U by a quarter.
+                # A third of the way to the top, a V has risen by half and a U by a quarter.
                 flanks = [
                     np.interp(f0[place] + np.array([0.25, 0.4]) * (f0[top] - f0[place]), f0, signal)
                     / signal[top]

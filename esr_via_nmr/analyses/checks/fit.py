@@ -37,7 +37,7 @@ def about_fit(
         yield Caveat(
             "arbitrary_lines",
             "The lines overlap or are weak, and still do not describe the data. So their number is "
-            "arbitrary, and with it every centre and width. Do not use these numbers. Set the number "
+            "arbitrary, as are their centres and widths. Do not use these numbers. Set the number "
             "of lines if you know it, or use deconvolve.",
         )
     yield from of_lines

@@ -68,7 +68,7 @@ def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> It
     if lines and max(shift, abs(float(parameters.get("edge_stretch_1", 0))) / 2) > _MOST_SHIFT_MHZ:
         yield Caveat(
             "strong_edges",
-            "The signal comes from the ends of the sweep more than from its middle, as it does when "
+            "The signal comes from the ends of the sweep more than from its middle, as when "
             "the Rabi frequency is well above the 13C Larmor frequency. The model does not hold "
             "there. Do not use these numbers. Lower the microwave power, or sweep faster.",
         )

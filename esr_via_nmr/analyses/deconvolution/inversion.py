@@ -12,6 +12,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.noise_fit import NoiseFit
+from ...engine.noise_terms import with_best_terms
 from ...model.points import Points
 from ...model.sweep import Sweep
 from ...search.choices import Choices
@@ -94,7 +95,7 @@ def invert(points: Points, choices: Choices, request: Request) -> Outcome:
     if not (views and model.noise.magnitudes and plain.terms == noise.terms):
         views.append((survey, plain))
     outcomes = [_solved(lines, *view, request) for view in views]
-    noises = [outcome.own_noise.tuned().chosen(choices.optional_noise) for outcome in outcomes]
+    noises = [with_best_terms(x.own_noise.tuned(), choices.optional_noise) for x in outcomes]
     terms = [len(outcome.survey.readout.families) for outcome in outcomes]
     index = int(
         np.argmin([n.score + _BACKGROUND_TERM * t for n, t in zip(noises, terms, strict=True)])

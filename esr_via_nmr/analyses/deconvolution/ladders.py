@@ -12,7 +12,7 @@ _RATIO = 1.4
 # A ladder ends where −2 log evidence is this much above its best.
 _HOPELESS, _HOPELESS_STRENGTH = 15.0, 7.0
 # Each value of κ stands for those around it, by this spread of the logarithm. The first stands for
-# all weak sweeps, which are three times as likely as the rest together: hence the price of any other.
+# all weak sweeps, which are three times as likely as all the rest: hence the price of any other.
 STRENGTHS = np.array(
     [0.01, 0.12, 0.25, 0.45, 0.75, 1.2, 1.9, 3.0, 4.8, 8.0, 14.0, 25.0, 50.0, 100.0]
 )

@@ -6,15 +6,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Array
-from ..engine.least_squares import linear_chi2
-from ..model.parameters import Start, numbered
-from ..model.spectra.free_lines import FEWEST_IN_COMB, SHAPES, FreeLines, blends
-from .candidates import best_candidate
-from .choices import MAX_LINES
-from .moves import best_fitted, improved, noise_terms, with_settling, without_edges
-from .score import RESOLVED, is_background, on_edge, separations
-from .trial import Trial
+from ...arrays import Array
+from ...engine.least_squares import linear_chi2
+from ...model.parameters import Start, numbered
+from ...model.spectra.free_lines import FEWEST_IN_COMB, SHAPES, FreeLines, blends
+from ..candidates import best_candidate
+from ..choices import MAX_LINES
+from ..descent import best_fitted, improved
+from ..score import RESOLVED, is_background, on_edge, separations
+from ..trial import Trial
+from .noise import noise_terms
+from .readout import POINTS_PER_TERM, with_settling
+from .sweep import without_edges
 
 _MOST_IN_COMB, _MOST_HIDDEN = 12, 3
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
@@ -199,13 +202,13 @@ def comb(
 
 
 def to_background(trial: Trial) -> Iterator[Trial]:
-    """A background in place of very broad lines, or a settling one in place of a line on the edge."""
+    """A background in place of very broad lines, or a settling one for a line on the edge."""
     lines, objective, points = lines_of(trial), trial.objective, trial.points
     if trial.choices.baseline_order is not None:
         return
     if (gentle := is_background(objective)).any():
         rest = with_lines(trial, lines[~gentle])
-        orders = [n for n in (2, 4, 6, 9) if n == 2 or n <= len(points) / len(points.scans) / 4]
+        orders = [n for n in (2, 4, 6, 9) if n == 2 or n <= points.per_scan // POINTS_PER_TERM]
         yield from best_fitted(rest.unfitted(baseline_order=order) for order in orders)
     if len(lines) and lines[:, 1].max() > np.ptp(points.f0) / 4:
         rest = with_lines(trial, np.delete(lines, lines[:, 1].argmax(), 0))

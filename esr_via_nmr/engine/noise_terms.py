@@ -1,0 +1,68 @@
+"""Which terms the noise has."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from ..scans.noise import roughness
+from .evidence import Linearised
+from .noise_fit import CORRELATIONS, NoiseFit
+from .objective import Objective
+
+# A term is tuned only if a first try lowers the deviance by this much. That only saves time.
+_PROMISING = 1.0
+
+
+def with_best_terms(fit: NoiseFit, optional: Collection[str]) -> NoiseFit:
+    """Add and remove `optional` terms while that lowers the score. The `fit` must be tuned."""
+    while True:
+        rival = min(rivals(fit, optional), key=lambda other: other.score, default=fit)
+        if rival.score > fit.score - 0.1:
+            return fit
+        fit = rival
+
+
+def rivals(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
+    """Tuned, with one `optional` term more or less."""
+    present = set(fit.terms)
+    for name in fit.terms:
+        if name in optional:
+            gone = {name, "gain_correlation"} if name == "gain_noise" else {name}
+            yield fit.only(present - gone).tuned()
+    for starts in _first_tries(fit):
+        new = starts[0].keys() - present
+        clashing = CORRELATIONS & present if new & CORRELATIONS else set()
+        if new and new | clashing <= set(optional):
+            base = fit.only(present - clashing).with_best_floors() if clashing else fit
+            best = min(map(base.with_terms, starts), key=lambda other: other.deviance)
+            if best.deviance < base.deviance - _PROMISING:
+                yield best.tuned()
+    too_wide = fit.doubts_sigma or np.mean(fit.solved.residuals**2) > 1.05
+    if too_wide and "noise" in optional and fit.linear.noise.given.any():
+        yield fit.with_sigma(believed=fit.doubts_sigma).tuned()
+
+
+def _first_tries(fit: NoiseFit) -> Iterator[list[dict[str, float]]]:
+    """For each term, sizes at which it would just show, and at which it would dominate."""
+    signal, sigma = fit.linear.signal, fit.solved.scatter.sigma
+    yield [{"correlation": rho} for rho in (0.25, 0.7)]
+    if signal.lines.any():
+        gain, jitter = (1 / np.max(abs(x) / sigma + 1e-300) for x in (signal.lines, signal.slope))
+        gains = [fit.values["gain_noise"]] if "gain_noise" in fit.terms else [1.5 * gain, 5 * gain]
+        yield [{"gain_noise": size} for size in gains]
+        yield [{"gain_noise": 1.5 * size, "gain_correlation": 0.8} for size in gains]
+        yield [{"jitter_mhz": size * jitter} for size in (1.5, 5)]
+
+
+def rough_noise(objective: Objective, optional: Collection[str]) -> NoiseFit:
+    """The independent noise that neighbouring residuals show, whatever the model still lacks."""
+    model, points = objective.model, objective.points
+    wiggles = np.zeros(len(points))
+    for part in points.parts:
+        index = part.start + np.flatnonzero(model.noise.used[part])
+        wiggles[index] = roughness(points.f0[index], objective.departures[index])
+    signal = model.expected(objective.values, objective.responses)
+    smooth = signal._replace(level=points.signal - wiggles)
+    linear = Linearised(model.noise, smooth, np.zeros((0, len(points))), np.zeros(0))
+    fit = NoiseFit(linear, {p.name: p for p in objective.parameters[model.of_noise]})
+    return with_best_terms(fit.tuned(), set(optional) - CORRELATIONS)

@@ -1,0 +1,35 @@
+"""The search: try moves in turn, and keep each that lowers the score."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import cycle
+
+from .trial import Trial
+
+Move = Callable[[Trial], Iterator[Trial]]
+
+# Smaller improvements are the optimiser's own scatter.
+_CLEARLY = 0.5
+_MOST_STEPS = 100
+
+
+def improved(trial: Trial, moves: Sequence[Move]) -> Trial:
+    """Repeat each move while it helps, and go round until none does."""
+    idle = steps = 0
+    for move in cycle(moves):
+        idle += 1
+        while steps < _MOST_STEPS and (better := _better(trial, move(trial))):
+            trial, idle, steps = better, 1, steps + 1
+        if idle == len(moves):
+            break
+    return trial
+
+
+def _better(trial: Trial, options: Iterable[Trial]) -> Trial | None:
+    target = trial.score - _CLEARLY
+    settled = (option.settled() for option in options if option.score < target)
+    return next((option for option in settled if option.score < target), None)
+
+
+def best_fitted(options: Iterable[Trial]) -> list[Trial]:
+    """The best of these once they are fitted, if there is any."""
+    return sorted((option.fitted() for option in options), key=lambda trial: trial.score)[:1]

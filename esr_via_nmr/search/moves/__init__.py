@@ -1,0 +1,8 @@
+"""The moves of the search, by the stage that they change. Each yields fitted trials."""
+
+from .noise import noise_terms, wild_points
+from .readout import background, detection, settling
+from .sweep import edges, sweep_laws
+
+# Those that suit any spectrum.
+GENERAL_MOVES = (noise_terms, wild_points, detection, background, settling, sweep_laws, edges)

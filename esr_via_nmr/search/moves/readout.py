@@ -1,0 +1,100 @@
+"""The moves that change the readout."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array
+from ...model.parameters import by_number
+from ...model.readout import BASELINES, MAX_ORDER, NO_BACKGROUND
+from ..descent import best_fitted
+from ..trial import Trial
+from .noise import SUSPECT
+
+# Data that stay this many σ above zero are not tried as magnitudes. That only saves time.
+_FAR_FROM_ZERO = 12.0
+POINTS_PER_TERM = 4
+
+
+def background(trial: Trial) -> Iterator[Trial]:
+    """Another order of the background. Only lines can tell a high order from a line."""
+    order, model = trial.structure.baseline_order, trial.objective.model
+    highest = MAX_ORDER if model.spectrum.count else len(BASELINES) - 1
+    highest = min(highest, trial.points.per_scan // POINTS_PER_TERM)
+    orders = {n for n in (0, 1, 2, order - 1, order + 1, order + 2, order + 4) if 0 <= n <= highest}
+    if trial.choices.baseline_order is not None:
+        orders = {trial.choices.baseline_order}
+    if model.noise.magnitudes:
+        orders = {n for n in orders if n <= order + 1} | _no_background(trial)
+        yield from best_fitted(_as_magnitudes(trial, n) for n in sorted(orders - {order}))
+        return
+    # The score is linearised, so it foresees the fit.
+    options = [trial.unfitted(baseline_order=n) for n in sorted(orders - {order})]
+    if options and (best := min(options, key=lambda option: option.score)).score < trial.score + 2:
+        yield best.fitted()
+
+
+def settling(trial: Trial) -> Iterator[Trial]:
+    """A background that dies away from one end of the scan, or none."""
+    points, objective = trial.points, trial.objective
+    if trial.structure.settles:
+        yield trial.refit(settles=False)
+    elif trial.choices.baseline_order is None and objective.model.spectrum.count:
+        sigma = objective.model.noise.rough(objective.departures)
+        for end in 0, 1:
+            near = abs(points.progress - end) * points.per_scan < 3
+            counts = points.by_scan(near)
+            sizes = points.by_scan(objective.departures * near) / counts
+            errors = points.by_scan(sigma * near) / counts**1.5
+            if (abs(sizes) > SUSPECT * errors).any():
+                yield from with_settling(trial, end, sizes, trial.used | (near & ~trial.clipped))
+
+
+def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = None) -> list[Trial]:
+    """The better of a quick and a slow settling, from the first (0) or the last (1) point."""
+    start, shares = by_number("settling", sizes), (2 / trial.points.per_scan, 0.1)
+    starts = (start | {"settling_share": -share if end else share} for share in shares)
+    return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
+
+
+def detection(trial: Trial) -> Iterator[Trial]:
+    """The data as magnitudes, if they could be, or as signed again."""
+    objective, signal = trial.objective, trial.points.signal
+    if trial.choices.detection is not None:
+        return
+    if objective.model.noise.magnitudes:
+        order = max(trial.structure.baseline_order, 0)
+        yield trial.as_detected(False, {}, baseline_order=order).fitted().settled()
+    elif signal.min() >= 0:
+        heights = signal / objective.model.noise.rough(objective.departures)
+        if np.quantile(heights, 0.1) < _FAR_FROM_ZERO:
+            yield as_magnitudes(trial)
+
+
+def as_magnitudes(trial: Trial) -> Trial:
+    """Fitted, with a background or without."""
+    orders = sorted({trial.choices.baseline_order or 0} | _no_background(trial))
+    options = (_as_magnitudes(trial, order).fitted().settled() for order in orders)
+    return min(options, key=lambda option: option.score)
+
+
+def _no_background(trial: Trial) -> set[int]:
+    return {NO_BACKGROUND} if trial.choices.allows_no_background else set()
+
+
+def _as_magnitudes(trial: Trial, order: int) -> Trial:
+    """The floor's height is shared between the noise and the background, if there is one."""
+    objective, points, model = trial.objective, trial.points, trial.objective.model
+    if model.noise.magnitudes and min(order, trial.structure.baseline_order) >= 0:
+        return trial.unfitted(baseline_order=order)
+    lines = abs(objective.components.sum(axis=0))
+    quiet = np.concatenate([lines[part] <= np.quantile(lines[part], 0.4) for part in points.parts])
+    heights = np.sqrt(points.by_scan(quiet * points.signal**2) / points.by_scan(quiet) / 2)
+    floors = heights
+    if order != NO_BACKGROUND:
+        floors = np.minimum(1.1 * model.noise.rough_floors(objective.departures), 0.9 * heights)
+    start = dict.fromkeys(model.names[model.of_polynomial], 0.0)
+    start |= by_number("baseline", np.sqrt(2 * (heights**2 - floors**2)))
+    start |= by_number("gain", abs(objective.families["gain"]))
+    start |= by_number("noise", np.where(points.has_sigma, objective.families["noise"], floors))
+    return trial.as_detected(True, start, baseline_order=order, settles=False)

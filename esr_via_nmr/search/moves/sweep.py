@@ -1,0 +1,77 @@
+"""The moves that change the sweep."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.parameters import by_number
+from ..descent import best_fitted, improved
+from ..trial import Trial
+from .noise import noise_terms
+
+_FEWEST_WINDOWS_TO_SHARE = 3
+# Standard errors from zero at which the shift is clear enough to ask for its form.
+_CLEAR_SHIFT = 4.0
+# Where a fit of the edges starts.
+_SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
+
+
+def sweep_laws(trial: Trial) -> Iterator[Trial]:
+    """κ and the shift as one law for all windows, or each window's own."""
+    points, structure, mentions = trial.points, trial.structure, trial.choices.constraints.mentions
+    if trial.choices.calibration or not structure.spectrum.count:
+        return
+    several = len(points.windows) >= _FEWEST_WINDOWS_TO_SHARE
+    if (several or points.windows_vary) and not mentions("peg_strength"):
+        laws = [law for law in (None, 0.0, 1.0) if law != structure.peg_exponent]
+        yield from best_fitted(trial.unfitted(peg_exponent=law) for law in laws)
+    if several and points.anchored.any() and not mentions("shift_mhz"):
+        yield trial.refit(shared_shift=not structure.shared_shift)
+
+
+def edges(trial: Trial) -> Iterator[Trial]:
+    """The sweep's edges, or the plain board."""
+    if trial.choices.has_edges or not (trial.points.windows and trial.structure.spectrum.count):
+        return
+    if trial.structure.edges:
+        yield without_edges(trial)
+        return
+    noise = trial.judged.noise
+    # The score is linearised, so it foresees the fit, unless the noise has taken up the edges.
+    if noise.terms or trial.unfitted(edges=True, prior=trial.edge_prior).score < trial.score + 3:
+        yield with_edges(trial)
+    if np.any(noise.solved.scatter.rho):
+        yield improved(with_edges(trial.with_plain_noise()), [noise_terms])
+
+
+def with_edges(trial: Trial) -> Trial:
+    """Fitted. A shift that one direction cannot measure is tried at two sizes."""
+    points, values = trial.points, trial.objective.families
+    measured = trial.objective.model.sweep.fits_shift
+    way, options = points.direction[points.parts[points.reference].start], []
+    for size in [0.0] if measured.all() else _SHIFTS_MHZ:
+        start = by_number("center_mhz", values.get("center_mhz", np.zeros(0)) + way * size)
+        start |= by_number("shift_mhz", np.where(measured, values["shift_mhz"], size))
+        start |= by_number("peg_strength", [_PEG_STRENGTH] * len(measured))
+        options.append(trial.refit(start, edges=True, prior=trial.edge_prior))
+    best = min(options, key=lambda option: option.objective.chi2)
+    return replace(best, is_fitted=False).refit(prior=best.edge_prior)
+
+
+def without_edges(trial: Trial) -> Trial:
+    undershoots = by_number("undershoot", [0.0] * len(trial.points.windows))
+    return with_undershoot(trial.refit(undershoots, edges=False, prior=None))
+
+
+def with_undershoot(trial: Trial) -> Trial:
+    """Free the undershoot of each window whose shift is clear, or that the user has bounded."""
+    objective, index = trial.objective, trial.objective.model.index
+    if trial.structure.edges or not objective.fits("shift_mhz"):
+        return trial
+    variance = max(objective.chi2 / max(objective.degrees_of_freedom, 1), 1)
+    errors = np.sqrt(np.diag(objective.covariance)[index["shift_mhz"]] * variance)
+    clear = abs(objective.families["shift_mhz"]) > _CLEAR_SHIFT * errors
+    held = zip(objective.parameters[index["undershoot"]], clear, strict=True)
+    start = {p.name: 0.5 for p, wanted in held if p.fixed and not p.value and (wanted or p.lower)}
+    return trial.refit(start) if start else trial
