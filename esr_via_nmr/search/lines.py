@@ -18,13 +18,14 @@ from ..model.wild import PLAIN_SPIKE, spikes
 from .candidates import best_candidate
 from .choices import MAX_LINES, Choices
 from .descent import improved
-from .moves import GENERAL_MOVES
+from .moves import BESIDE_NOISE, GENERAL_MOVES
 from .moves.lines import (
     add,
     add_several,
     comb,
     lines_of,
     merge_humps,
+    noise_for_lines,
     remove,
     reshape,
     to_background,
@@ -44,7 +45,17 @@ _HOPELESS_SIGN, _FAR_BEHIND = 0.15, 40.0
 _HORNED_PEG_STRENGTH, _BOW_ORDER, _LINES_TO_TELL_SIGN = 80.0, 8, 3
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
-_MOVES = (to_background, remove, merge_humps, *_OF_FIXED_COUNT, add, add_several, comb)
+_MOVES = (
+    to_background,
+    remove,
+    merge_humps,
+    noise_for_lines,
+    *BESIDE_NOISE,
+    reshape,
+    add,
+    add_several,
+    comb,
+)
 
 
 def find_lines(points: Points, choices: Choices) -> Trial:
@@ -65,11 +76,17 @@ def find_lines(points: Points, choices: Choices) -> Trial:
         # Another start is no rival if it needs many more lines, or is far behind with as many.
         grown = _grown(first, len(lines_of(found[0])) + 1 if found else MAX_LINES)
         grown = as_magnitudes(grown) if choices.detection == "magnitude" else grown.settled()
-        if not found or grown.judged.noise.score < found[0].judged.noise.score + _FAR_BEHIND:
+        if not found or _has_a_chance(grown, found[0]):
             found.append(improved(grown, _MOVES))
         if _beyond_doubt(found[-1]):
             break
     return _with_count(min(found, key=lambda trial: trial.score))
+
+
+def _has_a_chance(grown: Trial, best: Trial) -> bool:
+    """Two dips on the edges outline a plateau, and at first do so better than the line itself."""
+    lag = grown.judged.noise.score - best.judged.noise.score
+    return lag < _FAR_BEHIND or bool(on_edge(best.objective).any())
 
 
 def _first_lines(empty: Trial) -> Iterator[Trial]:

@@ -25,7 +25,7 @@ LINE_ON_EDGE = 12.0
 # Lines that are not `RESOLVED`, in widths, form one hump. That is more likely one line with wings.
 LINE_IN_HUMP, RESOLVED = 40.0, 0.85
 # In a comb of one width, each further line has few places to be, and an area like its neighbours'.
-IN_COMB = -15.0
+IN_COMB = -17.0
 # A very broad feature that is `_GENTLER` than the steepest line is background, and never a line.
 BACKGROUND_AS_LINE, _GENTLER = 1e9, 8.0
 SHAPE = {"gaussian": 0.0, "lorentzian": 7.0, "pseudo-voigt": 7.0}

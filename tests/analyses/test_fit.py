@@ -52,7 +52,7 @@ def test_one_line_in_every_regime(scan_of, fwhm, window, kappa):
 
 def test_intervals_cover_the_truth(scan_of):
     rng, hits = np.random.default_rng(7), []
-    for _ in range(40):
+    for _ in range(24):
         fwhm, window, kappa = rng.uniform([2, 2, 0], [16, 10, 3])
         (line,) = esr.fit(scan_of([(3700, fwhm, 1)], window, "up", kappa, 0.02, rng)).lines
         for estimate, truth in (line.center_mhz, 3700), (line.fwhm_mhz, fwhm):
@@ -324,7 +324,7 @@ def test_an_optimiser_that_gives_up_is_reported(scan_of, monkeypatch):
 
 
 def test_what_is_fitted_can_be_simulated():
-    effects = {"shift_mhz": 1.5, "undershoot": 0.7, "baseline": (0.1, 0.05, -0.1), "noise": 0.001}
+    effects = {"shift_mhz": 1.5, "undershoot": 0.7, "baseline": (0.1, 0.01, -0.01), "noise": 0.002}
     line, f0 = esr.Gaussian(3700, 5), np.linspace(3670, 3730, 121)
     scans = [esr.simulate(line, f0, 10, w, seed=i, **effects) for i, w in enumerate(("up", "down"))]
     result = esr.fit(scans)

@@ -321,3 +321,14 @@ class TestLineCounts:
         f0 = np.arange(2800, 2940, 2.0)
         result = esr.fit(odmr(f0, dips(f0, [2840]) - 0.003 * np.isin(f0, [2900, 2902])))
         assert all(line.fwhm_mhz.value >= 2 for line in result.lines)
+
+
+def test_lines_that_stood_for_correlated_noise_give_way_to_it():
+    """With this seed one of them spreads into a background as soon as the correlation is fitted."""
+    rng = np.random.default_rng([53, 2, 6])
+    rho, center, strength = rng.uniform([0.3, 3699, 0.3], [0.7, 3701, 2])
+    dos = esr.Mixture([esr.Gaussian(center + x, 11) for x in (-99.7, 0, 99.7)], [0.04, 1, 0.04])
+    bath = esr.Bath(peg_strength=strength)
+    result = esr.fit(pair(rng, dos, bath=bath, noise=0.005, correlation=rho))
+    assert centers(result) == pytest.approx(center + np.array([-99.7, 0, 99.7]), abs=2)
+    assert result.noise["correlation"].value == pytest.approx(rho, abs=0.15)

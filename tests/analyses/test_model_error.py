@@ -176,3 +176,11 @@ class TestVerdict:
         sawtooth = np.where(abs(f0 - 2870) < 40, (f0 - 2820) % 45, 0)
         result = esr.fit(esr.Scan(f0, np.random.default_rng(0).normal(sawtooth, 0.2), 0.2, 0))
         assert "arbitrary_lines" in codes(result) and not result.reliable
+
+
+def test_a_plateau_that_fills_half_the_scan_is_not_the_gap_between_two_dips():
+    sample, rng = Lattice(16.7, 2.56, 0.051), np.random.default_rng(0)
+    f0 = sample.center_mhz + np.linspace(-19.6, 19.6, 81)
+    scans = [esr.simulate(sample, f0, 18.9, way, noise=0.01, seed=rng) for way in ("up", "down")]
+    (line,) = esr.fit(scans).lines
+    assert line.center_mhz.value == pytest.approx(sample.center_mhz, abs=0.1)

@@ -5,4 +5,5 @@ from .readout import background, detection, settling
 from .sweep import edges, sweep_laws
 
 # Those that suit any spectrum.
-GENERAL_MOVES = (noise_terms, wild_points, detection, background, settling, sweep_laws, edges)
+BESIDE_NOISE = (wild_points, detection, background, settling, sweep_laws, edges)
+GENERAL_MOVES = (noise_terms, *BESIDE_NOISE)

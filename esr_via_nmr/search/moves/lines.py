@@ -195,7 +195,7 @@ def comb(
         sorted(options, key=lambda option: linear_chi2(option.objective))[:_MOST_TRIED]
     ):
         yield (
-            improved(best, [remove, noise_terms])
+            improved(best, [remove, noise_terms, reshape])
             if best.score < trial.score + _WORTH_POLISHING
             else best
         )
@@ -220,3 +220,11 @@ def to_background(trial: Trial) -> Iterator[Trial]:
                 index, [p.stop - 1 if end else p.start for p in points.parts]
             ]
             yield from with_settling(with_lines(trial, np.delete(lines, index, 0)), end, heights)
+
+
+def noise_for_lines(trial: Trial) -> Iterator[Trial]:
+    """Other terms in the noise. Lines that stood for those may spread out into background."""
+    for option in noise_terms(trial):
+        yield option
+        if is_background(option.objective).any():
+            yield from to_background(option)
