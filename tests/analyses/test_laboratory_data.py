@@ -268,9 +268,10 @@ class TestWindows:
         for analysis in esr.fit, esr.deconvolve:
             result = analysis(scans, peg_strength=0)
             (line,) = esr.load_result(result.write_report(tmp_path) / "result.json").lines
-            assert line.center_mhz.value == pytest.approx(3703.7, abs=0.5) and "edge" not in codes(
-                result
-            )
+            assert line.center_mhz.value == pytest.approx(3703.7, abs=0.5)
+            assert "edge" not in codes(result)
+            drawn = pd.read_csv(tmp_path / "spectrum.csv", comment="#").frequency_mhz
+            assert drawn.min() < 3680 and drawn.max() > 3730
             assert line.fwhm_mhz.value == pytest.approx(13.5, abs=1)
 
     @pytest.mark.parametrize("exponent", [0, 1])

@@ -70,7 +70,9 @@ def _spectrum(result: FitResult) -> pd.DataFrame:
     """The fitted lines' density across the scans, sampled more finely on each line."""
     if result.dos is None:
         return pd.DataFrame(columns=["frequency_mhz", "density"])
-    ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
+    # A window that grows reaches lines beyond its last centre.
+    growths = [(scan.f0_mhz, scan.window_mhz - np.min(scan.window_mhz)) for scan in result.scans]
+    ends = np.concatenate([f0 + side * growth for f0, growth in growths for side in (-0.5, 0.5)])
     near = [x.center_mhz.value + x.fwhm_mhz.value * np.linspace(-2, 2, 81) for x in result.lines]
     grid = np.concatenate([np.linspace(ends.min(), ends.max(), 600), *near])
     grid = np.unique(grid.clip(ends.min(), ends.max()))
