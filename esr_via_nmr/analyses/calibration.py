@@ -8,6 +8,7 @@ from ..engine.least_squares import solve
 from ..errors import InputError
 from ..files import PathLike
 from ..model.edges import Prior
+from ..model.parameters import numbered
 from ..model.points import Points
 from ..results.fit import FitResult
 from ..results.storage import load_result
@@ -46,7 +47,7 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
         )
     free = solve(with_edges_free(held, result.quality.error_scale), 1e-3)
     usual = Prior.of_edges(len(points.windows))
-    names = [*usual.names, *(f"peg_strength_{number + 1}" for number in range(len(points.windows)))]
+    names = [*usual.names, *numbered("peg_strength", len(points.windows))]
     theirs = [np.argmin(abs(np.array(held.points.windows) - w)) for w in points.windows]
     index = [
         free.model.index[name.rpartition("_")[0]].start + theirs[int(name.rpartition("_")[2]) - 1]

@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..model.points import as_scans
 from ..results.base import ScanResult
 from ..results.field import FieldResult
-from ..results.fit import FitResult
+from ..results.fit import FitResult, spectrum_parameters
 from ..results.records import Caveat, FrozenDict
 from ..results.series import Row, SeriesResult
 from ..scans.reader import read_scans
@@ -171,8 +171,7 @@ def _analyse(analysis: Callable, reading: dict[str, Any], name: str, source: Any
         line = max(result.lines, key=lambda line: line.weight.value)
         estimates = {"center_mhz": line.center_mhz, "fwhm_mhz": line.fwhm_mhz}
     elif isinstance(result, FitResult) and result.model.histogram:
-        names = list(result.parameters)
-        estimates = {n: result.parameters[n] for n in names[: names.index("amplitude_1")]}
+        estimates = spectrum_parameters(result)
     row = Row(name, None, estimates, systematic, result.lines, result.warnings)
     return _Outcome(row, result.simulated, result.settings, result.seed)
 

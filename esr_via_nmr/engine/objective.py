@@ -142,7 +142,8 @@ class Objective:
         keeps the matrix regular, so the other parameters keep their errors.
         """
         spread = [1e4 if self.model.family_of[i].linear else 3.0 for i in self.free]
-        known = self.sensitivity(self.values, self.free) @ self.prior_slopes
+        chain = self.sensitivity(self.values, self.free)
+        known = chain @ self.prior_slopes
         stacked = np.vstack(
             [
                 self.scatter.slopes(self.slopes, self.fitted).T,
@@ -151,5 +152,5 @@ class Objective:
             ]
         )
         root = np.linalg.inv(np.linalg.qr(stacked, mode="r")).T
-        root = root @ self.sensitivity(self.values, self.free)
+        root = root @ chain
         return root.T @ root

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from .parameters import numbered
 
 # The standard deviation of each term in microscopic simulations, in MHz, MHz² and MHz³.
 SHIFT_SPREAD_MHZ, _USUAL_SHIFT_MHZ = 1.2, 1.0
@@ -75,7 +76,7 @@ class Prior:
             for name, spread in ({"shift_mhz": SHIFT_SPREAD_MHZ} | EDGE_SPREADS).items()
         }
         spreads["edge_twist"] *= size
-        names = [f"{family}_{number}" for family in spreads for number in range(1, windows + 1)]
+        names = [name for family in spreads for name in numbered(family, windows)]
         between = np.where(np.eye(windows), 1, _BETWEEN_WINDOWS)
         return cls(
             names, np.zeros(len(names)), np.kron(np.diag(np.square([*spreads.values()])), between)

@@ -83,3 +83,9 @@ class FitResult(ScanResult):
         """The covariance of the lines' centres, in MHz², shape (lines, lines)."""
         index = [list(self.parameters).index(f"center_mhz_{n}") for n in self.line_numbers]
         return self.covariance[np.ix_(index, index)]
+
+
+def spectrum_parameters(result: FitResult) -> dict[str, Estimate]:
+    """Those of the spectrum's shape, which come before its amplitudes."""
+    names = list(result.parameters)
+    return {name: result.parameters[name] for name in names[: names.index("amplitude_1")]}

@@ -108,7 +108,7 @@ def about_quality(
             "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these "
             "numbers.",
         )
-    if (notches := _notches(points, scatter.used, rough)) and points.signal.min() >= 0:
+    if points.signal.min() >= 0 and (notches := _notches(points, scatter.used, rough)):
         yield Caveat(
             "derivative",
             f"The signal has a sharp notch between two like lobes at {listed(notches)}, as the "

@@ -131,8 +131,9 @@ def deconvolve(
         *([limits.WEAK_LIMIT] if is_weak and lines else []),
         *about_shift(parameters, lines),
     ]
+    chosen = choices.settings()
     options = {
-        name: choices.settings()[name]
+        name: chosen[name]
         for name in ("baseline", "positive_fraction", "detection", "noise", "calibration")
     }
     settings = (

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...results.base import estimate_cells
-from ...results.fit import FitResult
+from ...results.fit import FitResult, spectrum_parameters
 from ..panels import draw_spectrum, scan_panels
 from ..sections import Section, data_section, lines_section, parameter_rows, window_key
 from ..tables import Tables, scan_tables
@@ -21,9 +21,7 @@ TITLE = "Least-squares fit"
 
 def answer(result: FitResult) -> Iterator[Section]:
     if result.model.histogram:
-        names = list(result.parameters)
-        own = {name: result.parameters[name] for name in names[: names.index("amplitude_1")]}
-        yield Section("Your spectrum", parameter_rows(own))
+        yield Section("Your spectrum", parameter_rows(spectrum_parameters(result)))
     else:
         yield lines_section(result.lines)
 
