@@ -1,70 +1,73 @@
-"""Coverage and scatter of `estimate_field` on random fields from 1 to 70 mT."""
+"""Coverage and scatter of `estimate_field`: on crystals, at low field, and on powders."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from _study import covers, run, show, trial_count
+from _study import run, show, trial_count
+from scipy import ndimage
 
 import esr_via_nmr as esr
 from esr_via_nmr import nv
 from esr_via_nmr.arrays import Array
 
-GEOMETRIES = ("aligned", "35deg", "100", "110", "111", "vector", "powder")
+GEOMETRIES = ("aligned", "35deg", "100", "110", "111", "vector")
 DIRECTIONS = ("up", "down")
-# Stating these makes the fits several times faster. The lines are still searched for.
-STATED = {"shape": "gaussian", "baseline": "constant", "fix": {"gain_1": 1, "gain_2": -1}}
+WEIGHTINGS = {"1": lambda c: 1 + 0 * c, "sin²θ": lambda c: 1 - c**2, "cos²θ": lambda c: c**2}
+SX = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / np.sqrt(2)
+SY = np.array([[0, -1j, 0], [1j, 0, -1j], [0, 1j, 0]]) / np.sqrt(2)
+SZ = np.diag([1.0, 0, -1])
 
 
-def transitions(geometry: str, field: Array, splitting: float) -> Array:
-    """Shape (axes, 2). `field` is a magnitude, or three components."""
+def angles(geometry: str, field: Array) -> Array:
+    """To each NV axis. `field` is a magnitude, or three components."""
     if geometry in ("aligned", "35deg"):
-        angles = np.array([35.0 * (geometry == "35deg")])
-    else:
-        angles = nv.axis_angles(field if geometry == "vector" else list(map(int, geometry)))
-    return nv.lines(np.linalg.norm(field), angles, splitting)
+        return np.array([35.0 * (geometry == "35deg")])
+    return nv.axis_angles(field if geometry == "vector" else list(map(int, geometry)))
 
 
-def cramer_rao(signals: Callable[[Array], Array], truth: Array, sigma: Array, size: int) -> float:
-    """The least error of the magnitude. The field is the first `size` of the unknowns.
-
-    The others are few, which makes the bound strict: one width, one amplitude, κ, the shift,
-    each scan's baseline, and D if it was fitted.
-    """
-    steps = 1e-4 * np.eye(len(truth))
-    slopes = np.array([signals(truth + step) for step in steps]) / 1e-4 - signals(truth) / 1e-4
-    baselines = np.eye(len(sigma))[:, :, None] * np.ones(slopes.shape[1:])
-    design = np.concatenate([slopes, [signals(truth)], baselines]) / sigma[:, None]
-    root = np.linalg.pinv(design.reshape(len(design), -1).T)
-    return float(np.linalg.norm(truth[:size] @ root[:size]) / np.linalg.norm(truth[:size]))
-
-
-def outcome(scans: list[esr.Scan], geometry: str, field: float, **options: Any) -> dict:
+def outcome(scans: Any, geometry: str, field: float, **options: Any) -> dict:
     try:
         result = esr.estimate_field(scans, geometry, **options)
     except esr.InputError:
-        return {"geometry": geometry, "field": field, "refused": True, "covered": False}
-    fields = [result.field_mt, *(other.field_mt for other in result.alternatives)]
+        return {"field": field, "reliable": False, "covered": False, "total covers": False}
+    found = result.field_mt
+    total = found.total_ci95 or found.ci95
     return {
-        "geometry": geometry,
         "field": field,
-        "refused": False,
-        "covered": covers(result.field_mt, field),
-        "any covered": any(covers(estimate, field) for estimate in fields),
-        "ambiguous": bool(result.alternatives),
-        "error": result.field_mt.value - field,
-        "stderr": result.field_mt.stderr,
+        "reliable": result.reliable,
+        "covered": found.ci95[0] <= field <= found.ci95[1],
+        "total covers": total[0] <= field <= total[1],
+        "error": found.value - field,
+        "total error": np.hypot(found.stderr, found.model_error or 0),
         "D fitted": result.temperature_k is not None,
-        "codes": " ".join(caveat.code for caveat in result.warnings),
     }
 
 
-def pair_trial(task: tuple[str, int]) -> dict:
-    """An up and a down scan, with κ 0.1, 1 or 3, FWHM 5-12 MHz and 2% noise.
+def bounds(parts: Callable[[Array], Array], truth: Array, sigma: Array, size: int) -> dict:
+    """The Cramér-Rao bound of the magnitude, whose components are the first `size` unknowns.
 
-    Crystals have a 6 MHz window and 2 MHz steps around each line. Half of those with a stated
-    direction are scanned on the upper branch only. Powders have 100 MHz and 24 points.
+    The others are one width, κ, the shift, the baselines, D if it was fitted, and the areas: one
+    for each transition, as in the fit, or one for all, as in these data.
+    """
+    here, steps = parts(truth), 1e-4 * np.eye(len(truth))
+    slopes = np.array([(parts(truth + step) - here).sum(axis=0) for step in steps]) / 1e-4
+    baselines = np.eye(len(sigma))[:, :, None] * np.ones(slopes.shape[1:])
+    found = {}
+    for name, areas in ("bound", here), ("bound, one area", here.sum(axis=0)[None]):
+        design = np.concatenate([slopes, areas, baselines]) / sigma[:, None]
+        root = np.linalg.pinv(design.reshape(len(design), -1).T, 1e-10)
+        found[name] = np.linalg.norm(truth[:size] @ root[:size]) / np.linalg.norm(truth[:size])
+    return found
+
+
+def crystal_trial(task: tuple[str, int]) -> dict:
+    """An up and a down scan at 1-70 mT, with κ 0.1, 1 or 3, FWHM 5-12 MHz and 2% noise.
+
+    The window is 6 MHz, with 2 MHz steps around each line. Half of those with a stated direction
+    are scanned on the upper branch only.
     """
     geometry, seed = task
     rng = np.random.default_rng([seed, GEOMETRIES.index(geometry)])
@@ -73,65 +76,100 @@ def pair_trial(task: tuple[str, int]) -> dict:
     vector = field * np.abs(direction) / np.linalg.norm(direction)
     truth = np.array([*vector, rng.uniform(5, 12), rng.choice([0.1, 1, 3]), 0, 2870])
     branches = slice(0 if geometry == "vector" else seed % 2, 2)
-    if geometry == "powder":
-        window, f0 = 100, powder_axis(field, rng)
-    else:
-        near = transitions(geometry, vector, 2870)[:, branches, None] + np.arange(-24, 25)
-        window, f0 = 6, np.unique(2 * np.round(near / 2))
+    near = nv.lines(field, angles(geometry, vector))[:, branches, None] + np.arange(-24, 25)
+    f0 = np.unique(2 * np.round(near / 2))
 
-    def signals(values: Array) -> Array:
+    def parts(values: Array) -> Array:
+        """Shape (transitions, scans, points)."""
         fwhm, kappa, shift, splitting = np.append(values, 2870)[size : size + 4]
-        dos: esr.Mixture
-        if geometry == "powder":
-            dos = esr.Powder(values[0], fwhm, splitting)
-        else:
-            centers = transitions(geometry, values[:size], splitting).ravel()
-            dos = esr.Mixture([esr.Gaussian(center, fwhm) for center in centers])
-        bath, shifts = esr.Bath(peg_strength=kappa), (shift, -shift)
-        pairs = zip(DIRECTIONS, shifts, strict=True)
-        return np.array([esr.predict(dos, f0 + s, window, d, bath) for d, s in pairs])
+        vector, bath = values[:size], esr.Bath(peg_strength=kappa)
+        centers = nv.lines(np.linalg.norm(vector), angles(geometry, vector), splitting).ravel()
+        pairs = list(zip(DIRECTIONS, (shift, -shift), strict=True))
+        lines = (esr.Gaussian(center, fwhm) for center in centers)
+        return np.array([[esr.predict(x, f0 + s, 6, d, bath) for d, s in pairs] for x in lines])
 
-    clean = signals(truth)
+    clean = parts(truth).sum(axis=0)
     sigma = 0.02 * np.abs(clean).max(axis=1)
     scans = [
-        esr.Scan(f0, rng.normal(y, s), s, window, d, simulated=True)
+        esr.Scan(f0, rng.normal(y, s), s, 6, d, simulated=True)
         for y, s, d in zip(clean, sigma, DIRECTIONS, strict=True)
     ]
-    row = outcome(scans, geometry, field, **({} if geometry == "powder" else STATED))
+    row = outcome(scans, geometry, field)
     unknowns = truth if row.get("D fitted") else truth[:-1]
-    return row | {"bound": cramer_rao(signals, unknowns, sigma, size)}
+    return row | {"geometry": geometry} | bounds(parts, unknowns, sigma, size)
 
 
-def powder_axis(field: float, rng: np.random.Generator) -> Array:
-    """24 unsorted points across the pattern, and a little beyond it."""
-    ends = nv.powder_quantiles(field)
-    low, high = ends.min() - rng.uniform(70, 150), ends.max() + rng.uniform(70, 150)
-    return rng.permutation(np.linspace(low, high, 24))
+def low_field_trial(seed: int) -> dict:
+    """ODMR at 0.2-1.5 mT, with up to 5 MHz of strain, 1-10% 13C, unequal axes and FWHM 3-12 MHz.
 
-
-def powder_trial(seed: int) -> dict:
-    """One up scan with a 100 MHz window, 3% noise and no σ."""
+    The levels come from the whole Hamiltonian, and the carbon's coupling is 2% above the model's.
+    """
     rng = np.random.default_rng(seed)
-    field, bath = rng.uniform(1, 70), esr.Bath(peg_strength=rng.uniform(0.1, 3))
-    powder, f0 = esr.Powder(field, rng.uniform(5, 30)), powder_axis(field, rng)
-    scan = esr.simulate(powder, f0, 100, "up", bath, noise=0.03, seed=rng)
-    return outcome([esr.Scan(f0, scan.signal, None, 100, simulated=True)], "powder", field)
+    geometry = ("vector", "aligned", "vector", "100", "vector", "111")[seed % 6]
+    field, strain, fwhm = rng.uniform([0.2, 0, 3], [1.5, 5, 12])
+    abundance, fraction = rng.choice([0.011, 0.03, 0.1]), rng.choice([0.0, 1.0])
+    f0, splitting, sticks = np.arange(2750, 2991.0), rng.normal(2870, 0.7), []
+    for angle in angles(geometry, rng.normal(size=3)):
+        area, polar, azimuth = rng.lognormal(0, 0.3), np.radians(angle), rng.uniform(0, 2 * np.pi)
+        across = np.sin(polar) * (np.cos(azimuth) * SX + np.sin(azimuth) * SY)
+        zeeman = 28.033 * field * (np.cos(polar) * SZ + across)
+        levels = np.linalg.eigvalsh(splitting * SZ @ SZ + strain * (SX @ SX - SY @ SY) + zeeman)
+        offsets, weights = nv.satellites(field, angle, rng.uniform(0, 60), splitting)
+        places = nv.lines(field, angle, splitting)[:, None] + 1.02 * offsets
+        sticks += [(line, area) for line in levels[1:] - levels[0]]
+        sticks += zip(
+            places.flat, area * weights.ravel() * 3 * abundance / (1 - abundance), strict=True
+        )
+    dips = sum(area * esr.PseudoVoigt(place, fwhm, fraction).pdf(f0) for place, area in sticks)
+    signal = 1 - 0.03 * rng.normal(dips / np.max(dips), rng.choice([0.005, 0.02]))
+    scan = esr.Scan(f0, signal, None, 0, simulated=True)
+    return outcome(scan, geometry, field) | {"geometry": geometry}
+
+
+def powder_trial(task: tuple[str, int]) -> dict:
+    """Magnitudes at 3-32 mT, with 3% noise and no σ, from a histogram of crystallites.
+
+    Two in three have 20-24 unsorted points and a 100 MHz window. The others have 39 points for each
+    of the windows 25 and 50 MHz.
+    """
+    weighting, seed = task
+    rng, cosines = np.random.default_rng(seed), (np.arange(4000) + 0.5) / 4000
+    field, fwhm, kappa = rng.uniform([3, 5, 0.1], [32, 30, 3])
+    lines = nv.lines(field, np.degrees(np.arccos(cosines)))
+    edges = np.arange(lines.min() - 80, lines.max() + 80)
+    counts = (np.histogram(x, edges, weights=WEIGHTINGS[weighting](cosines))[0] for x in lines.T)
+    dos = esr.Mixture(
+        [esr.Histogram(edges, ndimage.gaussian_filter1d(x, fwhm / 2.355)) for x in counts]
+    )
+    ends = lines.min() - rng.uniform(70, 150), lines.max() + rng.uniform(70, 150)
+    sweeps = [(100, rng.integers(20, 25))] if seed % 3 else [(25, 39), (50, 39)]
+    bath, scans = esr.Bath(peg_strength=kappa), []
+    for window, count in sweeps:
+        f0 = rng.permutation(np.linspace(ends[0], ends[1], count))
+        scan = esr.simulate(
+            dos, f0, window, "up", bath, noise=0.03, detection="magnitude", seed=rng
+        )
+        scans.append(replace(scan, sigma=None))
+    return outcome(scans, "powder", field) | {"weighting": weighting}
 
 
 def summary(rows: pd.DataFrame) -> pd.Series:
-    shares = rows[["refused", "ambiguous", "covered", "any covered"]].astype(float).fillna(0).mean()
-    errors = {"trials": len(rows), "within 2%": (rows.error.abs() < 0.02 * rows.field).mean()}
-    if "bound" in rows:
-        ratios = (rows.error / rows.bound).dropna()
-        errors["rms / bound"] = np.sqrt(np.mean(ratios**2))
-        errors["robust / bound"] = 1.4826 * ratios.abs().median()
-    return pd.concat([shares, pd.Series(errors)])
+    found = {"trials": len(rows), **rows[["reliable", "covered", "total covers"]].mean()}
+    found["within 2%"] = (rows.error.abs() < 0.02 * rows.field).mean()
+    found["reliable, 4 errors off"] = (
+        rows.reliable & (rows.error.abs() > 4 * rows["total error"])
+    ).sum()
+    for name in rows.filter(like="bound"):
+        found[f"rms / {name}"] = np.sqrt(np.mean((rows.error / rows[name]) ** 2))
+    return pd.Series(found)
 
 
 if __name__ == "__main__":
-    trials = trial_count(__doc__, 200)
-    table = run(pair_trial, [(geometry, seed) for geometry in GEOMETRIES for seed in range(trials)])
-    show(table.groupby("geometry", sort=False).apply(summary), "Up/down pairs")
-    table = run(powder_trial, range(2 * trials))
-    bands = pd.cut(table.field, [1, 5, 10, 30, 70]).rename("mT")
-    show(table.groupby(bands, observed=True).apply(summary), "One powder scan of 24 points")
+    trials = trial_count(__doc__, 100)
+    tasks = [
+        (g, seed) for g in GEOMETRIES for seed in range(trials if g == "vector" else trials // 4)
+    ]
+    show(run(crystal_trial, tasks).groupby("geometry", sort=False).apply(summary), "Crystals")
+    show(run(low_field_trial, range(trials)).groupby("geometry").apply(summary), "Low fields")
+    tasks = [(weighting, seed) for weighting in WEIGHTINGS for seed in range(trials // 2)]
+    show(run(powder_trial, tasks).groupby("weighting", sort=False).apply(summary), "Powders")

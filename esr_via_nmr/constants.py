@@ -6,3 +6,5 @@ ELECTRON_MHZ_PER_MT = 28.033
 CARBON_MHZ_PER_MT = 0.0107084
 # Axx, Ayy, Azz and Axz of a first-shell 13C (Rao and Suter 2016, known to us second-hand).
 FIRST_SHELL_MHZ = (189.3, 128.4, 128.9, 24.1)
+# The axial hyperfine coupling of the NV centre's own nitrogen, by its mass number.
+NITROGEN_MHZ = {14: 2.16, 15: 3.03}

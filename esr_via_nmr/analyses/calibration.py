@@ -47,7 +47,7 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
         )
     free = solve(with_edges_free(held, result.quality.error_scale), 1e-3)
     usual = Prior.of_edges(len(points.windows))
-    names = [*usual.names, *numbered("peg_strength", len(points.windows))]
+    names = (*usual.names, *numbered("peg_strength", len(points.windows)))
     theirs = [np.argmin(abs(np.array(held.points.windows) - w)) for w in points.windows]
     index = [
         free.model.index[name.rpartition("_")[0]].start + theirs[int(name.rpartition("_")[2]) - 1]

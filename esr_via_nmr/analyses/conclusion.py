@@ -1,6 +1,6 @@
 """From the model that the search chose to estimates, for any spectrum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
@@ -76,8 +76,8 @@ class Conclusion:
         return list(map(with_model_error, *map(read, kinds)))
 
 
-def conclude(trial: Trial, profiled: bool = True) -> Conclusion:
-    """Polish the fit, judge its residuals and find the intervals. Unless `profiled`, linearly."""
+def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
+    """Polish the fit, judge its residuals and find the intervals. `among` is as for `profile`."""
     if (freed := with_undershoot(trial)) is not trial:
         trial = improved(freed.settled(), [noise_terms])
     optional, judged = trial.choices.optional_noise, trial.judged
@@ -107,7 +107,7 @@ def conclude(trial: Trial, profiled: bool = True) -> Conclusion:
     # The user's σ is believed where the data ask for nothing more, and a misfit is no noise.
     certain = gross or (noise.given.all() and not found.terms and not judged.irregular)
     noises = Noises.around(found, () if certain else optional)
-    statistical = replace(profile(best, quality, profiled), noises=noises, following=following)
+    statistical = replace(profile(best, quality, among), noises=noises, following=following)
     total = total_uncertainty(statistical, trial.edge_prior, trial.constraints)
     return Conclusion(statistical, total, quality, noises.estimates(), converged)
 

@@ -3,18 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from ..arrays import Array
-from ..engine.objective import Objective
 from ..engine.threads import single_threaded
 from ..errors import InputError
 from ..model.constraints import Bounds, Constraints, check_names
 from ..model.parameters import Values
 from ..model.points import Points, Range, Scans, range_in_mhz
-from ..model.readout import DETECTIONS, baseline_name
+from ..model.readout import DETECTIONS
 from ..model.spectra.custom import Builder, Custom
-from ..results.fit import FitResult, Model
+from ..results.fit import FitResult
 from ..results.records import Line
 from ..search.choices import Choices, Terms
 from ..search.lines import find_lines
@@ -25,8 +22,7 @@ from .calibration import Calibration, prior_from
 from .checks.fit import about_fit, about_optimiser
 from .conclusion import Conclusion, conclude, curves_of
 from .lines import assemble, main_lines, shares_and_offsets
-
-_SAVED_BINS = 2000
+from .restore import record_of
 
 
 @single_threaded()
@@ -46,6 +42,7 @@ def fit(
     detection: str | None = None,
     noise: Terms | None = None,
     calibration: Calibration | None = None,
+    nitrogen: int | str | None = None,
 ) -> FitResult:
     """Fit one ESR spectrum of lines to one scan or several. No starting values are needed.
 
@@ -77,6 +74,9 @@ def fit(
         The terms of the noise beyond its floor. By default those that the data demand.
     calibration : FitResult or the path of one, optional
         A fit of an up and a down scan. It gives scans in one direction their sweep's parameters.
+    nitrogen : {14, 15, "none"}, optional
+        With 14 or 15, each line is that nucleus's triplet or doublet, and ``hyperfine_mhz`` their
+        splitting. Otherwise each resolved hyperfine line is a line of its own.
 
     Returns
     -------
@@ -96,11 +96,12 @@ def fit(
         detection=detection,
         noise=noise,
         calibration=prior_from(calibration, points),
+        nitrogen=nitrogen,
     )
     if spectrum is None:
         trial = _constrained(find_lines(points, choices))
-    elif lines is None and shape is None:
-        trial = find_patterns(points, Custom(spectrum), choices)[0]
+    elif lines is None and shape is None and nitrogen is None:
+        trial = find_patterns(points, [Custom(spectrum)], choices)[0]
     else:
         raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
     conclusion = conclude(trial)
@@ -115,7 +116,7 @@ def fit(
         quality=quality,
         parameters=parameters,
         covariance=conclusion.statistical.covariance(list(parameters.values())),
-        model=_record(best),
+        model=record_of(best, choices.calibration),
         scans=points.scans,
         curves=curves_of(best),
         detection=DETECTIONS[best.model.noise.magnitudes],
@@ -160,21 +161,3 @@ def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
         (e.total_ci95 or e.ci95)[1] if e.stderr and e.ci95[0] <= floor else None for e in widths
     ]
     return assemble(places, widths, conclusion.estimates(derived), parents, limits)
-
-
-def _record(best: Objective) -> Model:
-    model, points = best.model, best.points
-    spectrum, structure, histogram = model.spectrum, model.structure, None
-    if isinstance(spectrum, Custom):  # A saved result holds no code, so it gets a table.
-        ends = points.f0 - points.window / 2, points.f0 + points.window / 2
-        edges = np.linspace(np.min(ends), np.max(ends), _SAVED_BINS + 1)
-        histogram = tuple(edges), tuple(np.diff(spectrum.dos(best.families).cdf(edges)).clip(0))
-    return Model(
-        getattr(spectrum, "shape", "custom"),
-        baseline_name(structure.baseline_order),
-        structure.positive_fraction,
-        best.parameters[: model.of_noise.start],
-        best.parameters[model.of_noise],
-        histogram,
-        structure.peg_exponent,
-    )

@@ -1,44 +1,80 @@
-"""From a fit's result, saved or not, back to its objective."""
+"""From an objective to the record that a result keeps of it, and back."""
+
+from dataclasses import fields
+from typing import Any
 
 import numpy as np
 
 from ..engine.objective import Objective
 from ..errors import InputError
 from ..model.constraints import check_bounds
+from ..model.edges import Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import by_number
 from ..model.points import Points
-from ..model.readout import POLYNOMIAL_TERMS
+from ..model.readout import NO_BACKGROUND, POLYNOMIAL_TERMS, baseline_name
 from ..model.spectra.base import Spectrum
+from ..model.spectra.crystal import Crystal
 from ..model.spectra.custom import Builder, Custom
 from ..model.spectra.free_lines import FreeLines
-from ..results.fit import FitResult
+from ..model.spectra.in_field import Assumptions
+from ..model.spectra.powder import PowderSpectrum
+from ..model.wild import clipped_points
+from ..results.field import FieldResult
+from ..results.fit import FitResult, Model
+from ..search.choices import OPTIONS, Choices
+from ..search.trial import Trial
+
+_SAVED_BINS = 2000
 
 
-def objective_of(result: FitResult, builder: Builder | None = None) -> Objective:
+def record_of(best: Objective, calibration: Prior | None) -> Model:
+    model, points = best.model, best.points
+    spectrum, structure, histogram = model.spectrum, model.structure, None
+    if isinstance(spectrum, Custom):  # A saved result holds no code, so it gets a table.
+        ends = points.f0 - points.window / 2, points.f0 + points.window / 2
+        edges = np.linspace(np.min(ends), np.max(ends), _SAVED_BINS + 1)
+        histogram = tuple(edges), tuple(np.diff(spectrum.dos(best.families).cdf(edges)).clip(0))
+    return Model(
+        "custom" if histogram else getattr(spectrum, "shape", "gaussian"),
+        baseline_name(structure.baseline_order),
+        structure.positive_fraction,
+        best.parameters[: model.of_noise.start],
+        best.parameters[model.of_noise],
+        histogram,
+        structure.peg_exponent,
+        structure.shared_shift,
+        getattr(spectrum, "nitrogen", 0),
+        tuple(sorted(getattr(spectrum, "loose", ()))),
+        calibration,
+    )
+
+
+def objective_of(result: FitResult | FieldResult, builder: Builder | None = None) -> Objective:
     """The objective that a fit minimised, at its minimum."""
     saved, points = result.model, Points(result.scans)
-    spectrum: Spectrum = FreeLines(len(result.lines)) if builder is None else Custom(builder)
+    assert saved is not None
     used = np.concatenate([curve.used for curve in result.curves])
-    noise, families = (
-        Noise(points, used, result.detection == "magnitude"),
-        {p.family for p in saved.parameters},
-    )
-    order = len(families & set(POLYNOMIAL_TERMS)) - 1
+    noise = Noise(points, used, result.detection == "magnitude")
+    families = {p.family: p for p in saved.parameters}
+    order = len(families.keys() & set(POLYNOMIAL_TERMS)) - 1
+    if noise.magnitudes and not order and families["baseline"].fixed:
+        order = 0 if families["baseline"].value else NO_BACKGROUND
     structure = Structure(
-        spectrum,
+        _spectrum(result, saved) if builder is None else Custom(builder),
         order,
         "settling" in families,
         positive_fraction=saved.positive_fraction,
         peg_exponent=saved.peg_exponent,
+        shared_shift=saved.shared_shift,
         edges="edge_skew" in families,
     )
     model = Measurement(structure, noise)
     if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:
         raise InputError(
             "The spectrum is not the one that was fitted. If fit() was given a spectrum, pass the "
-            "same to sample(); otherwise pass none."
+            "same as spectrum=; otherwise pass none."
         )
     # Release 1.0.0 saved no noise parameters, but each curve's σ.
     floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
@@ -46,3 +82,31 @@ def objective_of(result: FitResult, builder: Builder | None = None) -> Objective
     objective = Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
     check_bounds(saved.parameters, objective.values[: model.of_noise.start])
     return objective
+
+
+def _spectrum(result: FitResult | FieldResult, saved: Model) -> Spectrum:
+    count = sum(parameter.family == "amplitude" for parameter in saved.parameters)
+    if isinstance(result, FitResult):
+        shape = "pseudo-voigt" if saved.histogram else saved.shape
+        return FreeLines(count, shape, nitrogen=saved.nitrogen)
+    shared: dict[str, Any] = {
+        "assumed": Assumptions(*(result.settings[field.name] for field in fields(Assumptions))),
+        "loose": frozenset(saved.loose),
+        "measures_splitting": result.temperature_k is not None,
+    }
+    if result.geometry == "powder":
+        return PowderSpectrum(**shared)
+    return Crystal(count=count, shape=saved.shape, nitrogen=saved.nitrogen, **shared)
+
+
+def choices_of(result: FitResult | FieldResult) -> Choices:
+    options = {name: value for name, value in result.settings.items() if name in OPTIONS}
+    options["calibration"] = result.model and result.model.calibration
+    return Choices.given(Points(result.scans), **options)
+
+
+def trial_of(result: FitResult) -> Trial:
+    """A fit as the search left it, so that the search can go on from there."""
+    held, choices = objective_of(result), choices_of(result)
+    trial = Trial(held, choices, choices.constraints, clipped_points(held.points))
+    return trial.unfitted(prior=trial.edge_prior) if held.model.structure.edges else trial

@@ -1,6 +1,6 @@
 """The posterior of a fit of lines."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from ..model.parameters import numbered
 from ..model.spectra.custom import Builder
 from ..results.fit import FitResult
 from ..results.posterior import Posterior
-from ..results.records import Curve, Estimate, Line
+from ..results.records import Curve, Estimate, Line, Sampler
 from ..seeds import chosen_seed
 from .checks.fit import about_fit, about_sampler
 from .conclusion import curves
@@ -73,18 +73,14 @@ def sample(
     new_priors = {name: described(name, prior) for name, prior in (priors or {}).items()}
     all_priors = {**result.settings.get("priors", {}), **new_priors}
     target = Target(objective_of(result, spectrum), result.quality, all_priors)
-    proposal, earlier_steps = StudentMixture(*target.ellipsoid()), 0
     if isinstance(result, Posterior) and not new_priors:
-        earlier = _positions(result, target)
-        proposal.learn(earlier)
-        start, earlier_steps = earlier[-1], result.sampler.steps
+        steps = result.sampler.steps
         # Other random numbers than the first run's, even from the same seed.
-        continued = replace(run, seed=run.seed + earlier_steps, min_steps=2 * earlier_steps)
+        continued = replace(run, seed=run.seed + steps, min_steps=2 * steps)
+        draws, sampler = draws_from(target, continued, _positions(result, target))
+        sampler = replace(sampler, steps=sampler.steps + steps)
     else:
-        walkers = max(16, 2 * target.size + 2)
-        start, continued = target.scattered(walkers, np.random.default_rng(run.seed)), run
-    draws, sampler = run_chain(target, start, proposal, continued, evolution=0.2)
-    sampler = replace(sampler, steps=sampler.steps + earlier_steps)
+        draws, sampler = draws_from(target, run)
 
     best, values = target.best, target.physical(draws)
     names, count = best.model.names, best.model.of_noise.start
@@ -131,6 +127,22 @@ def sample(
         seed=run.seed,
         simulated=result.simulated,
     )
+
+
+def draws_from(
+    target: Target,
+    run: Run,
+    earlier: Array | None = None,
+    watched: Callable[[Array], Array] = np.asarray,
+) -> tuple[Array, Sampler]:
+    """As `run_chain`, from around the best fit or from where `earlier` draws stopped."""
+    proposal = StudentMixture(*target.ellipsoid())
+    if earlier is None:
+        start = target.scattered(max(16, 2 * target.size + 2), np.random.default_rng(run.seed))
+    else:
+        proposal.learn(earlier)
+        start = earlier[-1]
+    return run_chain(target, start, proposal, run, evolution=0.2, watched=watched)
 
 
 def _with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:

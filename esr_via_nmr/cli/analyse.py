@@ -41,8 +41,7 @@ def run(arguments: Namespace) -> int:
 def _fit(scans: list[Scan], arguments: Namespace) -> FitResult:
     result = esr.fit(scans, **_model(arguments), **_lines(arguments))
     if arguments.mcmc and result.lines:
-        progress = False if arguments.each else None
-        return esr.sample(result, progress=progress, **_picked(arguments, "seed max_steps"))
+        return esr.sample(result, **_sampling(arguments))
     return result
 
 
@@ -61,9 +60,8 @@ def _field(scans: list[Scan], arguments: Namespace) -> ScanResult:
         "field_range_mt": arguments.field_range,
     }
     options = {name: value for name, value in given.items() if value is not None}
-    if arguments.mcmc:
-        return esr.estimate_field(_fit(scans, arguments), arguments.geometry, **options)
-    options |= _model(arguments) | _lines(arguments)
+    options |= _model(arguments) | _lines(arguments) | _sampling(arguments)
+    options |= _picked(arguments, "mcmc")
     return esr.estimate_field(scans, arguments.geometry, **options)
 
 
@@ -74,11 +72,7 @@ def _check_geometry(arguments: Namespace) -> None:
     """Refuse before any file is read, which may take long."""
     from ..analyses.field.assumptions import geometry_name
 
-    if geometry_name(arguments.geometry) == "powder" and arguments.mcmc:
-        raise InputError(
-            "--mcmc samples lines, and a powder pattern has none. Leave it out: the powder's "
-            "interval comes from profiles of χ²."
-        )
+    geometry_name(arguments.geometry)
 
 
 def _readings(arguments: Namespace) -> list[dict[str, Any]]:
@@ -107,7 +101,11 @@ def _model(arguments: Namespace) -> dict[str, Any]:
 def _lines(arguments: Namespace) -> dict[str, Any]:
     given = {"fix": arguments.fix, "bounds": arguments.bound, "tie": arguments.tie}
     constraints = {name: dict(pairs) for name, pairs in given.items() if pairs}
-    return constraints | _picked(arguments, "lines shape")
+    return constraints | _picked(arguments, "lines shape nitrogen")
+
+
+def _sampling(arguments: Namespace) -> dict[str, Any]:
+    return {"progress": False if arguments.each else None} | _picked(arguments, "seed max_steps")
 
 
 def _picked(arguments: Namespace, names: str) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def build_parser() -> Parser:
     command("fit", "Fit lines: centres, widths and satellites.", *fitting)
     binning = _input, _model, _histogram, _sampling, _output
     command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
-    command("field", "Estimate the magnetic field from the NV lines.", _field, *fitting)
+    command("field", "Fit the NV spectrum for the magnetic field.", _field, *fitting)
     command("simulate", "Write a simulated scan.", _simulation)
     return parser
 
@@ -103,6 +103,7 @@ def _lines(parser: Parser) -> None:
     add(
         "--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], help="default: from the data"
     )
+    add("--nitrogen", choices=["14", "15", "none"], help="each line is this nucleus's multiplet")
     add(
         "--fix",
         type=_assignment,
@@ -137,7 +138,7 @@ def _histogram(parser: Parser) -> None:
 
 def _field(parser: Parser) -> None:
     add = parser.add_argument_group("field").add_argument
-    add("--geometry", help="needed: aligned, 100, 110, 111, an angle as 35deg, vector or powder")
+    add("--geometry", help="needed: aligned, 100, 110, 111, as 35deg, single, vector or powder")
     add("--splitting", type=_frequency, metavar="MHZ", help="fix D; default: fitted, or else 2870")
     add("--temperature", type=float, metavar="KELVIN", help="fix D through the temperature")
     add("--splitting-error", type=_frequency, metavar="MHZ", help="of a D not fitted; default: 1")

@@ -39,7 +39,7 @@ class Solved:
 class Linearised:
     """level = that of `signal` + (δ − `position`) @ `slopes`, with standard normal priors on δ.
 
-    `moves` is what each δ does to the model's parameters, and `held` the Occam factor of those
+    `moves` is what each δ does to the model's parameters, and `held` the whole cost of those
     that press against a bound, and so have no δ.
     """
 
@@ -75,11 +75,14 @@ class Linearised:
         whole = cls(model.noise, signal, slopes, position, moves)
         solved = whole.solved(objective.scatter)
         moved = objective.values + (solved.step - position) @ moves
-        inside = ((objective.lower <= moved) & (moved <= objective.upper))[free] | stated
+        # Under a joint prior no δ belongs to one parameter, so none can be left out.
+        joint = known[:, np.count_nonzero(known, axis=0) > 1].any(axis=1)
+        inside = ((objective.lower <= moved) & (moved <= objective.upper))[free] | joint
         if inside.all():
             return whole
         rest = replace(whole, slopes=slopes[inside], position=position[inside], moves=moves[inside])
-        return replace(rest, held=solved.occam - rest.solved(objective.scatter).occam)
+        occam = solved.occam - rest.solved(objective.scatter).occam
+        return replace(rest, held=occam + np.sum(position[~inside] ** 2))
 
     def solved(self, scatter: Scatter) -> Solved:
         level = self.signal.level

@@ -5,7 +5,7 @@ in its error. Such parameters are profiled: stepped through their range, with th
 Any quantity's interval is the union of its linearised intervals along these paths.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -122,11 +122,14 @@ def within(estimate: Estimate, low: float, high: float) -> Estimate:
     return replace(estimate, ci95=(start, stop), total_ci95=(below, above))
 
 
-def profile(best: Objective, quality: Quality, wanted: bool = True) -> Uncertainty:
-    """Profile the parameters that need it. If that finds a lower minimum, move there."""
+def profile(best: Objective, quality: Quality, among: Collection[str] | None = None) -> Uncertainty:
+    """Profile the parameters that need it. If that finds a lower minimum, move there.
+
+    If families are named in `among`, only those are looked at.
+    """
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
-    return profile_along(best, _nonlinear(best, quality) if wanted else [], variance, z)
+    return profile_along(best, _nonlinear(best, quality, among), variance, z)
 
 
 def profile_along(
@@ -151,18 +154,20 @@ def profile_along(
     return Uncertainty(best, paths, variance, z)
 
 
-def _nonlinear(best: Objective, quality: Quality) -> list[int]:
+def _nonlinear(best: Objective, quality: Quality, among: Collection[str] | None) -> list[int]:
     """Those that are always profiled, then those along which χ² is least like a parabola."""
     families, rest, variance = best.model.family_of, best, quality.error_scale**2
-    always = [index for index in best.free.tolist() if families[index].profiled]
+    wanted = [i for i in best.free.tolist() if among is None or families[i].name in among]
+    always = [index for index in wanted if families[index].profiled]
     for index in always:
         rest = rest.changed(index, fixed=True)
     bent = {}
-    for index in (index for index in rest.free.tolist() if not families[index].linear):
+    for index in (i for i in wanted if not (families[i].linear or families[i].profiled)):
         step = 2 * rest.covariance[index] * np.sqrt(variance / rest.covariance[index, index])
         ends = best.values + np.outer([-1, 1], step)
         inside = ends.clip(best.lower, best.upper)
         chi2 = np.sum(best.scatter.residuals(best.model.signal(inside)) ** 2, axis=-1)
+        chi2 += np.sum(best.prior_residuals(inside) ** 2, axis=-1)
         rise = np.sqrt(np.maximum(chi2 - best.chi2, 0) / variance)
         bent[index] = np.inf if (inside != ends)[:, index].any() else abs(rise - 2).max()
     worst = sorted((index for index in bent if bent[index] > _MOST_BENT), key=lambda i: -bent[i])

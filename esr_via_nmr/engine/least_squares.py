@@ -100,19 +100,17 @@ class _Projected:
         lines = responses[self.amplitudes - model.index["amplitude"].start] * scales[:, None]
         lines = objective.scatter.whiten(lines * model.readout.gain(model.split(values)))
         flat = self._less_background(lines)
-        amplitudes = _non_negative_solution(flat.T, self._less_background(target))
-        target = target - amplitudes @ lines
+        flat = np.hstack([flat, objective.prior_slopes[self.amplitudes] * scales[:, None]])
+        left = np.append(self._less_background(target), -objective.prior_residuals(values))
+        amplitudes = _non_negative_solution(flat.T, left)
         values[self.amplitudes] = amplitudes * scales
-        values[self.background] = self._to_background @ target
-        self._last = (
-            position.tobytes(),
-            (values, self._less_background(target), flat[amplitudes > 0]),
-        )
+        values[self.background] = self._to_background @ (target - amplitudes @ lines)
+        self._last = position.tobytes(), (values, left - amplitudes @ flat, flat[amplitudes > 0])
         return self._last[1]
 
     def residuals(self, position: Array) -> Array:
-        values, residuals, _ = self.evaluate(position)
-        return np.append(residuals, self.objective.prior_residuals(values))
+        """Those of the points, then those of the prior."""
+        return self.evaluate(position)[1]
 
     def jacobian(self, position: Array) -> Array:
         """Kaufman's form: the model's Jacobian, less what the linear parameters can absorb."""
@@ -120,9 +118,10 @@ class _Projected:
         slopes = self.objective.scatter.slopes(
             self.objective.jacobian(values, self.searched), self._level
         )
-        jacobian, span = self._less_background(slopes).T, np.linalg.qr(lines.T)[0]
         known = self.objective.sensitivity(values, self.searched) @ self.objective.prior_slopes
-        return np.vstack([span @ (span.T @ jacobian) - jacobian, known.T])
+        jacobian = np.hstack([self._less_background(slopes), known]).T
+        span = np.linalg.qr(lines.T)[0]
+        return span @ (span.T @ jacobian) - jacobian
 
 
 def _non_negative_solution(matrix: Array, target: Array) -> Array:

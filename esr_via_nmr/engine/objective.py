@@ -96,16 +96,27 @@ class Objective:
         )
 
     @cached_property
+    def _prior(self) -> tuple[Array, Array]:
+        """The terms of the parameters' own priors, the spectrum's and the sweep's."""
+        names, by_name = self.model.names, {p.name: p for p in self.parameters}
+        unit = dict(zip(names, np.eye(len(names)), strict=True))
+        own = ((p.name, *p.prior) for p in self.parameters if p.prior)
+        terms = [(unit[name] / spread, mean / spread) for name, mean, spread in own]
+        pairs = self.model.spectrum.alike(by_name)
+        terms += [((unit[one] - unit[other]) / spread, 0.0) for one, other, spread in pairs]
+        if (prior := self.model.structure.prior) and prior.names:
+            slopes = prior.whitener @ np.equal.outer(prior.names, names)
+            terms += zip(slopes, prior.whitener @ prior.mean, strict=True)
+        slopes = np.reshape([slope for slope, _ in terms], (-1, len(names))).T
+        return slopes, np.array([offset for _, offset in terms])
+
+    @property
     def prior_slopes(self) -> Array:
         """d `prior_residuals` / d parameter, shape (parameters, terms of the prior)."""
-        prior = self.model.structure.prior
-        if prior is None or not prior.names:
-            return np.zeros((len(self.values), 0))
-        return np.equal.outer(self.model.names, prior.names) @ prior.whitener.T
+        return self._prior[0]
 
     def prior_residuals(self, values: Array) -> Array:
-        prior, rows = self.model.structure.prior, values @ self.prior_slopes
-        return rows - prior.whitener @ prior.mean if prior and prior.names else rows
+        return values @ self._prior[0] - self._prior[1]
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -141,7 +152,8 @@ class Objective:
         A parameter that the data leave open is given a spread of three times its scale. That
         keeps the matrix regular, so the other parameters keep their errors.
         """
-        spread = [1e4 if self.model.family_of[i].linear else 3.0 for i in self.free]
+        families, parameters = self.model.family_of, self.parameters
+        spread = [1e4 if families[i].linear or parameters[i].prior else 3.0 for i in self.free]
         chain = self.sensitivity(self.values, self.free)
         known = chain @ self.prior_slopes
         stacked = np.vstack(

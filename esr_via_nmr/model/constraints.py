@@ -46,6 +46,15 @@ class Constraints:
             {name: v for name, v in self.bounds.items() if not name.startswith(numbered)},
         )
 
+    def beside(self, families: Iterable[str]) -> "Constraints":
+        """Those that have nothing to do with these families."""
+        words = re.compile(rf"\b({'|'.join(families)})(_\d+)?\b")
+        return Constraints(
+            {name: v for name, v in self.fix.items() if not words.match(name)},
+            {name: v for name, v in self.bounds.items() if not words.match(name)},
+            {name: v for name, v in self.tie.items() if not words.search(f"{name} {v}")},
+        )
+
     def applied(
         self, parameters: Sequence[Parameter], families: Sequence[Family]
     ) -> list[Parameter]:
@@ -61,7 +70,7 @@ class Constraints:
         )
         if value is not None or (formula is not None and str(formula).strip() != name):
             lower, upper = (end if np.isfinite(end) else None for end in domain)
-            parameter = replace(parameter, lower=lower, upper=upper, fixed=False, tie=None)
+            parameter = Parameter(name, parameter.value, parameter.scale, lower, upper)
             if value is None or name in self.tie:
                 parameter = replace(parameter, tie=str(formula))
             else:

@@ -59,7 +59,7 @@ def _size(shift_mhz: float) -> float:
 class Prior:
     """A Gaussian prior on the parameters with these `names`."""
 
-    names: list[str]
+    names: tuple[str, ...]
     mean: Array
     covariance: Array
 
@@ -76,7 +76,7 @@ class Prior:
             for name, spread in ({"shift_mhz": SHIFT_SPREAD_MHZ} | EDGE_SPREADS).items()
         }
         spreads["edge_twist"] *= size
-        names = [name for family in spreads for name in numbered(family, windows)]
+        names = tuple(name for family in spreads for name in numbered(family, windows))
         between = np.where(np.eye(windows), 1, _BETWEEN_WINDOWS)
         return cls(
             names, np.zeros(len(names)), np.kron(np.diag(np.square([*spreads.values()])), between)
@@ -85,9 +85,8 @@ class Prior:
     def only(self, names: Sequence[str]) -> "Prior":
         """The marginal prior of those that are among `names`."""
         kept = [index for index, name in enumerate(self.names) if name in names]
-        return Prior(
-            [self.names[i] for i in kept], self.mean[kept], self.covariance[np.ix_(kept, kept)]
-        )
+        own = tuple(self.names[index] for index in kept)
+        return Prior(own, self.mean[kept], self.covariance[np.ix_(kept, kept)])
 
     @cached_property
     def whitener(self) -> Array:

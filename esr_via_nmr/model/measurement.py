@@ -20,7 +20,7 @@ from .scatter import Scatter
 from .spectra.base import Spectrum
 from .sweep import Sweep, SweepForm
 
-_STEP = 1e-6
+_STEP, _LARGE = 1e-6, 5000
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,9 @@ class Measurement:
             index = self.index[family.name]
             step = _STEP * scales[index]
             row[index] += np.where(row[index] + step > family.domain[1], -step, step)
-        responses, *others = self.responses(nudged)
+        # Large arrays are quicker one by one, since they then stay in the processor's cache.
+        large = self.spectrum.count * len(self.points) > _LARGE
+        responses, *others = map(self.responses, nudged) if large else self.responses(nudged)
         amplitudes, jacobian = (
             vector[self.index["amplitude"]],
             np.zeros((len(vector), len(self.points))),
@@ -146,6 +148,8 @@ class Measurement:
                 change = change.sum(axis=0) * self.sweep.members
             elif family.count is None:
                 change = change.sum(axis=0)
+            else:
+                change = change[family.first : family.first + family.count]
             jacobian[index] = change / (row - vector)[index, None]
         values = self.split(vector)
         for name, shape in self.sweep.edge_shapes(

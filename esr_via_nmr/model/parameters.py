@@ -1,7 +1,7 @@
 """Parameters, and the families in which each stage of the model declares them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,10 @@ POSITIVE, SHARE = (0.0, np.inf), (0.0, 1.0)
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter of a model, in physical units. A `scale` is a typical change in it."""
+    """One parameter of a model, in physical units. A `scale` is a typical change in it.
+
+    A `prior` is the mean and the standard deviation of a Gaussian, which enters χ².
+    """
 
     name: str
     value: float
@@ -26,6 +29,7 @@ class Parameter:
     upper: float | None = None
     fixed: bool = False
     tie: str | None = None
+    prior: tuple[float, float] | None = None
 
     @property
     def free(self) -> bool:
@@ -40,6 +44,10 @@ class Parameter:
     def bounds(self) -> tuple[float, float]:
         lower = -np.inf if self.lower is None else self.lower
         return lower, np.inf if self.upper is None else self.upper
+
+    def started(self, start: Start) -> "Parameter":
+        """At its value in `start`, if it has one, or as near as its bounds allow."""
+        return replace(self, value=float(np.clip(start.get(self.name, self.value), *self.bounds)))
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,8 @@ class Family:
         With a pedestal, a sampler moves in u = log(value + pedestal), under the prior e^(−decay·u).
     ordered : bool
         Whether the members are places, which a sampler must keep in order.
+    first : int
+        In a spectrum, the component that the first member acts on.
     """
 
     name: str
@@ -73,6 +83,7 @@ class Family:
     pedestal: float | None = None
     decay: float = 0.0
     ordered: bool = False
+    first: int = 0
 
     @property
     def names(self) -> list[str]:

@@ -170,6 +170,12 @@ class Points:
             known = (self.overlaps | (alike & (windows > 0))) @ known
         return known
 
+    def sees(self, frequencies: Array, reach: float) -> Array:
+        """Whether some point's window comes within `reach` of each frequency."""
+        starts = np.sort(self.f0 - self.window / 2 - reach)
+        stops = np.sort(self.f0 + self.window / 2 + reach)
+        return np.searchsorted(starts, frequencies) > np.searchsorted(stops, frequencies)
+
     @property
     def simulated(self) -> bool:
         return any(scan.simulated for scan in self.scans)

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .base import ScanResult, estimate_cells
+from .fit import Model
 from .records import Estimate, Record, Sampler
+
+COMPONENTS = ("largest_component_mt", "middle_component_mt", "smallest_component_mt")
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Alternative(Record):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FieldResult(ScanResult):
-    """A magnetic field. Every `Estimate` holds the statistical error alone.
+    """A magnetic field. The model error of each `Estimate` holds all its systematic errors.
 
     Attributes
     ----------
@@ -47,12 +50,14 @@ class FieldResult(ScanResult):
     field_mt : Estimate
         The magnitude.
     systematic_mt : mapping of cause to float
-        The standard error of the magnitude from each of ``splitting``, ``angle`` and
-        ``sweep_shift`` that applies.
+        The standard error of the magnitude from each of ``splitting``, ``angle``, ``strain``,
+        ``places``, ``orientation`` and ``sweep_shift`` that applies.
     alternatives : tuple of Alternative
         Empty unless the answer is ambiguous.
     components_mt : tuple of Estimate
         For ``vector``, along the cubic axes, largest first. Signs and order cannot be measured.
+    angle_deg : Estimate or None
+        For ``single``, between the field and the NV axis.
     splitting_mhz : Estimate
         The zero-field splitting D. It has no error if it was assumed.
     temperature_k : Estimate or None
@@ -60,9 +65,11 @@ class FieldResult(ScanResult):
     splitting_systematic_mhz : mapping of cause to float
         As `systematic_mt`, for a D that the lines determine.
     assignments : tuple of Assignment
-        One for each of `lines`. A powder has neither.
+        One for each of `lines`, which are fitted freely, as a check. A powder has neither.
     parameters : mapping of name to Estimate
-        The other parameters of a powder pattern.
+        The other parameters of the fit, such as ``fwhm_mhz``, ``strain_mhz`` and ``abundance``.
+    model : Model or None
+        As for a fit. None in a result of release 1.0.0.
     sampler : Sampler or None
         Set if the errors come from a posterior.
     """
@@ -80,6 +87,8 @@ class FieldResult(ScanResult):
     assignments: tuple[Assignment, ...]
     parameters: Mapping[str, Estimate]
     sampler: Sampler | None
+    angle_deg: Estimate | None = None
+    model: Model | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,9 +101,12 @@ class FieldResult(ScanResult):
 
     @property
     def measured(self) -> dict[str, Estimate]:
-        """The magnitude, and the components, D and the temperature if they were measured."""
-        names = ("largest_component_mt", "middle_component_mt", "smallest_component_mt")
-        found = {"field_mt": self.field_mt, **dict(zip(names, self.components_mt, strict=False))}
+        """The magnitude, and its direction, D and the temperature if they were measured."""
+        found = {"field_mt": self.field_mt} | dict(
+            zip(COMPONENTS, self.components_mt, strict=False)
+        )
+        if self.angle_deg:
+            found["angle_deg"] = self.angle_deg
         if self.temperature_k:
             found |= {"splitting_mhz": self.splitting_mhz, "temperature_k": self.temperature_k}
         return found

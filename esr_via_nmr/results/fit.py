@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..model.edges import Prior
 from ..model.spectra.histogram import Histogram
 from ..model.spectra.lines import PseudoVoigt
 from ..model.spectra.mixture import Mixture
+from ..nv.nitrogen import projections
 from .base import ScanResult
 from .records import Estimate, Parameter, Record
 
@@ -19,6 +21,7 @@ class Model(Record):
 
     `noise` holds the noise's parameters. A user's own spectrum has the shape ``custom``, and its
     bin edges and weights in `histogram`. With a `peg_exponent`, κ goes as the window to minus that.
+    `nitrogen` is a mass number or 0, and `loose` names the options of a field's fit that are free.
     """
 
     shape: str
@@ -28,6 +31,10 @@ class Model(Record):
     noise: tuple[Parameter, ...] = ()
     histogram: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     peg_exponent: float | None = None
+    shared_shift: bool = False
+    nitrogen: int = 0
+    loose: tuple[str, ...] = ()
+    calibration: Prior | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,10 +71,13 @@ class FitResult(ScanResult):
         if not any(line.weight.value for line in self.lines):
             return None
         fraction = self.parameters["lorentz_fraction"].value
-        return Mixture(
-            [PseudoVoigt(x.center_mhz.value, x.fwhm_mhz.value, fraction) for x in self.lines],
-            [line.weight.value for line in self.lines],
-        )
+        offsets = float(self.parameters.get("hyperfine_mhz", 0)) * projections(self.model.nitrogen)
+        lines = [
+            PseudoVoigt(line.center_mhz.value + offset, line.fwhm_mhz.value, fraction)
+            for line in self.lines
+            for offset in offsets.tolist()
+        ]
+        return Mixture(lines, np.repeat([line.weight.value for line in self.lines], len(offsets)))
 
     @property
     def line_numbers(self) -> list[int]:

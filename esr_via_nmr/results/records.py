@@ -22,6 +22,7 @@ GRAVE = (
     "no_line",
     "not_converged",
     "ambiguous_field",
+    "low_field",
     "wrong_geometry",
     "satellite_mismatch",
 )

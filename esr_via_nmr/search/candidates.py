@@ -11,6 +11,7 @@ from ..model.spectra.lines import line_cdf
 _PLACES = 150
 # More than this is not noise, but lines all over the scan.
 _MOST_INFLATION = 20.0
+_MOST_SKEW = 2.0
 
 
 class Candidate(NamedTuple):
@@ -71,8 +72,11 @@ def _best(centers: Array, widths: Array, overlap: Array, norm: Array) -> Candida
     worth = areas.clip(0) * overlap
     z = areas * np.sqrt(norm)
     # The interquartile range of a standard normal is 1.35. Lines widen it too, so half is believed.
-    spread = np.ptp(np.quantile(z, [0.25, 0.75], axis=1), axis=0) / 1.35
-    inflation = (spread**2 / 2).clip(1, _MOST_INFLATION)
+    lowest, low, middle, high = np.quantile(z, [0.08, 0.25, 0.4, 0.75], axis=1)
+    # Noise spreads to both sides, but many lines only upwards. This range is 1.15 for noise.
+    spread = np.minimum((high - low) / 1.35, _MOST_SKEW * (middle - lowest) / 1.15)
+    # Whatever inflates narrow boxes inflates wide ones too, though those are too few to show it.
+    inflation = np.maximum.accumulate(spread**2 / 2).clip(1, _MOST_INFLATION)
     net = worth / inflation[:, None]
     # The first of equals, so that rounding does not decide.
     row, column = np.unravel_index(np.argmax(net >= net.max() * (1 - 1e-9)), net.shape)

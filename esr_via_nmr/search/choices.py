@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
+from ..constants import NITROGEN_MHZ
 from ..engine.noise_fit import PRICES
 from ..errors import InputError, check_choice, check_count, check_number
 from ..model.constraints import Bounds, Constraints
@@ -30,6 +32,7 @@ class Choices:
     detection: str | None = None
     noise: tuple[str, ...] | None = None
     calibration: Prior | None = None
+    nitrogen: int | str | None = None
 
     @classmethod
     def given(
@@ -47,6 +50,7 @@ class Choices:
         detection: str | None = None,
         noise: Terms | None = None,
         calibration: Prior | None = None,
+        nitrogen: int | str | None = None,
     ) -> "Choices":
         """From the arguments of `fit`. `peg_strength` is short for fixing that family."""
         if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
@@ -63,6 +67,7 @@ class Choices:
             None if detection is None else check_choice("detection", detection, DETECTIONS),
             None if noise is None else _noise_terms(noise),
             calibration,
+            nitrogen_choice(nitrogen),
         )
         if detection == "magnitude" and points.signal.min() < 0:
             raise InputError(
@@ -84,6 +89,11 @@ class Choices:
                 "the shape, or make it pseudo-voigt."
             )
         return choices
+
+    @property
+    def mass_number(self) -> int:
+        """Of the nitrogen that was asked for, or else 0."""
+        return self.nitrogen if isinstance(self.nitrogen, int) else 0
 
     @property
     def line_shape(self) -> str | None:
@@ -135,6 +145,17 @@ class Choices:
     def settings(self) -> dict[str, Any]:
         options = {name: value for name, value in vars(self).items() if name != "constraints"}
         return options | vars(self.constraints) | {"calibration": bool(self.calibration)}
+
+
+# The arguments of `fit` that make the choices.
+OPTIONS = signature(Choices.given).parameters.keys() - {"points"}
+
+
+def nitrogen_choice(nitrogen: int | str | None) -> int | str | None:
+    if nitrogen is None:
+        return None
+    name = check_choice("nitrogen", str(nitrogen).lower(), [*map(str, NITROGEN_MHZ), "none"])
+    return int(name) if name.isdecimal() else name
 
 
 def _noise_terms(noise: Terms) -> tuple[str, ...]:

@@ -26,6 +26,7 @@ from .moves.lines import (
     lines_of,
     merge_humps,
     noise_for_lines,
+    realign,
     remove,
     reshape,
     to_background,
@@ -34,6 +35,7 @@ from .moves.lines import (
 )
 from .moves.readout import as_magnitudes
 from .moves.sweep import with_edges, with_undershoot
+from .multiplets import gathered
 from .score import on_edge
 from .starts import matched
 from .trial import Trial
@@ -80,7 +82,12 @@ def find_lines(points: Points, choices: Choices) -> Trial:
             found.append(improved(grown, _MOVES))
         if _beyond_doubt(found[-1]):
             break
-    return _with_count(min(found, key=lambda trial: trial.score))
+    best = min(found, key=lambda trial: trial.score)
+    if nitrogen := choices.mass_number:
+        lines, _ = gathered(lines_of(best), nitrogen)
+        best = with_lines(best, lines, nitrogen=nitrogen, combs=False).fitted().settled()
+        best = improved(best, (realign, *_MOVES))
+    return _with_count(best)
 
 
 def _has_a_chance(grown: Trial, best: Trial) -> bool:

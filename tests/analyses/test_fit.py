@@ -332,3 +332,10 @@ def test_what_is_fitted_can_be_simulated():
     assert result.model.baseline == "quadratic"
     assert result.parameters["shift_mhz_1"].value == pytest.approx(1.5, abs=0.02)
     assert result.parameters["undershoot_1"].value == pytest.approx(0.7, abs=0.1)
+
+
+def test_lines_that_fill_patches_of_a_scan_are_no_correlated_noise(scan_of):
+    centers = np.array([2623, 2699, 2725, 2795, 3067, 3117, 3133, 3179])
+    f0 = np.unique(2.0 * np.round((centers[:, None] + np.arange(-24, 25)) / 2))
+    result = esr.fit(scan_of([(center, 5.2, 1) for center in centers], 6, noise=0.02, f0=f0))
+    assert [line.center_mhz.value for line in result.lines] == pytest.approx(centers, abs=0.3)

@@ -4,7 +4,6 @@ import functools
 
 import numpy as np
 import pytest
-from scipy.optimize import curve_fit
 
 import esr_via_nmr as esr
 
@@ -14,7 +13,7 @@ NVSIM = {
     "coil_row19": ([2581, 2991, 3114, 3206, 3373, 3448], [2369, 2877, 3034]),
     "coil_row29": ([2621, 2950, 3033, 3114, 3260, 3330], [2462, 2853]),
     "coil_row39": ([2557, 2670, 2839, 2917, 2967, 3035, 3154, 3216], []),
-    "coil_row49": ([2658, 2727, 2837, 2892, 2919, 2969, 3056], [3102]),  # 3102 is tested below.
+    "coil_row49": ([2658, 2727, 2837, 2892, 2919, 2969, 3056, 3104], []),
     "coil_row59": ([2759, 2792, 2847, 2877, 2888, 2916, 2966, 2992], []),
 }
 FIELDS_MT = dict(zip(NVSIM, [25.45, 21.34, 17.17, 12.99, 8.79, 4.61], strict=True))
@@ -33,25 +32,17 @@ def test_odmr_lines_and_their_field(measured, name):
     rest = [center for center in found if all(abs(center - weak) > 5 for weak in optional)]
     assert rest == pytest.approx(required, abs=2)
     field = esr.estimate_field(result, "vector")
-    assert field.field_mt.value == pytest.approx(FIELDS_MT[name], rel=0.01)
+    assert field.field_mt.value == pytest.approx(FIELDS_MT[name], rel=0.003)
     assert field.splitting_mhz.value == pytest.approx(2873.5, abs=1) and not field.alternatives
 
 
-@pytest.mark.xfail(strict=True, reason="the peak lies at 3104.3 MHz, as the next test shows")
-def test_last_line_of_row_49_is_where_listed(measured):
-    last = fitted(measured / "nvsim" / "coil_row49.csv").lines[-1]
-    assert last.center_mhz.value == pytest.approx(3102, abs=2)
-
-
-def test_last_line_of_row_49_matches_a_plain_gaussian_fit(measured):
-    def peak(f, center, sigma, height, level):
-        return height * np.exp(-(((f - center) / sigma) ** 2) / 2) + level
-
-    result = fitted(measured / "nvsim" / "coil_row49.csv")
-    f0, signal = result.scans[0].f0_mhz, 1e6 * result.scans[0].signal
-    near = abs(f0 - 3102) < 22
-    plain, _ = curve_fit(peak, f0[near], signal[near], [3102, 4, 3, 0.5])
-    assert result.lines[-1].center_mhz.value == pytest.approx(plain[0], abs=0.2)
+def test_a_stray_line_leaves_a_measured_field_alone(measured):
+    (scan,) = esr.read_scans(measured / "nvsim" / "coil_row39.csv", window_mhz=0)
+    stray = 0.5 * scan.signal.max() * np.exp(-(((scan.f0_mhz - 2760) / 6) ** 2))
+    field = esr.estimate_field(
+        esr.Scan(scan.f0_mhz, np.hypot(scan.signal, stray), None, 0), "vector"
+    )
+    assert field.field_mt.value == pytest.approx(FIELDS_MT["coil_row39"], rel=0.003)
 
 
 @pytest.mark.parametrize(

@@ -201,7 +201,7 @@ def _with_model_errors(peaks: tuple[Line, ...], search: Trial) -> tuple[Line, ..
     The histogram's sweep has no edges. So where the fit needed them, the interval also reaches to
     what it found for that line.
     """
-    fitted = lines_from(conclude(search, profiled=False)) if peaks and search.points.windows else ()
+    fitted = lines_from(conclude(search, among=())) if peaks and search.points.windows else ()
     needed = search.structure.edges or search.objective.families["undershoot"].any()
 
     def total(peak: Line, name: str) -> Estimate | None:

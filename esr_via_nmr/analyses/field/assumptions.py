@@ -1,39 +1,18 @@
 """What the user states about the sample, checked."""
 
 import re
-from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ...constants import ZERO_FIELD_SPLITTING_MHZ
 from ...errors import InputError, check_number
+from ...nv.geometry import CRYSTAL_DIRECTIONS
 from ...nv.levels import MAX_FIELD_MT, splitting_at
-
-DIRECTIONS = {"100": (1, 0, 0), "110": (1, 1, 0), "111": (1, 1, 1)}
 
 _CHOICES = (
     "aligned (along the NV axis); 100, 110 or 111 (along that crystal direction); an angle to the "
-    "NV axis from 0 to 90°, such as 35deg; vector (a single crystal, direction unknown); or powder"
+    "NV axis from 0 to 90°, such as 35deg; single (both lines of one NV centre, angle unknown); "
+    "vector (all four axes of a crystal, direction unknown); or powder"
 )
-
-
-@dataclass(frozen=True)
-class Assumptions:
-    """The arguments of `estimate_field`. `given_splitting_mhz` is None if D may be fitted."""
-
-    geometry: str
-    given_splitting_mhz: float | None
-    splitting_error_mhz: float
-    angle_error_deg: float
-    field_range_mt: tuple[float, float]
-
-    @property
-    def splitting_mhz(self) -> float:
-        return self.given_splitting_mhz or ZERO_FIELD_SPLITTING_MHZ
-
-    @property
-    def field_range_in_words(self) -> str:
-        return "between {:g} and {:g} mT".format(*self.field_range_mt)
 
 
 def geometry_name(geometry: Any) -> str:
@@ -45,7 +24,7 @@ def geometry_name(geometry: Any) -> str:
             f"Python) to {_CHOICES}."
         )
     name = str(geometry).strip().lower().strip("[]<>")
-    if name in ("aligned", "vector", "powder", *DIRECTIONS):
+    if name in ("aligned", "single", "vector", "powder", *CRYSTAL_DIRECTIONS):
         return name
     if isinstance(geometry, Real) and not isinstance(geometry, bool):
         name = f"{float(geometry):f}deg"

@@ -2,15 +2,19 @@
 
 from typing import Any
 
+from ...engine.mcmc.chains import MAX_STEPS, Run
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
 from ...model.points import Scans
+from ...model.spectra.in_field import Assumptions
 from ...nv.levels import MAX_FIELD_MT
 from ...results.base import Result
 from ...results.field import FieldResult
 from ...results.fit import FitResult
+from ...results.posterior import Posterior
+from ...seeds import chosen_seed
 from ..fit import fit
-from .assumptions import Assumptions, field_range, geometry_name, given_splitting
+from .assumptions import field_range, geometry_name, given_splitting
 from .crystal import crystal_field
 from .powder import powder_field
 
@@ -25,18 +29,23 @@ def estimate_field(
     angle_error_deg: float = 1.0,
     splitting_error_mhz: float = 1.0,
     field_range_mt: tuple[float, float] = (0.0, MAX_FIELD_MT),
+    nitrogen: int | str | None = None,
+    mcmc: bool = False,
+    seed: int | None = None,
+    max_steps: int = MAX_STEPS,
+    progress: bool | None = None,
     **fit_options: Any,
 ) -> FieldResult:
-    """The magnetic field, through the exact spin-1 Hamiltonian of the NV centre.
+    """The magnetic field, from a fit of the NV centre's whole spectrum to the scans.
 
     Parameters
     ----------
     source : Scan, list of Scan, FitResult or Posterior
-        Scans are fitted first. A fit's covariance or a posterior's samples are carried through.
+        A fit gives its scans, its options and the starting points. A posterior also sets `mcmc`.
     geometry : str or float
         Required. ``"aligned"``; a crystal direction ``"100"``, ``"110"`` or ``"111"``; the angle
-        to the NV axis in degrees, as ``35`` or ``"35deg"``; ``"vector"`` for a single crystal in
-        any direction; or ``"powder"``.
+        to the NV axis in degrees, as ``35`` or ``"35deg"``; ``"single"`` for both lines of one NV
+        centre at any angle; ``"vector"`` for a crystal in any direction; or ``"powder"``.
     splitting_mhz, temperature_k : float, optional
         Either one fixes the zero-field splitting D. By default D is fitted if the lines determine
         it, and is 2870 MHz otherwise.
@@ -45,6 +54,10 @@ def estimate_field(
         systematic errors.
     field_range_mt : (low, high)
         Only these fields are considered, up to 100 mT.
+    nitrogen : {14, 15, "none"}, optional
+        The hyperfine structure. By default what the data show.
+    mcmc, seed, max_steps, progress
+        With `mcmc`, the field is sampled. The others are as for `sample`.
     **fit_options
         As for `fit`, if `source` holds scans. A powder takes neither `lines` nor `shape`.
 
@@ -60,16 +73,21 @@ def estimate_field(
         field_range(field_range_mt),
     )
     settings = {**vars(assumed), "temperature_k": temperature_k and float(temperature_k)}
+    if isinstance(source, Posterior):
+        mcmc, seed = True, source.seed if seed is None else seed
+    run = Run(chosen_seed(seed), max_steps, progress) if mcmc else None
+    if nitrogen is not None and (assumed.geometry == "powder" or not isinstance(source, Result)):
+        fit_options["nitrogen"] = nitrogen
     if assumed.geometry == "powder":
         if isinstance(source, FitResult):
             raise InputError("A powder pattern is not made of lines. Pass the scans, not a fit.")
-        return powder_field(source, assumed, settings, **fit_options)
+        return powder_field(source, assumed, settings, run, **fit_options)
     if isinstance(source, Result) and not isinstance(source, FitResult):
         raise InputError(
             f"A {source.kind} result cannot be used. Pass scans, a fit or a posterior."
         )
     if "spectrum" in fit_options or (isinstance(source, FitResult) and source.model.histogram):
-        raise InputError("The field is read from free lines. Fit without a spectrum of your own.")
+        raise InputError("The field has its own spectrum. Fit without a spectrum of your own.")
     if not isinstance(source, FitResult):
         source = fit(source, **fit_options)
     elif fit_options:
@@ -77,4 +95,4 @@ def estimate_field(
             f"The lines are already fitted, so {', '.join(fit_options)} cannot apply. "
             "Pass that to fit(), or pass the scans here."
         )
-    return crystal_field(source, assumed, settings)
+    return crystal_field(source, assumed, settings, run, nitrogen)

@@ -1,62 +1,127 @@
-"""Naming each line: an NV transition, a first-shell 13C satellite, or neither."""
+"""Naming each free line: an NV transition, a first-shell 13C satellite, or neither."""
 
-from collections.abc import Iterator
-from functools import cache
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+from typing import cast
 
 import numpy as np
 
 from ...arrays import Array
-from ...nv.carbon import satellites
+from ...engine.objective import Objective
+from ...model.spectra.crystal import Crystal, state_of
+from ...nv.geometry import acute
 from ...results.field import Assignment
-from .geometry import magnitude
-from .solution import Solution
+from ...results.records import Line
+from ...search.crystals import MERGED
+from ...search.score import like_satellites, tall
 
 _BRANCHES = ("lower", "upper")
-# The three carbon sites repeat every 120°, and mirror each other. An angle alone leaves this open.
-_AZIMUTHS_DEG = (0, 20, 40, 60)
-_TENSOR_ERROR_MHZ = 5.0
-# A satellite is at most this share of its line, and at least this share of the strongest satellite.
-_STRONGEST, _FAINTEST = 0.35, 0.3
+# A transition under this share of the usual area shows no line.
+_FAINT = 0.1
 
 
-def label_lines(solution: Solution) -> tuple[Assignment, ...]:
-    """One assignment for each line of the fit."""
-    matching, unknowns = solution.equations.matching, solution.unknowns
-    evidence = matching.evidence
-    transitions = evidence.geometry.transitions(unknowns)
-    angles = np.repeat(evidence.geometry.angles(unknowns), 2)
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """The free `lines` beside the `best` fit of a crystal."""
 
-    def label(role: str, parts: Array, predicted: float) -> Assignment:
-        branches = {_BRANCHES[part % 2] for part in parts}
-        branch = branches.pop() if len(branches) == 1 else "both"
-        return Assignment(role, branch, tuple(angles[parts]), predicted)
+    best: Objective
+    lines: tuple[Line, ...]
 
-    @cache
-    def places(part: int) -> Array:
-        return transitions[part] + satellite_offsets(unknowns, angles[part], part % 2)
+    @property
+    def crystal(self) -> Crystal:
+        return cast(Crystal, self.best.model.spectrum)
 
-    def as_satellite(line: int) -> Iterator[tuple[float, Assignment]]:
-        center = evidence.centers[line]
-        reach = _TENSOR_ERROR_MHZ + 2 * evidence.tolerances[line]
-        for parent, part in np.argwhere(matching.members):
-            if evidence.weights[line] < _STRONGEST * evidence.weights[parent]:
-                for place in places(part):
-                    if abs(place - center) < reach:
-                        yield abs(place - center), label("satellite", np.array([part]), place)
+    @cached_property
+    def rows(self) -> Array:
+        """Each line's centre, FWHM and weight."""
+        return np.array(
+            [(x.center_mhz.value, x.fwhm_mhz.value, x.weight.value) for x in self.lines]
+        )
 
-    labels = []
-    for line, members in enumerate(matching.members):
-        if members.any():
-            labels.append(label("nv", np.flatnonzero(members), transitions[members].mean()))
-        else:
-            nearest = min(as_satellite(line), key=lambda pair: pair[0], default=None)
-            labels.append(nearest[1] if nearest else Assignment("unexplained"))
-    return tuple(labels)
+    @cached_property
+    def places(self) -> Array:
+        """Where the field puts each transition's hyperfine lines."""
+        values = dict(self.best.families)
+        return self.crystal.places(values | {"displacement_mhz": 0 * values["displacement_mhz"]})
 
+    @cached_property
+    def scanned(self) -> Array:
+        return self.best.points.sees(self.places.mean(axis=1), self.best.named["fwhm_mhz"] / 2)
 
-def satellite_offsets(unknowns: Array, angle_deg: float, branch: int) -> Array:
-    """The offsets of one transition's satellites that are strong enough to be seen."""
-    field, splitting = float(magnitude(unknowns)), unknowns[-1]
-    found = [satellites(field, angle_deg, azimuth, splitting) for azimuth in _AZIMUTHS_DEG]
-    offsets, weights = np.concatenate(found, axis=-1)[:, branch]
-    return offsets[weights > _FAINTEST * weights.max()]
+    @cached_property
+    def shown(self) -> Array:
+        """Whether each transition was scanned, and has an area."""
+        areas = self.best.families["amplitude"][: self.crystal.transitions] * self.scanned
+        return areas > _FAINT * areas.sum() / max(self.scanned.sum(), 1)
+
+    @cached_property
+    def members(self) -> Array:
+        """Whether each transition is part of each line, shape (lines, transitions)."""
+        values, (centers, widths, _) = self.best.families, self.rows.T[..., None]
+        gaps = abs(centers[..., None] - self.crystal.places(values)).min(axis=-1)
+        # The middle of a multiplet that was fitted as one line need not be a line itself.
+        gaps = np.minimum(gaps, abs(centers - self.crystal.places(values).mean(axis=-1)))
+        reach = MERGED * np.hypot(widths, values["fwhm_mhz"])
+        strays = abs(centers - values["stray_mhz"]).min(axis=1, initial=np.inf)
+        return (gaps < reach) & (gaps.min(axis=1) < strays)[:, None]
+
+    @cached_property
+    def missing(self) -> Array:
+        """The frequencies of the transitions that were scanned and show no line."""
+        return np.sort(self.places.mean(axis=1)[self.scanned & ~self.shown])
+
+    @cached_property
+    def nearest_satellites(self) -> tuple[Array, Array]:
+        return self.crystal.geometry.nearest_satellites(
+            state_of(self.best.families), self.rows[:, 0]
+        )
+
+    @cached_property
+    def assignments(self) -> tuple[Assignment, ...]:
+        """One for each line."""
+        geometry, state = self.crystal.geometry, state_of(self.best.families)
+        angles = np.repeat(acute(geometry.angles(state)[0]), 2)
+
+        def label(role: str, parts: Array, predicted: float) -> Assignment:
+            branches = {_BRANCHES[part % 2] for part in parts}
+            branch = branches.pop() if len(branches) == 1 else "both"
+            return Assignment(role, branch, tuple(np.unique(angles[parts].round(4))), predicted)
+
+        labels, satellites = [], like_satellites(geometry, state, self.rows)
+        for index, ((center, fwhm, _), members) in enumerate(
+            zip(self.rows, self.members, strict=True)
+        ):
+            if members.any():
+                own = self.places[members].ravel()
+                near = own[abs(own - center) < MERGED * fwhm]
+                labels.append(
+                    label("nv", np.flatnonzero(members), (near if near.size else own).mean())
+                )
+            elif satellites[index]:
+                places, parents = self.nearest_satellites
+                labels.append(label("satellite", parents[[index]], places[index]))
+            else:
+                labels.append(Assignment("unexplained"))
+        return tuple(labels)
+
+    @property
+    def unlisted(self) -> Array:
+        """The centres of tall stray lines that the crystal's fit has, and the free lines lack."""
+        rows = np.transpose(self.crystal.lines(self.best.families))
+        centers, widths, _ = rows[tall(rows) & (np.arange(len(rows)) >= self.crystal.transitions)].T
+        return centers[abs(centers - self.rows[:, :1]).min(axis=0) > widths]
+
+    @property
+    def unsplit(self) -> bool:
+        """Whether all the tall lines are blends of both branches."""
+        return all(label.branch == "both" for label in compress(self.assignments, tall(self.rows)))
+
+    @cached_property
+    def unexplained(self) -> Array:
+        return np.array([label.role == "unexplained" for label in self.assignments])
+
+    @cached_property
+    def foreign(self) -> Array:
+        """The unexplained lines that do not look like satellites either."""
+        return self.unexplained & [line.role != "satellite" for line in self.lines]

@@ -1,33 +1,29 @@
 """The field from a powder pattern, fitted through the forward model."""
 
-from collections.abc import Iterator
-from inspect import signature
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ...engine.intervals import Uncertainty
-from ...engine.least_squares import FINE, solve
+from ...engine.mcmc.chains import Run
 from ...engine.objective import Objective
 from ...errors import InputError
 from ...model.points import Points, Range, Scans, range_in_mhz
-from ...model.readout import DETECTIONS
+from ...model.spectra.in_field import Assumptions
 from ...model.spectra.powder import PowderSpectrum
-from ...results.field import Alternative, FieldResult
-from ...results.records import Estimate, Quality
-from ...search.choices import Choices
+from ...results.field import FieldResult
+from ...results.records import Quality
+from ...search.choices import OPTIONS, Choices
+from ...search.moves.field import options as option_moves
 from ...search.patterns import find_patterns
-from ...search.trial import Trial
 from ..calibration import prior_from
-from ..checks.field import POWDER_WEIGHTS, about_field
-from ..checks.fit import about_fit, about_optimiser
-from ..conclusion import conclude, curves_of
-from ..model_error import with_edges_held
-from .assumptions import Assumptions
-from .evidence import AMBIGUITY_COST
+from ..checks.field import POWDER_WEIGHTS
+from .crystal import held_at_end
+from .result import Finding, close_rivals
 
-_OPTIONS = signature(Choices.given).parameters.keys() - {"points", "lines", "shape"}
+_OPTIONS = OPTIONS - {"lines", "shape", "nitrogen"}
 # The chance of taking noise for a pattern, at any one of the fields that are tried.
 _FALSE_PATTERN = 1e-5
 # A pattern that is worse than the noise allows must still explain this share of the variance.
@@ -37,7 +33,8 @@ _LEAST_EXPLAINED = 0.8
 def powder_field(
     scans: Scans,
     assumed: Assumptions,
-    settings: dict[str, Any],
+    settings: Mapping[str, Any],
+    run: Run | None,
     range_mhz: Range | None = None,
     **options: Any,
 ) -> FieldResult:
@@ -49,44 +46,18 @@ def powder_field(
     choices = Choices.given(points, **options | {"baseline": options.get("baseline") or "constant"})
     if choices.constraints.names & {"field_mt", "splitting_mhz"}:
         raise InputError("Set the field's range and D with --field-range and --splitting.")
-    spectrum = PowderSpectrum(assumed.field_range_mt, assumed.splitting_mhz)
-    first, *rivals = find_patterns(points, spectrum, choices)
-    conclusion = conclude(first)
-    best, quality, estimates = conclusion.best, conclusion.quality, dict(conclusion.parameters)
-    _check_pattern(best, quality, assumed)
-    field, splitting = estimates.pop("field_mt"), estimates.pop("splitting_mhz")
-    _check_inside(field.value, assumed)
-    close = [rival for rival in rivals if rival.score < first.score + AMBIGUITY_COST]
-    alternatives = tuple(_alternatives(conclusion.statistical, field, close))
-    caveats = about_fit(best, quality, (), estimates, choices.settings())
-    return FieldResult(
-        geometry=assumed.geometry,
-        field_mt=field,
-        systematic_mt=_systematic(best, field, assumed),
-        alternatives=alternatives,
-        components_mt=(),
-        splitting_mhz=splitting,
-        temperature_k=None,
-        splitting_systematic_mhz={},
-        assignments=(),
-        parameters=estimates,
-        sampler=None,
-        warnings=(
-            *about_field(field, alternatives),
-            *about_optimiser(conclusion.converged),
-            # The sweep shift is among the systematic errors.
-            *(caveat for caveat in caveats if caveat.code != "one_direction"),
-            POWDER_WEIGHTS,
-        ),
-        lines=(),
-        quality=quality,
-        scans=points.scans,
-        curves=curves_of(best),
-        detection=DETECTIONS[best.model.noise.magnitudes],
-        noise=conclusion.noise,
-        settings={**settings, **choices.settings(), "range_mhz": range_in_mhz(range_mhz)},
-        simulated=points.simulated,
-    )
+    even = PowderSpectrum(assumed=assumed)
+    spectra = even, replace(even, loose=frozenset(["orientation"]))
+    trials = close_rivals(find_patterns(points, spectra, choices, [option_moves]))
+    finding = Finding(trials, run, {})
+    _check_pattern(finding.conclusion.best, finding.conclusion.quality, assumed)
+    if held_at_end(trials[0], assumed):
+        raise InputError(
+            f"The field is not {assumed.field_range_in_words}: the fit is held at an end of that "
+            "range. Widen it with --field-range (field_range_mt= in Python), up to 100 mT."
+        )
+    settings = {**settings, **choices.settings(), "range_mhz": range_in_mhz(range_mhz)}
+    return finding.result(settings, [POWDER_WEIGHTS])
 
 
 def _check_pattern(best: Objective, quality: Quality, assumed: Assumptions) -> None:
@@ -110,33 +81,3 @@ def _check_pattern(best: Objective, quality: Quality, assumed: Assumptions) -> N
             "or it is lost in the noise. Check the window and the frequency unit, or average for "
             "longer. For the separate lines of a single crystal, choose another geometry."
         )
-
-
-def _check_inside(field_mt: float, assumed: Assumptions) -> None:
-    if any(end and abs(field_mt - end) < 1e-3 for end in assumed.field_range_mt):
-        raise InputError(
-            f"The field is not {assumed.field_range_in_words}: the fit is held at an end of that "
-            "range. Widen it with --field-range (field_range_mt= in Python), up to 100 mT."
-        )
-
-
-def _alternatives(best: Uncertainty, field: Estimate, rivals: list[Trial]) -> Iterator[Alternative]:
-    """Those rivals that lie outside the intervals so far."""
-    listed = [field]
-    for rival in rivals:
-        objective = with_edges_held(
-            Objective(rival.objective.model, rival.objective.parameters, best.best.scatter)
-        )
-        estimates = Uncertainty(objective, {}, best.variance, best.z).parameters()
-        other = estimates[objective.model.names.index("field_mt")]
-        if not any(x.ci95[0] - x.stderr <= other.value <= x.ci95[1] + x.stderr for x in listed):
-            listed.append(other)
-            yield Alternative(other, ())
-
-
-def _systematic(best: Objective, field: Estimate, assumed: Assumptions) -> dict[str, float]:
-    """For D, how far the field moves when the fit is repeated with it off by its error."""
-    values = best.values.copy()
-    values[best.model.index["splitting_mhz"]] += assumed.splitting_error_mhz
-    errors = {"splitting": abs(solve(best.at(values), FINE).named["field_mt"] - field.value)}
-    return errors | ({"sweep_shift": field.model_error} if field.model_error else {})

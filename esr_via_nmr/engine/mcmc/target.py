@@ -78,6 +78,7 @@ class Target:
         index = np.flatnonzero(allowed)
         for part in (index[first : first + batch] for first in range(0, len(index), batch)):
             density[part] = -self.best.model.deviance(values[part]) / (2 * self._temperature)
+        density -= np.sum(self.best.prior_residuals(values) ** 2, axis=1) / 2
         for parameter, prior in self.priors.items():
             density[allowed] += prior.logpdf(values[allowed, parameter])
         return density + positions @ self._tilt

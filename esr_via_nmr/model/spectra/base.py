@@ -1,7 +1,7 @@
 """What every spectrum provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from numpy.typing import ArrayLike
 
@@ -59,6 +59,10 @@ class Spectrum(ABC):
         )
         for name in self.amplitudes.names:
             yield Parameter(name, start.get(name, height), height, 0.0)
+
+    def alike(self, parameters: Mapping[str, Parameter]) -> list[tuple[str, str, float]]:
+        """Pairs of parameters that tend to be equal, with the spread of their difference."""
+        return []
 
     def guesses(self, points: Points) -> list[Start]:
         """Starting values that are worth a look, with neighbours next to each other."""

@@ -1,12 +1,15 @@
 """Lines of one shape, each with its own centre, width and area."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array
-from ..parameters import SHARE, Family, Parameter, Start, Values, bounded
+from ...constants import NITROGEN_MHZ
+from ...nv.nitrogen import projections
+from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
 from ..points import Points
 from .base import Spectrum
 from .lines import line_cdf, line_pdf
@@ -14,26 +17,49 @@ from .lines import line_cdf, line_pdf
 # The Lorentzian share of each shape. None is fitted.
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
 FEWEST_IN_COMB = 4
+LORENTZ_FRACTION = Family("lorentz_fraction", None, lambda _: 0.4, SHARE)
+# Strain and a field across the axis change the splitting that is seen by about this much.
+_HYPERFINE_SPREAD_MHZ = 0.1
+
+
+class OfLines(Spectrum):
+    """A spectrum whose boards are lines of one shape."""
+
+    @abstractmethod
+    def _boards(self, values: Values) -> tuple[Array, Array]:
+        """Their centres and widths, shapes (..., boards, 1)."""
+
+    def cdf(self, values: Values, frequency: Array) -> Array:
+        centers, widths = self._boards(values)
+        return line_cdf((frequency - centers) / widths, values["lorentz_fraction"][..., None])
+
+    def pdf(self, values: Values, frequency: Array) -> Array:
+        centers, widths = self._boards(values)
+        shape = line_pdf((frequency - centers) / widths, values["lorentz_fraction"][..., None])
+        return shape / widths
 
 
 @dataclass(frozen=True)
-class FreeLines(Spectrum):
-    """With `combs`, a run of four lines or more that overlap shares one width."""
+class FreeLines(OfLines):
+    """With `combs`, a run of four lines or more that overlap shares one width.
+
+    With the mass number of a `nitrogen`, each line is that nucleus's multiplet.
+    """
 
     count: int
     shape: str = "pseudo-voigt"
     combs: bool = False
+    nitrogen: int = 0
 
     def families(self, points: Points) -> list[Family]:
         return [
             Family("center_mhz", self.count, lambda _: 0.4 * np.ptp(points.f0), ordered=True),
             Family("fwhm_mhz", self.count, np.abs, (1e-9, np.inf), pedestal=points.blur),
-            Family("lorentz_fraction", None, lambda _: 0.4, SHARE),
+            LORENTZ_FRACTION,
+            *([Family("hyperfine_mhz", domain=POSITIVE)] if self.nitrogen else []),
         ]
 
     def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
-        low, high, narrowest = points.f0.min(), points.f0.max(), points.narrowest_width
-        reach = points.window.max() / 2 + (high - low) / 10
         numbers = range(1, self.count + 1)
         lines = np.array([(start[f"center_mhz_{n}"], start[f"fwhm_mhz_{n}"]) for n in numbers])
         ties = {
@@ -41,33 +67,53 @@ class FreeLines(Spectrum):
             for run in self.combs_of(lines)
             for i in sorted(run)[1:]
         }
-        for number in numbers:
-            center, fwhm = f"center_mhz_{number}", f"fwhm_mhz_{number}"
-            scale = np.hypot(min(start[fwhm], high - low), min(points.steps))
-            yield bounded(center, start[center], scale, low - reach, high + reach)
-            width = bounded(fwhm, start[fwhm], scale, narrowest, high - low)
-            yield replace(width, tie=ties.get(number))
-        stated = SHAPES[self.shape]
-        fraction = start.get("lorentz_fraction", 0.3) if stated is None else stated
-        yield Parameter("lorentz_fraction", fraction, 1.0, *SHARE, fixed=stated is not None)
+        for n in numbers:
+            center, width = line_parameters(points, start, f"center_mhz_{n}", f"fwhm_mhz_{n}")
+            yield from (center, replace(width, tie=ties.get(n)))
+        yield shape_parameter(self.shape, start)
+        if usual := NITROGEN_MHZ.get(self.nitrogen):
+            prior = usual, _HYPERFINE_SPREAD_MHZ
+            yield Parameter("hyperfine_mhz", usual, 1.0, 0.0, prior=prior).started(start)
         yield from super().parameters(points, start)
 
     def combs_of(self, lines: Array) -> list[list[int]]:
         return [run for run in blends(lines) if self.combs and len(run) >= FEWEST_IN_COMB]
 
-    def cdf(self, values: Values, frequency: Array) -> Array:
-        return line_cdf(_detuning(values, frequency), values["lorentz_fraction"][..., None])
-
-    def pdf(self, values: Values, frequency: Array) -> Array:
-        density = line_pdf(_detuning(values, frequency), values["lorentz_fraction"][..., None])
-        return density / values["fwhm_mhz"][..., None]
+    def combined(self, values: Values, responses: Array) -> Array:
+        if not self.nitrogen:
+            return responses
+        shape = self.count, len(projections(self.nitrogen)), responses.shape[-1]
+        return responses.reshape(*responses.shape[:-2], *shape).mean(axis=-2)
 
     def lines(self, values: Values) -> tuple[Array, Array, Array]:
         return values["center_mhz"], values["fwhm_mhz"], values["amplitude"]
 
+    def _boards(self, values: Values) -> tuple[Array, Array]:
+        centers, widths = values["center_mhz"], values["fwhm_mhz"]
+        if self.nitrogen:
+            offsets = values["hyperfine_mhz"][..., None] * projections(self.nitrogen)
+            widths = np.repeat(widths, offsets.shape[-1], axis=-1)
+            centers = (centers[..., None] + offsets).reshape(widths.shape)
+        return centers[..., None], widths[..., None]
 
-def _detuning(values: Values, frequency: Array) -> Array:
-    return (frequency - values["center_mhz"][..., None]) / values["fwhm_mhz"][..., None]
+
+def line_parameters(
+    points: Points, start: Start, center: str, fwhm: str
+) -> tuple[Parameter, Parameter]:
+    """The centre and the width of a line that may be anywhere in the scans, by their names."""
+    low, high = points.f0.min(), points.f0.max()
+    reach = points.window.max() / 2 + (high - low) / 10
+    scale = np.hypot(min(start[fwhm], high - low), min(points.steps))
+    return (
+        bounded(center, start[center], scale, low - reach, high + reach),
+        bounded(fwhm, start[fwhm], scale, points.narrowest_width, high - low),
+    )
+
+
+def shape_parameter(shape: str, start: Start) -> Parameter:
+    stated = SHAPES[shape]
+    fraction = start.get("lorentz_fraction", 0.3) if stated is None else stated
+    return Parameter("lorentz_fraction", fraction, 1.0, *SHARE, fixed=stated is not None)
 
 
 def blends(lines: Array) -> list[list[int]]:

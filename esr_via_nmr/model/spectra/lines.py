@@ -1,6 +1,7 @@
 """Gaussian, Lorentzian and pseudo-Voigt lines."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,21 +13,46 @@ from ...errors import check_number
 from .base import DOS
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+# Beyond this many widths a Gaussian is under 1e-30 of its height. Most points of a scan are.
+_FAR = 5.0
 
 
 def line_cdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
     """The pseudo-Voigt CDF, with `detuning` in units of the FWHM."""
-    gaussian = ndtr(FWHM_PER_SIGMA * detuning)
-    if not np.count_nonzero(lorentz_fraction):
-        return gaussian
-    return gaussian + lorentz_fraction * (0.5 + np.arctan(2 * detuning) / np.pi - gaussian)
+    return _mixed(_gaussian_cdf, _lorentzian_cdf, np.asarray(detuning), lorentz_fraction)
 
 
 def line_pdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
     """The derivative of `line_cdf`."""
-    square = np.square(detuning)
-    gaussian = FWHM_PER_SIGMA / math.sqrt(2 * math.pi) * np.exp(-4 * math.log(2) * square)
-    return gaussian + lorentz_fraction * (2 / np.pi / (1 + 4 * square) - gaussian)
+    return _mixed(_gaussian_pdf, _lorentzian_pdf, np.asarray(detuning), lorentz_fraction)
+
+
+def _mixed(gaussian: Callable, lorentzian: Callable, x: Array, fraction: Array | float) -> Array:
+    if not np.count_nonzero(fraction):
+        return gaussian(x)[()]
+    if np.all(fraction == 1):
+        return lorentzian(x)
+    return (1 - fraction) * gaussian(x) + fraction * lorentzian(x)
+
+
+def _gaussian_cdf(x: Array) -> Array:
+    found, near = np.array(x > 0, dtype=float), ~(abs(x) > _FAR)
+    found[near] = ndtr(FWHM_PER_SIGMA * x[near])
+    return found
+
+
+def _gaussian_pdf(x: Array) -> Array:
+    found, near = np.zeros(x.shape), ~(abs(x) > _FAR)
+    found[near] = np.exp(-4 * math.log(2) * x[near] ** 2) * FWHM_PER_SIGMA / math.sqrt(2 * math.pi)
+    return found
+
+
+def _lorentzian_cdf(x: Array) -> Array:
+    return 0.5 + np.arctan(2 * x) / np.pi
+
+
+def _lorentzian_pdf(x: Array) -> Array:
+    return 0.5 / np.pi / (0.25 + x * x)
 
 
 @dataclass(frozen=True)

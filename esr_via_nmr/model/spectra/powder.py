@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
+from scipy.special import eval_legendre, ndtr
 
 from ...arrays import Array
 from ...constants import ZERO_FIELD_SPLITTING_MHZ
@@ -13,24 +13,30 @@ from ...errors import check_number
 from ...nv.levels import MAX_FIELD_MT, field_grid, powder_quantiles
 from ..parameters import Family, Parameter, Start, Values, bounded
 from ..points import Points
-from .base import DOS, Spectrum
+from .base import DOS
+from .in_field import InField
 from .lines import FWHM_PER_SIGMA
 from .mixture import Mixture
 
 _GUESSED_FIELDS, _USUAL_FWHM_MHZ, _WIDEST_MHZ = 160, 12.0, 100.0
+# The spreads of the priors on how the signal depends on the orientation.
+_ANISOTROPY, _BEND = 1.5, 0.5
 
 
-def branch_cdf(quantiles: Array, fwhm: Array, frequency: Array) -> Array:
+def branch_cdf(quantiles: Array, fwhm: Array, weights: Array, frequency: Array) -> Array:
     """The CDF of flat slices between `quantiles` (..., slices + 1), blurred by a Gaussian.
 
-    `fwhm` has shape (..., 1), and `frequency` and the result (..., points).
+    `fwhm` has shape (..., 1), `weights` (..., slices, 1) with a mean of 1, and `frequency` and the
+    result (..., points).
     """
-    return _slice_mean(_ramp, ndtr, quantiles, fwhm, frequency).clip(0, 1)
+    slices = _slice_means(_ramp, ndtr, quantiles, fwhm, frequency)
+    return np.mean(weights * slices, axis=-2).clip(0, 1)
 
 
-def branch_pdf(quantiles: Array, fwhm: Array, frequency: Array) -> Array:
+def branch_pdf(quantiles: Array, fwhm: Array, weights: Array, frequency: Array) -> Array:
     """The derivative of `branch_cdf`."""
-    return _slice_mean(ndtr, _normal, quantiles, fwhm, frequency) * FWHM_PER_SIGMA / fwhm
+    slices = _slice_means(ndtr, _normal, quantiles, fwhm, frequency)
+    return np.mean(weights * slices, axis=-2) * FWHM_PER_SIGMA / fwhm
 
 
 def _normal(x: Array) -> Array:
@@ -45,17 +51,17 @@ def _ramp(x: Array) -> Array:
     return ramp
 
 
-def _slice_mean(
+def _slice_means(
     integral: Callable, function: Callable, quantiles: Array, fwhm: Array, frequency: Array
 ) -> Array:
-    """The mean of `function` over all slices, from its `integral` unless a slice has no width."""
+    """The mean of `function` over each slice, from its `integral` unless it has no width."""
     edges, points = quantiles * FWHM_PER_SIGMA / fwhm, frequency * FWHM_PER_SIGMA / fwhm
     x, widths = points[..., None, :] - edges[..., None], -np.diff(edges)[..., None]
     thin = np.abs(widths) < 1e-4
     means = np.diff(integral(x), axis=-2) / np.where(thin, 1, widths)
     if thin.any():
         means = np.where(thin, function(x[..., 1:, :] - widths / 2), means)
-    return means.mean(axis=-2)
+    return means
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +77,7 @@ class _Branch(DOS):
 
     def _evaluate(self, function: Callable, frequency_mhz: ArrayLike) -> Array:
         frequency = np.asarray(frequency_mhz, dtype=float)
-        values = function(self.quantiles, np.array([self.fwhm_mhz]), frequency.ravel())
+        values = function(self.quantiles, np.array([self.fwhm_mhz]), 1.0, frequency.ravel())
         return values.reshape(frequency.shape)
 
 
@@ -94,45 +100,56 @@ class Powder(Mixture):
         self.field_mt = check_number("field_mt", field_mt, 0, MAX_FIELD_MT)
         self.fwhm_mhz = check_number("fwhm_mhz", fwhm_mhz, positive=True)
         self.splitting_mhz = check_number("splitting_mhz", splitting_mhz, positive=True)
-        branches = powder_quantiles(self.field_mt, self.splitting_mhz)
-        super().__init__([_Branch(quantiles, self.fwhm_mhz) for quantiles in branches])
+        both = powder_quantiles(self.field_mt, self.splitting_mhz)
+        super().__init__([_Branch(quantiles, self.fwhm_mhz) for quantiles in both])
 
     def __repr__(self) -> str:
         return f"Powder({self.field_mt}, {self.fwhm_mhz}, {self.splitting_mhz})"
 
 
-@dataclass(frozen=True)
-class PowderSpectrum(Spectrum):
+@dataclass(frozen=True, kw_only=True)
+class PowderSpectrum(InField):
     """The lower and the upper branch. Microwave power differs between them, so their areas may."""
 
-    field_range_mt: tuple[float, float]
-    splitting_mhz: float
     count = 2
 
     def families(self, points: Points) -> list[Family]:
-        return [
-            Family("field_mt", None, lambda _: 0.4 * np.ptp(self.field_range_mt)),
-            Family("fwhm_mhz", None, np.abs, (1e-9, np.inf), pedestal=points.blur),
-            Family("splitting_mhz"),
+        return [*super().families(points), Family("anisotropy"), Family("anisotropy_bend")]
+
+    def options(self, fwhm: float = 1.0) -> dict[str, list[Parameter]]:
+        orientation = [
+            Parameter("anisotropy", 0.0, 1.0, -1.0, 2.0, prior=(0.0, _ANISOTROPY)),
+            Parameter("anisotropy_bend", 0.0, 1.0, prior=(0.0, _BEND)),
         ]
+        return super().options() | {"orientation": orientation}
 
     def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
         narrowest = min(points.narrowest_width, _USUAL_FWHM_MHZ / 4)
         fwhm = start.get("fwhm_mhz", _USUAL_FWHM_MHZ)
-        yield bounded("field_mt", start.get("field_mt", MAX_FIELD_MT), 1, *self.field_range_mt)
         yield bounded("fwhm_mhz", fwhm, _USUAL_FWHM_MHZ, narrowest, _WIDEST_MHZ)
-        yield Parameter("splitting_mhz", self.splitting_mhz, 1.0, fixed=True)
         yield from super().parameters(points, start)
 
     def guesses(self, points: Points) -> list[Start]:
-        return [{"field_mt": field} for field in field_grid(*self.field_range_mt, _GUESSED_FIELDS)]
+        fields = field_grid(*self.assumed.field_range_mt, _GUESSED_FIELDS)
+        sizes = (-0.9, 1.8) if "orientation" in self.loose else (0.0,)
+        return [{"field_mt": field, "anisotropy": size} for size in sizes for field in fields]
 
     def cdf(self, values: Values, frequency: Array) -> Array:
-        return branch_cdf(*self._shape(values), frequency)
+        return branch_cdf(*branches(values), frequency)
 
     def pdf(self, values: Values, frequency: Array) -> Array:
-        return branch_pdf(*self._shape(values), frequency)
+        return branch_pdf(*branches(values), frequency)
 
-    def _shape(self, values: Values) -> tuple[Array, Array]:
-        quantiles = powder_quantiles(values["field_mt"][..., 0], values["splitting_mhz"][..., 0])
-        return quantiles, values["fwhm_mhz"][..., None]
+
+def branches(values: Values) -> tuple[Array, Array, Array]:
+    """The arguments of `branch_cdf`, for both branches.
+
+    An orientation counts as (1 + anisotropy·P2)·exp(bend·P4), in Legendre's polynomials of cos θ.
+    So an anisotropy of −1 is sin²θ, and one of 2 is cos²θ.
+    """
+    quantiles = powder_quantiles(values["field_mt"][..., 0], values["splitting_mhz"][..., 0])
+    slices = quantiles.shape[-1] - 1
+    second, fourth = (eval_legendre(n, (np.arange(slices) + 0.5) / slices) for n in (2, 4))
+    weights = (1 + values["anisotropy"] * second) * np.exp(values["anisotropy_bend"] * fourth)
+    weights = weights / weights.mean(axis=-1, keepdims=True)
+    return quantiles, values["fwhm_mhz"][..., None], weights[..., None, :, None]

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
-from ...model.spectra.powder import Powder
+from ...model.points import Points
+from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
 from ..panels import scan_panels
@@ -35,9 +36,11 @@ _NAMES = {
     "largest_component_mt": "largest component (mT)",
     "middle_component_mt": "middle component (mT)",
     "smallest_component_mt": "smallest component (mT)",
+    "angle_deg": "angle to the NV axis (°)",
     "splitting_mhz": "D (MHz)",
     "temperature_k": "temperature (K)",
 }
+_SHOWN = ("fwhm_mhz", "splitting", "strain", "abundance", "anisotropy", "peg_strength", "shift_mhz")
 _SYMMETRY = (
     "The components are along the cubic axes of the crystal. Their signs and their order cannot "
     "be measured: all 48 arrangements give the same lines."
@@ -49,17 +52,18 @@ _CALIBRATION = (
 
 
 def answer(result: FieldResult) -> Iterator[Section]:
+    # Release 1.0.0 kept the systematic errors apart from the estimates.
     of_splitting = math.hypot(*result.splitting_systematic_mhz.values())
     systematic = {
         "field_mt": result.total_systematic_mt,
         "splitting_mhz": of_splitting,
         "temperature_k": of_splitting / abs(SPLITTING_MHZ_PER_KELVIN),
     }
-    rows = [["quantity", "value ± statistical", "95% interval", "systematic"]]
+    interval = "total 95% interval" if result.model else "95% interval"
+    rows = [["quantity", "value ± statistical", "systematic", interval]]
     for name, estimate in result.measured.items():
-        rows.append(
-            [_NAMES[name], *with_interval(statistical(estimate)), _error(systematic.get(name))]
-        )
+        error = _error(systematic.get(name, estimate.model_error))
+        rows.append([_NAMES[name], str(statistical(estimate)), error, with_interval(estimate)[1]])
     paragraphs = [_SYMMETRY] * bool(result.components_mt)
     if result.temperature_k:
         paragraphs.append(_CALIBRATION)
@@ -84,13 +88,17 @@ def _systematic_section(result: FieldResult) -> Section:
     causes: Mapping[str, str] = {
         "splitting": f"D or temperature, ± {settings['splitting_error_mhz']:g} MHz",
         "angle": f"angle, ± {settings['angle_error_deg']:g}°",
-        "sweep_shift": "the sweep's shift and edges (the model error)",
+        "strain": "strain that the data do not rule out",
+        "places": "lines that lie off their places",
+        "orientation": "how the signal depends on the orientation",
+        "sweep_shift": "the sweep's shift and edges",
     }
     rows = [["cause", "field (mT)", "D (MHz)" * bool(of_splitting)]]
     for cause, size in result.systematic_mt.items():
         rows.append([causes[cause], _error(size) or "0", _error(of_splitting.get(cause))])
-    remedy = ["An up and a down scan of one window, fitted together, remove the shift."]
-    return Section("Systematic errors", rows, remedy * ("sweep_shift" in result.systematic_mt))
+    remedy = "An up and a down scan of one window, fitted together, remove the shift."
+    one_way = "sweep_shift" in result.systematic_mt and not Points(result.scans).anchored.all()
+    return Section("Systematic errors", rows, [remedy] if one_way else [])
 
 
 def details(result: FieldResult) -> Iterator[Section]:
@@ -99,11 +107,12 @@ def details(result: FieldResult) -> Iterator[Section]:
         for number, (line, label) in enumerate(zip(result.lines, result.assignments, strict=True)):
             predicted = "" if label.predicted_mhz is None else f"{label.predicted_mhz:.2f}"
             rows.append([str(number + 1), str(line.center_mhz), predicted, _in_words(label)])
-        yield Section("Lines", rows)
-    else:
-        families = ("fwhm_mhz", "peg_strength", "shift_mhz")
-        shown = {n: e for n, e in result.parameters.items() if n.startswith(families) and e.stderr}
-        yield Section("Powder pattern", parameter_rows(shown), window_key(result))
+        yield Section("Lines, fitted freely as a check", rows)
+    shown = {n: e for n, e in result.parameters.items() if n.startswith(_SHOWN) and e.stderr}
+    if shown:
+        nitrogen = result.model and result.model.nitrogen
+        notes = [f"The lines have the hyperfine structure of {nitrogen}N."] if nitrogen else []
+        yield Section("Model", parameter_rows(shown), notes + window_key(result))
     if result.sampler:
         yield sampler_section(result.sampler, result.seed)
     yield data_section(result)
@@ -173,9 +182,16 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
 
 def _draw_pattern(axes: "Axes", result: FieldResult) -> None:
     values = {name: estimate.value for name, estimate in result.parameters.items()}
-    powder = Powder(result.field_mt.value, values["fwhm_mhz"], result.splitting_mhz.value)
+    plain = {"anisotropy": 0, "anisotropy_bend": 0, "splitting_mhz": result.splitting_mhz.value}
+    values = plain | values | {"field_mt": result.field_mt.value}
+    pattern = branches({name: np.array([value]) for name, value in values.items()})
     ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
     grid = np.linspace(ends.min(), ends.max(), 2000)
-    axes.plot(grid, powder.pdf(grid), color="C3", label="powder pattern in this field")
+    axes.plot(
+        grid,
+        branch_pdf(*pattern, grid).mean(axis=0),
+        color="C3",
+        label="powder pattern in this field",
+    )
     axes.set_ylim(bottom=0)
     axes.set_ylabel("density (per MHz)")

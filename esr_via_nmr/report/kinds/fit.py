@@ -1,6 +1,7 @@
 """The report of a least-squares fit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +24,12 @@ def answer(result: FitResult) -> Iterator[Section]:
     if result.model.histogram:
         yield Section("Your spectrum", parameter_rows(spectrum_parameters(result)))
     else:
-        yield lines_section(result.lines)
+        section = lines_section(result.lines)
+        if result.lines and (nitrogen := result.model.nitrogen):
+            splitting = result.parameters["hyperfine_mhz"]
+            note = f"Each is a {nitrogen}N multiplet of lines of that FWHM, {splitting} MHz apart."
+            section = replace(section, paragraphs=[note])
+        yield section
 
 
 def details(result: FitResult) -> Iterator[Section]:

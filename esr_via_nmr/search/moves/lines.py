@@ -21,7 +21,7 @@ from .sweep import without_edges
 
 _MOST_IN_COMB, _MOST_HIDDEN = 12, 3
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
-_WORTH_ADDING, _WORTH_SPLITTING, _WORTH_KEEPING = 8.0, 8.0, 150.0
+WORTH_ADDING, _WORTH_SPLITTING, _WORTH_KEEPING = 8.0, 8.0, 150.0
 _MOST_TRIED, _WORTH_POLISHING = 3, 60.0
 
 
@@ -30,7 +30,7 @@ def spectrum_of(trial: Trial) -> FreeLines:
 
 
 def lines_of(trial: Trial) -> Array:
-    return np.transpose(spectrum_of(trial).lines(trial.objective.families))
+    return np.transpose(trial.structure.spectrum.lines(trial.objective.families))
 
 
 def with_lines(trial: Trial, lines: Iterable, start: Start | None = None, **spectrum: Any) -> Trial:
@@ -55,7 +55,7 @@ def with_one_more(
         return
     new = best_candidate(points, objective.departures, weights, objective.families["gain"])
     options = []
-    if insist or new.worth > _WORTH_ADDING:
+    if insist or new.worth > WORTH_ADDING:
         hidden = 2 if objective.model.noise.magnitudes else 1  # The floor hides part of it.
         options.append([*lines, (new.center, new.fwhm, hidden * new.area)])
     starts: list[Start] = [{}]
@@ -158,12 +158,29 @@ def _merged(lines: Array, index: int, window: float) -> Array | None:
 
 def reshape(trial: Trial) -> Iterator[Trial]:
     """Another shape for all lines."""
-    spectrum = spectrum_of(trial)
-    if trial.choices.line_shape is None:
-        share = trial.objective.families["lorentz_fraction"][0]
-        nearest = "gaussian" if share < 0.5 or not spectrum.count else "lorentzian"
-        others = [nearest] if spectrum.shape == "pseudo-voigt" else set(SHAPES) - {spectrum.shape}
-        yield from best_fitted(with_lines(trial, lines_of(trial), shape=s) for s in sorted(others))
+    shapes = other_shapes(trial, spectrum_of(trial).shape)
+    yield from best_fitted(with_lines(trial, lines_of(trial), shape=shape) for shape in shapes)
+
+
+def other_shapes(trial: Trial, shape: str) -> list[str]:
+    if trial.choices.line_shape is not None:
+        return []
+    share = trial.objective.families["lorentz_fraction"][0]
+    nearest = "gaussian" if share < 0.5 or not trial.structure.spectrum.count else "lorentzian"
+    return [nearest] if shape == "pseudo-voigt" else sorted(set(SHAPES) - {shape})
+
+
+def realign(trial: Trial) -> Iterator[Trial]:
+    """A multiplet moved by one splitting, since it may have caught only some of its lines."""
+    lines, splitting = lines_of(trial), trial.objective.named.get("hyperfine_mhz")
+    if splitting and len(lines):
+        steps = [
+            np.outer(one, [way * splitting, 0, 0]) for one in np.eye(len(lines)) for way in (-1, 1)
+        ]
+        options = (with_lines(trial, lines + step) for step in steps)
+        best = min(options, key=lambda option: linear_chi2(option.objective))
+        if linear_chi2(best.objective) < trial.objective.chi2 + _WORTH_KEEPING:
+            yield best.fitted()
 
 
 def comb(

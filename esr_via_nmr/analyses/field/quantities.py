@@ -1,0 +1,153 @@
+"""What a fit in a field measures, with the errors from all that it assumes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from ...arrays import Array
+from ...constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
+from ...engine.intervals import Uncertainty, profile_along, within
+from ...engine.least_squares import solve
+from ...engine.objective import Objective
+from ...model.parameters import Values
+from ...model.spectra.crystal import state_of
+from ...model.spectra.in_field import InField
+from ...nv.geometry import acute, direction
+from ...results.field import COMPONENTS, Alternative
+from ...results.records import Z95, Estimate
+from ...search.trial import Trial
+from ..conclusion import Conclusion
+from ..model_error import with_edges_held, with_model_error
+
+# The options that can move the field without showing in the residuals.
+_CAUSES = ("splitting", "angle", "strain", "orientation")
+# An interval under this share of the field is found linearly.
+_STRAIGHT = 0.02
+# A rival is another field if it lies this many errors away.
+_DISTINCT_ERRORS = 3.0
+
+
+def quantities(geometry: str, values: Values) -> dict[str, Array]:
+    """The field, what is found of its direction, and D. Each has shape (..., 1)."""
+    found = {"field_mt": values["field_mt"]}
+    if geometry == "vector":
+        shares = -np.sort(-abs(direction(state_of(values))), axis=-1)
+        found |= zip(COMPONENTS, np.split(values["field_mt"] * shares, 3, axis=-1), strict=True)
+    if geometry == "single":
+        found["angle_deg"] = acute(values["angle_deg"])
+    return found | {"splitting_mhz": values["splitting_mhz"]}
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The `quantities` of a concluded fit. If its lines are `displaced`, that is a cause too."""
+
+    conclusion: Conclusion
+    displaced: bool
+
+    @property
+    def spectrum(self) -> InField:
+        return cast(InField, self.conclusion.best.model.spectrum)
+
+    @cached_property
+    def names(self) -> list[str]:
+        return list(quantities(self.spectrum.assumed.geometry, self.conclusion.best.families))
+
+    def stacked(self, values: Values) -> Array:
+        """Shape (..., quantities)."""
+        return np.concatenate([*quantities(self.spectrum.assumed.geometry, values).values()], -1)
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        """The error of the model is that from all causes."""
+        total = np.sqrt(
+            sum(np.square(x) for x in self._reaches.values()) + np.zeros((len(self.names), 2))
+        )
+        return {
+            name: within(estimate.with_model(*reach), 0, 90 if name == "angle_deg" else np.inf)
+            for name, estimate, reach in zip(self.names, self._with_sweep, total, strict=True)
+        }
+
+    def systematic(self, name: str) -> dict[str, float]:
+        """One standard error of a quantity from each cause."""
+        index, estimate = self.names.index(name), self.estimates[name]
+        return {
+            cause: estimate.with_model(*reaches[index]).model_error or 0.0
+            for cause, reaches in self._reaches.items()
+        }
+
+    @cached_property
+    def _with_sweep(self) -> list[Estimate]:
+        return self.conclusion.estimates(self.stacked)
+
+    @cached_property
+    def _reaches(self) -> dict[str, Array]:
+        """How far each cause extends the 95% intervals, below and above: shape (quantities, 2)."""
+        options = self.spectrum.options()
+        reaches = {
+            cause: self._freeing(cause, [parameter.name for parameter in options[cause]])
+            for cause in ((*_CAUSES, "places") if self.displaced else _CAUSES)
+            if cause in options
+        }
+        if self.conclusion.total:
+            reaches["sweep_shift"] = np.array([e.model_reach for e in self._with_sweep])
+        return reaches
+
+    def _freeing(self, cause: str, names: list[str]) -> Array:
+        """What the freedom of these parameters adds, as far as the data and their priors allow."""
+        best, scale = self.conclusion.best, np.sqrt(self.conclusion.statistical.variance)
+        freed = [replace(p, fixed=False) for p in best.parameters if p.name in names]
+        linear = cause == "places"
+        if cause == "strain" and cause in self.spectrum.loose:
+            # What is left is its azimuth: see `Geometry.split_transitions`.
+            spread = (ELECTRON_MHZ_PER_MT * best.named["field_mt"]) ** 2 / (
+                4 * ZERO_FIELD_SPLITTING_MHZ
+            )
+            places = best.parameters[best.model.index["displacement_mhz"]]
+            freed, linear = (
+                [replace(p, fixed=False, prior=(0.0, spread + 1e-4)) for p in places],
+                True,
+            )
+        elif cause in self.spectrum.loose:  # That is in the statistical error already.
+            return np.zeros((len(self.names), 2))
+        held = Objective(best.model, best.parameters, best.scatter.scaled(scale))
+        free = Objective(best.model, [*best.parameters, *freed], held.scatter)
+        if cause == "splitting":  # Its path is straight, unless the field barely follows the lines.
+            linear = np.ptp(self._linear(free)[0].ci95) < _STRAIGHT * best.named["field_mt"]
+        curved = [] if linear else [best.model.names.index(name) for name in names]
+        total = profile_along(solve(free, 1e-3), curved, 1.0, Z95, quick=True)
+        plain = self._linear(held)
+        widened = map(with_model_error, plain, plain, self._read(total))
+        return np.array([estimate.model_reach for estimate in widened])
+
+    def _linear(self, objective: Objective) -> list[Estimate]:
+        return self._read(Uncertainty(objective, {}, 1.0, Z95))
+
+    def _read(self, uncertainty: Uncertainty) -> list[Estimate]:
+        split = uncertainty.best.model.split
+        return uncertainty.estimates(lambda vector: self.stacked(split(vector)))
+
+    def alternatives(self, rivals: Sequence[Trial]) -> Iterator[Alternative]:
+        """Those rivals that differ from this field, and from each other."""
+        statistical = self.conclusion.statistical
+        around = partial(Uncertainty, paths={}, variance=statistical.variance, z=statistical.z)
+        listed = [list(self.estimates.values())[:-1]]
+        for rival in rivals:
+            objective = rival.objective
+            held = with_edges_held(
+                Objective(objective.model, objective.parameters, statistical.best.scatter)
+            )
+            found = [within(estimate, 0, np.inf) for estimate in self._read(around(held))[:-1]]
+            if not any(all(map(_agrees, earlier, found)) for earlier in listed):
+                listed.append(found)
+                field, *rest = found
+                yield Alternative(field, tuple(rest) if len(rest) == len(COMPONENTS) else ())
+
+
+def _agrees(estimate: Estimate, other: Estimate) -> bool:
+    ends = np.subtract(estimate.total_ci95 or estimate.ci95, estimate.value)
+    low, high = estimate.value + ends * _DISTINCT_ERRORS / Z95
+    return bool(low <= other.value <= high)

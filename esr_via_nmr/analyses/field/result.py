@@ -1,0 +1,144 @@
+"""From the rival fits of a spectrum in a field to the result."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...constants import SPLITTING_MHZ_PER_KELVIN
+from ...engine.mcmc.chains import Run
+from ...engine.mcmc.target import Target
+from ...model.readout import DETECTIONS
+from ...nv.levels import temperature_at
+from ...results.field import COMPONENTS, Alternative, FieldResult
+from ...results.records import Caveat, Estimate, Sampler
+from ...search.moves.field import changed, in_field
+from ...search.trial import Trial
+from ..checks.field import about_field, about_options, about_splitting
+from ..checks.fit import about_fit, about_optimiser, about_sampler
+from ..conclusion import Conclusion, conclude, curves_of
+from ..restore import record_of
+from ..sample import draws_from
+from .labels import Labels
+from .quantities import Measured
+
+# A field that scores less than this above the best one is listed beside it.
+AMBIGUITY = 6.0
+# Scores closer than this are a tie, which goes to the lower field.
+_TIE = 3.0
+# Only time is saved by leaving the others out: the field's own profile refits them all.
+_PROFILED = ("field_mt", "strain_mhz", "peg_strength")
+# The sweep shift is among the systematic errors, the areas are of no interest, and a notch between
+# two lobes is what a powder looks like.
+_IRRELEVANT = ("one_direction", "shared_gain", "derivative")
+
+
+def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
+    """The field to report, then those that fit about as well. `trials` go by rising score."""
+    close = [trial for trial in trials if trial.score < trials[0].score + AMBIGUITY]
+    tied = (trial for trial in close if trial.score < trials[0].score + _TIE)
+    best = min(tied, key=lambda trial: trial.objective.named["field_mt"])
+    return [best, *(trial for trial in close if trial is not best)]
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """The `trials` of `close_rivals`. With a `run`, the field is sampled under these `priors`."""
+
+    trials: Sequence[Trial]
+    run: Run | None
+    priors: Mapping[str, Any]
+
+    @cached_property
+    def conclusion(self) -> Conclusion:
+        """The lines are where the Hamiltonian puts them, even if the data ask otherwise."""
+        trial = self.trials[0]
+        if self.displaced:
+            trial = changed(trial, loose=in_field(trial).loose - {"places"}).fitted().settled()
+        single = in_field(trial).assumed.geometry == "single"
+        return conclude(trial, (*_PROFILED, "angle_deg") if single else _PROFILED)
+
+    @property
+    def displaced(self) -> bool:
+        return "places" in in_field(self.trials[0]).loose
+
+    @cached_property
+    def measured(self) -> Measured:
+        return Measured(self.conclusion, self.displaced)
+
+    @cached_property
+    def alternatives(self) -> tuple[Alternative, ...]:
+        return tuple(self.measured.alternatives(self.trials[1:]))
+
+    def result(
+        self,
+        settings: dict[str, Any],
+        caveats: Sequence[Caveat],
+        labels: Labels | None = None,
+    ) -> FieldResult:
+        conclusion, measured, choices = self.conclusion, self.measured, self.trials[0].choices
+        best, quality, spectrum = conclusion.best, conclusion.quality, measured.spectrum
+        estimates, sampler = self._sampled(self.run) if self.run else (measured.estimates, None)
+        field, fitted = estimates["field_mt"], spectrum.measures_splitting
+        assumed = Estimate.normal(spectrum.assumed.splitting_mhz, 0.0)
+        splitting = estimates["splitting_mhz"] if fitted else assumed
+        shown = {"field_mt", *(() if "splitting" in spectrum.loose else ("splitting_mhz",))}
+        parameters = {name: e for name, e in conclusion.parameters.items() if name not in shown}
+        general = about_fit(best, quality, (), parameters, choices.settings())
+        return FieldResult(
+            geometry=spectrum.assumed.geometry,
+            field_mt=field,
+            systematic_mt=measured.systematic("field_mt"),
+            alternatives=self.alternatives,
+            components_mt=tuple(estimates[name] for name in COMPONENTS if name in estimates),
+            angle_deg=estimates.get("angle_deg"),
+            splitting_mhz=splitting,
+            temperature_k=_temperature(splitting) if fitted else None,
+            splitting_systematic_mhz=measured.systematic("splitting_mhz") if fitted else {},
+            assignments=labels.assignments if labels else (),
+            parameters=parameters,
+            model=record_of(best, choices.calibration),
+            sampler=sampler,
+            warnings=(
+                *about_field(field, self.alternatives, bool(labels and labels.unsplit)),
+                *(about_sampler(sampler) if sampler else about_optimiser(conclusion.converged)),
+                *caveats,
+                *about_options(best, spectrum, self.displaced),
+                *(about_splitting(splitting) if fitted else ()),
+                *(caveat for caveat in general if caveat.code not in _IRRELEVANT),
+            ),
+            lines=labels.lines if labels else (),
+            quality=quality,
+            scans=best.points.scans,
+            curves=curves_of(best),
+            detection=DETECTIONS[best.model.noise.magnitudes],
+            noise=conclusion.noise,
+            settings=settings,
+            seed=self.run.seed if self.run else None,
+            simulated=best.points.simulated,
+        )
+
+    def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
+        """The options stay as they are, so the errors from those that are held carry over."""
+        best, measured = self.conclusion.best, self.measured
+        names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
+        priors = {name: prior for name, prior in self.priors.items() if name in names}
+        target = Target(best, self.conclusion.quality, priors)
+        varying = [bool(estimate.stderr) for estimate in measured.estimates.values()]
+
+        def read(positions: np.ndarray) -> np.ndarray:
+            return measured.stacked(best.model.split(target.physical(positions)))
+
+        # Axes that swap their roles are no failure to converge, so only the answer is watched.
+        draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
+        columns = read(draws).reshape(-1, len(varying)).T
+        pairs = zip(measured.estimates.items(), columns, strict=True)
+        return {n: Estimate.from_samples(x).with_model_of(e) for (n, e), x in pairs}, sampler
+
+
+def _temperature(splitting: Estimate) -> Estimate:
+    value, high, low = temperature_at(np.array([splitting.value, *splitting.ci95]))
+    estimate = Estimate(value, splitting.stderr / abs(SPLITTING_MHZ_PER_KELVIN), (low, high))
+    return estimate.with_model(*splitting.model_reach[::-1] / abs(SPLITTING_MHZ_PER_KELVIN))

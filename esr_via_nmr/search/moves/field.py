@@ -1,0 +1,118 @@
+"""The moves that change a spectrum in a field."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any, cast
+
+import numpy as np
+
+from ...constants import ELECTRON_MHZ_PER_MT, NITROGEN_MHZ
+from ...model.parameters import Start, by_number
+from ...model.spectra.crystal import Crystal
+from ...model.spectra.in_field import InField
+from ..candidates import best_candidate
+from ..choices import MAX_LINES
+from ..descent import best_fitted
+from ..fields import OFF_MIRRORS
+from ..trial import Trial
+from .lines import WORTH_ADDING, lines_of, other_shapes
+
+NATURAL_ABUNDANCE = 0.011
+# These options act to second order, so that the score cannot foresee their fit.
+_CURVED = ("angle", "strain")
+# Above this, strain moves most lines by less than gradients do, and would stand in for those. It is
+# then only in the error.
+STRAINED_MT = 3.0
+# While the Zeeman shift is under this many widths, the axes blend. Their own widths and places
+# would then stand in for the shape of one line.
+_PARTED = 4.0
+# Lines of more than this many splittings show nothing of the nitrogen. That only saves time.
+_UNRESOLVED = 2.5
+
+
+def in_field(trial: Trial) -> InField:
+    return cast(InField, trial.structure.spectrum)
+
+
+def crystal_of(trial: Trial) -> Crystal:
+    return cast(Crystal, trial.structure.spectrum)
+
+
+def changed(trial: Trial, start: Start | None = None, **spectrum: Any) -> Trial:
+    """Not yet fitted."""
+    return trial.unfitted(start, spectrum=replace(in_field(trial), **spectrum))
+
+
+def options(trial: Trial) -> Iterator[Trial]:
+    """One option held that was loose, or the reverse."""
+    spectrum = in_field(trial)
+    for option in sorted(spectrum.loose):
+        yield changed(trial, loose=spectrum.loose - {option}).fitted()
+    for option, parameters in spectrum.options().items():
+        if option in spectrum.loose or not _is_told_apart(trial, option):
+            continue
+        start = {"abundance": NATURAL_ABUNDANCE} if option == "satellites" else {}
+        if option in _CURVED:
+            steps = zip(parameters, OFF_MIRRORS, strict=False)
+            start = {p.name: p.value + step * p.prior[1] for p, step in steps if p.prior}
+        other = changed(trial, start, loose=spectrum.loose | {option})
+        if option in _CURVED or other.score < trial.score + 3:
+            yield other.fitted()
+
+
+def _is_told_apart(trial: Trial, option: str) -> bool:
+    values = trial.objective.named
+    if option == "strain":
+        return values["field_mt"] < STRAINED_MT
+    if option in ("widths", "places") and crystal_of(trial).geometry.axes > 1:
+        return ELECTRON_MHZ_PER_MT * values["field_mt"] > _PARTED * values["fwhm_mhz"]
+    return True
+
+
+def stray_start(crystal: Crystal, strays: Iterable) -> tuple[dict[str, float], int]:
+    """Starting values from rows of centre, FWHM and area, and the count of all components."""
+    centers, widths, areas = np.reshape(list(strays), (-1, 3)).T
+    start = by_number("stray_mhz", centers) | by_number("stray_fwhm_mhz", widths)
+    start |= {f"amplitude_{n}": area for n, area in enumerate(areas, crystal.transitions + 1)}
+    return start, crystal.transitions + len(centers)
+
+
+def _with_strays(trial: Trial, rows: Iterable) -> Trial:
+    start, count = stray_start(crystal_of(trial), rows)
+    return changed(trial, start, count=count).fitted()
+
+
+def fewer_strays(trial: Trial) -> Iterator[Trial]:
+    """No stray line, or one of the weakest fewer."""
+    rows = lines_of(trial)[crystal_of(trial).transitions :]
+    if len(rows) > 1:
+        yield _with_strays(trial, [])
+    for index in rows[:, 2].argsort()[:3]:
+        yield _with_strays(trial, np.delete(rows, index, 0))
+
+
+def another_stray(trial: Trial) -> Iterator[Trial]:
+    """A stray line where the residuals peak."""
+    objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
+    weights = trial.used / objective.model.noise.rough(objective.departures)
+    new = best_candidate(trial.points, objective.departures, weights, objective.families["gain"])
+    if new.worth > 2 * WORTH_ADDING and len(rows) < MAX_LINES:
+        yield _with_strays(trial, [*rows, new[:3]])
+
+
+def hyperfine(trial: Trial) -> Iterator[Trial]:
+    """Another nitrogen, or none."""
+    now, fwhm = crystal_of(trial).nitrogen, trial.objective.named["fwhm_mhz"]
+    if trial.choices.nitrogen is None and (now or fwhm < _UNRESOLVED * max(NITROGEN_MHZ.values())):
+        start = {"fwhm_mhz": fwhm if now else fwhm / 2}
+        others = sorted({0, *NITROGEN_MHZ} - {now})
+        yield from best_fitted(changed(trial, start, nitrogen=other) for other in others)
+
+
+def reshape(trial: Trial) -> Iterator[Trial]:
+    """Another shape for all lines."""
+    shapes = other_shapes(trial, crystal_of(trial).shape)
+    yield from best_fitted(changed(trial, shape=shape) for shape in shapes)
+
+
+CRYSTAL_MOVES = (fewer_strays, options, hyperfine, reshape, another_stray)
