@@ -30,7 +30,7 @@ def informed_width(scans: list[esr.Scan], truth: np.ndarray, options: dict) -> f
         ends = zip(models, (1, -1), (1, p[11]), strict=False)
         shift = p[10] * (len(scans) - 1)
         lines = p[:9].reshape(3, 3)
-        return [g * sum(m(f0 + way * shift, *x, p[9]) for x in lines) for m, way, g in ends]
+        return [g * np.sum([m(f0 + way * shift, *x, p[9]) for x in lines], 0) for m, way, g in ends]
 
     lags = abs(np.subtract.outer(np.arange(len(F0)), np.arange(len(F0))))
     roots = []

@@ -10,6 +10,16 @@ from .errors import InputError
 Array = NDArray[Any]
 
 
+class ReadOnly:
+    """Base of objects whose arrays stay read-only, also in a copy or after pickling."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(state)
+
+
 def frozen_vector(name: str, values: ArrayLike) -> Array:
     """Return a read-only copy of `values` as a one-dimensional array of finite floats."""
     if np.iscomplexobj(values):

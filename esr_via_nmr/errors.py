@@ -6,8 +6,16 @@ from numbers import Integral
 from typing import Any
 
 
+def printable(text: str) -> str:
+    """Text from a file, without characters that a terminal would act on."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the remedy."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 def check_number(

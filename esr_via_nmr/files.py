@@ -1,4 +1,4 @@
-"""Atomic file writes."""
+"""Atomic writes, and reads of bounded size."""
 
 import os
 import secrets
@@ -7,6 +7,8 @@ from pathlib import Path
 from .errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_PIECE_BYTES = 1 << 20
 
 
 def write_atomically(path: PathLike, content: str | bytes) -> Path:
@@ -34,12 +36,16 @@ def read_limited(path: PathLike, limit_bytes: int) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit_bytes
-            content = b"" if too_large else file.read(limit_bytes + 1)
+            content = bytearray()
+            # In pieces: asking for the limit at once would allocate it, and a pipe has no size.
+            while not too_large and (piece := file.read(_PIECE_BYTES)):
+                content += piece
+                too_large = len(content) > limit_bytes
     except OSError as error:
         raise InputError(f"Cannot read the file: {error.strerror}. Check the path.") from None
-    if too_large or len(content) > limit_bytes:
+    if too_large:
         raise InputError(
             f"The file is larger than the limit of {limit_bytes // 10**6} MB. "
             "Check that it is the right file, or split it."
         )
-    return content
+    return bytes(content)

@@ -1,15 +1,13 @@
 """One analysis for each of many sources, in parallel."""
 
 import os
-import signal
-from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sized
-from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import closing, contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from concurrent.futures import Executor
+from contextlib import closing
 from functools import partial
 from typing import Any, NamedTuple
 
-import loky
 import pandas as pd
 from tqdm.auto import tqdm
 
@@ -22,8 +20,8 @@ from ..results.records import Caveat, FrozenDict
 from ..results.series import Row, SeriesResult
 from ..scans.reader import read_scans
 from ..scans.scan import Scan
+from .workers import in_order
 
-_IN_FLIGHT = 256
 _READING = {"window_mhz", "direction"}
 _PATHS, _TABLES = (str, os.PathLike), (pd.DataFrame, pd.Series)
 
@@ -54,7 +52,7 @@ def each(
         It may be a generator: at most 256 sources are held at a time.
     executor : concurrent.futures.Executor, optional
         It is left running. By default, a process for each core, which needs no
-        ``if __name__ == "__main__"`` guard.
+        ``if __name__ == "__main__"`` guard. Those also take over from an executor that breaks.
     reading : mapping, optional
         Arguments for `read_scans`, such as ``{"window_mhz": 10}``.
     progress : bool, optional
@@ -79,9 +77,12 @@ def each(
     for_reader = {name: options.pop(name) for name in _READING & options.keys()}
     work = partial(_analyse, partial(analysis, **options), {**(reading or {}), **for_reader})
     rows, simulated, first = [], False, None
-    with _running(executor, total) as pool, closing(_in_order(pool, work, sources)) as outcomes:
+    tasks = ((_name(source) or str(number), source) for number, source in enumerate(sources, 1))
+    with closing(in_order(work, tasks, executor)) as outcomes:
         hidden = None if progress is None else not progress
-        for outcome in tqdm(outcomes, total=total, unit="scan", disable=hidden, leave=False):
+        for task, outcome in tqdm(outcomes, total=total, unit="scan", disable=hidden, leave=False):
+            if isinstance(outcome, Exception):
+                outcome = _failed(task[0], outcome)
             rows.append(outcome.row)
             simulated |= outcome.simulated
             first = first or (outcome if outcome.row.error is None else None)
@@ -98,57 +99,9 @@ def each(
     )
 
 
-@contextmanager
-def _running(executor: Executor | None, total: int | None) -> Iterator[Executor]:
-    if executor is not None:
-        yield executor
-        return
-    workers = min(loky.cpu_count(), total or _IN_FLIGHT)
-    # Ctrl-C reaches the workers too. This process alone should answer it.
-    pool = loky.ProcessPoolExecutor(
-        workers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
-
-
-def _in_order(pool: Executor, work: Callable, sources: Iterable) -> Generator[_Outcome, None, None]:
-    pending: deque[tuple[str, Future]] = deque()
-    try:
-        for number, source in enumerate(sources, 1):
-            name = _name(source) or str(number)
-            pending.append((name, _submitted(pool, work, name, source)))
-            while pending and (len(pending) >= _IN_FLIGHT or pending[0][1].done()):
-                yield _collected(*pending.popleft())
-        while pending:
-            yield _collected(*pending.popleft())
-    finally:
-        # loky drops its tasks when it is shut down, and fails on any that were cancelled.
-        if not isinstance(pool, loky.ProcessPoolExecutor):
-            for _, future in pending:
-                future.cancel()
-
-
-def _submitted(pool: Executor, *call: Any) -> Future:
-    try:
-        return pool.submit(*call)
-    except BrokenExecutor as error:  # A worker has died. The rows so far are still good.
-        failed: Future = Future()
-        failed.set_exception(error)
-        return failed
-
-
-def _collected(name: str, future: Future) -> _Outcome:
-    try:
-        return future.result()
-    except InputError as error:
-        return _Outcome(Row(name, str(error)))
-    except Exception as error:
-        return _Outcome(Row(name, f"{type(error).__name__}: {error}"))
+def _failed(name: str, error: Exception) -> _Outcome:
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return _Outcome(Row(name, f"{kind}{error}"))
 
 
 def _name(source: Any) -> str:

@@ -1,6 +1,7 @@
 """The commands that analyse scans."""
 
 import sys
+import tempfile
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -123,5 +124,8 @@ def _deliver(result: Result, arguments: Namespace) -> None:
                 result, arguments.out, [*arguments.files, *filter(None, [arguments.calibration])]
             )
             print(f"Wrote {folder / 'report.html'}, with its tables and plots.", file=sys.stderr)
+    except InputError as error:
+        rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")
+        raise InputError(f"{error} The result is kept in {rescued}.") from None
     finally:  # The answer is printed even if it could not be written.
         print(result.to_json().strip() if arguments.json else result)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ReadOnly
 from .parameters import numbered
 
 # The standard deviation of each term in microscopic simulations, in MHz, MHz² and MHz³.
@@ -56,7 +56,7 @@ def _size(shift_mhz: float) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Prior:
+class Prior(ReadOnly):
     """A Gaussian prior on the parameters with these `names`."""
 
     names: tuple[str, ...]

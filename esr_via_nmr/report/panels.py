@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..arrays import Array
+from ..errors import printable
 from ..results.base import ScanResult
 from ..results.records import Line
-from .sections import printable, statistical
+from .sections import statistical
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -18,11 +18,6 @@ class Section:
     paragraphs: Sequence[str] = ()
 
 
-def printable(text: str) -> str:
-    """Text from a file, without characters that a terminal would act on."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)
-
-
 def verdict(result: Result) -> list[Section]:
     """Why the numbers should not be used, if they should not."""
     paragraphs = [f"[{c.code}] {c.message}" for c in result.warnings if c.code in GRAVE]
@@ -51,12 +46,13 @@ def window_key(result: ScanResult) -> list[str]:
 
 
 def sampler_section(sampler: Sampler, seed: int | None) -> Section:
+    tails = f" ({sampler.tail_ess:.0f} in the tails)" if sampler.tail_ess else ""
     return Section(
         "Sampler",
         paragraphs=[
             f"{'Converged' if sampler.converged else 'NOT CONVERGED'} after {sampler.steps} steps "
-            f"of {sampler.walkers} walkers, from seed {seed}: {sampler.ess:.0f} effective samples, "
-            f"split R-hat {sampler.r_hat:.3f}, autocorrelation time "
+            f"of {sampler.walkers} walkers, from seed {seed}: {sampler.ess:.0f} effective samples"
+            f"{tails}, R-hat {sampler.r_hat:.3f}, autocorrelation time "
             f"{sampler.autocorrelation_steps:.1f} steps."
         ],
     )

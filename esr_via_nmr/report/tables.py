@@ -39,4 +39,4 @@ def as_csv(table: pd.DataFrame, simulated: bool) -> str:
     table = table.assign(**{c: table[c].map(inert) for c in table if table[c].dtype.kind == "O"})
     if simulated:
         table = table.assign(simulated=True)
-    return table.to_csv(index=False, lineterminator="\n")
+    return table.rename(columns=inert).to_csv(index=False, lineterminator="\n")

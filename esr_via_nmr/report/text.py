@@ -3,9 +3,10 @@
 import textwrap
 from collections.abc import Iterator
 
+from ..errors import printable
 from ..results.base import Result
 from .kinds import headline, kind_of
-from .sections import Section, printable, verdict, warnings
+from .sections import Section, verdict, warnings
 
 
 def as_text(result: Result) -> str:
@@ -16,7 +17,7 @@ def as_text(result: Result) -> str:
 
 
 def _lines(section: Section) -> Iterator[str]:
-    yield section.title
+    yield printable(section.title)
     widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
     for row in section.rows:
         yield "  " + printable("  ".join(map(str.ljust, row, widths))).rstrip()

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import InputError
-from ..files import PathLike, write_atomically
+from ..files import PathLike, read_limited, write_atomically
 from ..scans.scan import Scan
 from .codec import encode
 from .records import GRAVE, Caveat, Curve, Estimate, Line, Quality, Record
@@ -22,11 +22,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+MAX_BYTES = 1_000_000_000
 
 
 def report(part: str) -> ModuleType:
     """Load a module of `report` on demand, so that results stay plain data."""
     return import_module(f"..report.{part}", __package__)
+
+
+def _is_replaceable(content: bytes) -> bool:
+    return not content or (b'"format_version"' in content and b'"package_version"' in content)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -79,9 +84,9 @@ class Result(Record, ABC):
         return report("figures").show(self)
 
     def save(self, path: PathLike) -> Path:
-        """Write strict JSON that `load_result` restores, and return the path."""
-        if Path(path).suffix.lower() != ".json" and Path(path).expanduser().is_file():
-            raise InputError(f"{path} exists and is not a .json file. Choose another name.")
+        """Write strict JSON that `load_result` restores. It replaces only a saved result."""
+        if Path(path).expanduser().is_file() and not _is_replaceable(read_limited(path, MAX_BYTES)):
+            raise InputError(f"{path} exists and is not a saved result. Choose another name.")
         return write_atomically(path, self.to_json())
 
     def write_report(self, folder: PathLike) -> Path:

@@ -55,10 +55,13 @@ def decode(kind: Any, value: Any, where: str) -> Any:
 
 
 def _decode_array(value: Any, where: str) -> Array:
-    array = np.array(value)
-    if not array.ndim or array.dtype.kind not in "bif" or not np.isfinite(array).all():
-        raise ValueError(f"{where} is not an array of numbers")
-    return array
+    # One long text among the numbers would have numpy make every cell that long.
+    cells = np.array(value, dtype=object)
+    if cells.ndim and set(map(type, cells.flat)) <= {bool, int, float}:
+        array = np.array(value)
+        if array.dtype.kind in "bif" and np.isfinite(array).all():
+            return array
+    raise ValueError(f"{where} is not an array of numbers")
 
 
 def _decode_record(kind: Any, value: dict, where: str) -> Any:

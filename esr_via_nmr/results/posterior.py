@@ -1,11 +1,12 @@
 """The result of sampling a posterior."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ..arrays import Array
+from ..errors import InputError
 from .base import report
 from .fit import FitResult
 from .records import Sampler
@@ -50,6 +51,18 @@ class Posterior(FitResult):
     def center_samples(self) -> Array:
         """The lines' centres in MHz, shape (samples, lines)."""
         return self.samples[[f"center_mhz_{n}" for n in self.line_numbers]].to_numpy()
+
+    def to_arviz(self) -> Any:
+        """The saved samples as ArviZ's data, with a chain for each walker. It needs `arviz`."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("This needs ArviZ. Install it with: pip install arviz") from None
+        columns = zip(self.columns, self.chain.T, strict=True)
+        posterior = {name: draws.copy() for name, draws in columns if draws.min() < draws.max()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
 
     def plot_corner(self) -> "Figure":
         """Draw the joint distributions of the spectrum's parameters."""

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ReadOnly
 from ..model.parameters import Parameter as Parameter
 
 Z95 = 1.959963984540054
@@ -16,6 +16,7 @@ GRAVE = (
     "both_signs",
     "derivative",
     "out_of_range",
+    "implausible_axis",
     "wide_window",
     "arbitrary_lines",
     "strong_edges",
@@ -54,7 +55,7 @@ def _frozen(value: Any) -> Any:
     return value
 
 
-class Record:
+class Record(ReadOnly):
     """Base of frozen dataclasses whose arrays, lists and dicts are frozen too."""
 
     def __post_init__(self) -> None:
@@ -218,12 +219,14 @@ class Sampler(Record):
     ----------
     converged : bool
     ess : float
-        The effective number of independent samples.
+        The effective number of independent samples, for the bulk of the distribution.
     r_hat : float
-        Rank-normalised split R-hat.
+        Rank-normalised split R-hat: the larger of the bulk's and the folded one.
     autocorrelation_steps : float
     steps, walkers : int
         `steps` includes the burn-in.
+    tail_ess : float or None
+        As `ess`, for the 5% and 95% quantiles. None in a result of release 1.0.0.
     """
 
     converged: bool
@@ -232,3 +235,4 @@ class Sampler(Record):
     autocorrelation_steps: float
     steps: int
     walkers: int
+    tail_ess: float | None = None

@@ -5,7 +5,7 @@ import os
 
 from ..errors import InputError
 from ..files import PathLike, read_limited
-from .base import FORMAT_VERSION, Result
+from .base import FORMAT_VERSION, MAX_BYTES, Result
 from .codec import decode
 from .deconvolution import Deconvolution
 from .field import FieldResult
@@ -16,7 +16,6 @@ from .series import SeriesResult
 _KINDS = {
     kind.kind: kind for kind in (FitResult, Posterior, Deconvolution, FieldResult, SeriesResult)
 }
-_MAX_BYTES = 1_000_000_000
 
 
 def load_result(path: PathLike) -> Result:
@@ -24,12 +23,13 @@ def load_result(path: PathLike) -> Result:
     if not isinstance(path, str | os.PathLike):
         raise InputError("load_result needs the path of a saved result, such as result.json.")
     try:
-        return _restore(json.loads(read_limited(path, _MAX_BYTES)))
+        return _restore(json.loads(read_limited(path, MAX_BYTES)))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (ValueError, TypeError, OverflowError, RecursionError) as error:
+    except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} is damaged, or is not a saved result: {error}. "
+            f"{path} is damaged, or is not a saved result: {cause}. "
             "Restore it from a copy, or run the analysis again."
         ) from None
 
@@ -45,4 +45,7 @@ def _restore(saved: object) -> Result:
         )
     if version < 1 or saved.get("kind") not in _KINDS:
         raise ValueError(f"there is no kind {saved.get('kind')!r} in format version {version}")
-    return decode(_KINDS[saved["kind"]], saved, "result")
+    result = decode(_KINDS[saved["kind"]], saved, "result")
+    # Types do not tell which settings and parameters a result needs. Using it does.
+    str(result), result.to_json(), getattr(result, "dos", None)
+    return result

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from ..errors import InputError
 from ..units import frequency_unit
 from .companions import complex_pairs, is_time, possible_references, reference_of
 from .names import direction_named
-from .table import Column, Table, listed
+from .numerals import as_typed
+from .table import EMPTY_SIGNAL, Column, Table, listed
 
 ColumnKey = str | int
 
@@ -58,15 +59,16 @@ def find_layout(
     pool = _Pool(table)
     axis = pool.chosen(frequency)
     signals = pool.chosen(signal)
+    _refuse_empty([column for column in signals if not column.filled])
     sigmas = [] if sigma == "none" else pool.chosen(sigma)
     imaginaries = pool.chosen(imaginary)
     references = [] if reference == "none" else pool.chosen(reference)
-    time = next((column for column in pool.free if is_time(column)), None)
+    time = next((column for column in pool.free if is_time(table, column)), None)
     pool.drop_row_numbers()
     headerless = not any(column.name.words for column in pool.free)
     axis = axis or _find_axis(pool)
     direction, window, scan = _find_direction(pool), pool.only("window"), pool.only("scan")
-    if scan and len(set(scan.cells)) > len(scan.cells) / 2:
+    if scan and len(scan.distinct) > len(table.places) / 2:
         scan = None  # A running number.
     offered = pool.take(
         possible_references(pool.varying(None) + pool.varying("signal"), bool(signals))
@@ -75,6 +77,7 @@ def find_layout(
         signals, imaginaries = complex_pairs(pool.varying(None) + pool.varying("signal"))
         pool.take(signals + imaginaries)
     if not signals:
+        _refuse_empty(_missed(table, pool.with_role("signal")))
         signals = _find_signals(pool, headerless and sigma in (None, "none"))
         signals = [column for column in signals if _axis_of(column, axis)] or signals
     if sigma is None:
@@ -196,11 +199,25 @@ def _find_direction(pool: _Pool) -> Column | None:
     if named := pool.only("direction"):
         return named
     for column in pool.with_role(None):
-        values = set(column.filled)
+        values = [as_typed(str(value)) for value in islice(column.distinct, 20)]
         worded = all(len(value) > 1 and value[0].isalpha() for value in values)
         if (worded or column.name.words == ("sweep",)) and all(map(direction_named, values)):
             return pool.take([column])[0]
     return None
+
+
+def _missed(table: Table, filled: list[Column]) -> list[Column]:
+    """The empty columns named as the signal, but for a repeat or a direction that was left out."""
+    stems = {column.name.stem for column in filled}
+    if any("signal" in column.name.words for column in filled):
+        return [c for c in table.columns if c.name.words == ("signal",) and not c.filled]
+    empty = [c for c in table.columns if c.name.role == "signal" and not c.filled]
+    return [column for column in empty if column.name.stem not in stems]
+
+
+def _refuse_empty(signals: list[Column]) -> None:
+    if signals:
+        raise InputError(f"The signal column {signals[0]} is empty. {EMPTY_SIGNAL}")
 
 
 def _find_signals(pool: _Pool, by_position: bool) -> list[Column]:
@@ -208,10 +225,15 @@ def _find_signals(pool: _Pool, by_position: bool) -> list[Column]:
     if [column.name.words for column in found] == [("y",)]:  # One channel of a lock-in?
         found = [c for c in pool.varying(None) if c.name.words == ("x",)] + found
     found = found or pool.varying("repeat") or pool.varying(None)
+    if not found:
+        raise InputError(
+            f"There is no signal column among {listed(pool.table.columns)}. Check that it is the "
+            "right file, or name the column with --signal-column (signal_column= in Python)."
+        )
     if by_position and len(found) == 2:
         return pool.take(found[:1])
     if not (len(found) == 1 or _is_up_and_down(found) or _are_repeats(found)):
-        raise _ambiguous("signal", found or pool.table.columns)
+        raise _ambiguous("signal", found)
     return pool.take(found)
 
 

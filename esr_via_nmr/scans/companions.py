@@ -10,6 +10,7 @@ _REAL, _IMAGINARY = {"real", "re", "i"}, {"imag", "imaginary", "im", "q"}
 _REFERENCE = {"ref", "reference"}
 _NORMALISED = {"contrast", "ratio", "norm", "normalized", "normalised", "enhancement", "relative"}
 _TIME = {"time", "timestamp", "elapsed", "date", "datetime", "index", "order", "shot"}
+_WITH_TIME = {"s", "sec", "min", "h", "ms", "unix", "point", "stamp"}
 
 
 def _words(column: Column) -> set[str]:
@@ -52,24 +53,17 @@ def reference_of(table: Table, signal: Column, offered: list[Column]) -> Column 
     )
 
 
-def is_time(column: Column) -> bool:
+def is_time(table: Table, column: Column) -> bool:
     """Whether the column tells the order in which the points were taken."""
     words = set(column.name.words)
-    named = words & _TIME and words <= _TIME | {
-        "s",
-        "sec",
-        "min",
-        "h",
-        "ms",
-        "unix",
-        "point",
-        "stamp",
-    }
-    return bool(named) and len(set(column.filled)) > len(column.cells) / 2
+    named = words & _TIME and words <= _TIME | _WITH_TIME
+    return bool(named) and len(column.distinct) > len(table.places) / 2
 
 
 def times(column: Column) -> Array:
     """Numbers or dates as numbers. NaN where they cannot be read, since the times are optional."""
+    if column.values is not None:
+        return column.values
     cells = pd.Series(column.cells)
     if column.numeric:
         return pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)

@@ -8,6 +8,7 @@ from ..units import frequency_unit
 
 _FIELD_UNITS = {"g", "gauss", "kg", "mt", "t", "tesla", "μt", "ut", "oe", "koe"}
 _OTHER_UNITS = {"s", "ms", "μs", "us", "ns", "k", "dbm", "v", "mv", "μv", "uv", "au", "%", "arb"}
+_LONGEST_NAME = 200
 _SWEEP_WORDS = {"mw", "microwave", "sweep", "chirp", "frequency", "freq", "full", "size"}
 _DIRECTIONS = {
     "up": "up upward upwards upsweep forward fwd rising ascending lowtohigh lowhigh u + 1",
@@ -43,9 +44,10 @@ class Name:
 
     @classmethod
     def of(cls, text: str) -> "Name":
+        text = text.strip(" '\"")[:_LONGEST_NAME]
         text = "".join(
             letter
-            for letter in unicodedata.normalize("NFKD", text.strip(" '\"").replace("+/-", "±"))
+            for letter in unicodedata.normalize("NFKD", text.replace("+/-", "±"))
             if not unicodedata.combining(letter)
         )
         unit = ""
@@ -65,8 +67,8 @@ class Name:
         words = set(self.words)
         if self.unit.lower() in _FIELD_UNITS:
             return "field"
-        if words == {"count", "rate"}:
-            return "signal"
+        if "rate" in words and words <= {"rate", "count", "counts", "photon"}:
+            return "signal" if len(words) > 1 else None  # Unlike a sweep rate.
         role = next((role for role, known in _ROLE_WORDS.items() if words & known), None)
         if role == "sigma" and words & _ROLE_WORDS["frequency"]:
             return "frequency error"
@@ -104,9 +106,18 @@ class Name:
 
 def direction_named(text: str) -> str | None:
     """``"up"`` or ``"down"`` for the usual ways of writing them, otherwise None."""
-    word = re.sub(r"(?<=[a-z])[-_ ]+|\s*sweep|^\+(?=1)|\.0+(e\+00)?$", "", text.strip().lower())
+    word = text.strip()[:_LONGEST_NAME].lower()
+    word = re.sub(r"(?<=[a-z])[-_ ]+|\s*sweep|^\+(?=1)|\.0+(e\+00)?$", "", word)
     word = word.removesuffix("sweep").replace("−", "-")
     return next((name for name, words in _DIRECTIONS.items() if word in words.split()), None)
+
+
+def without_plot_names(titles: list[str]) -> list[Name]:
+    """The names in LabVIEW's header, "axis - plot". Empty for any other header."""
+    parts = [title.rpartition(" - ") for title in titles]
+    if len(parts) < 2 or parts[0][2] != parts[1][2] or not all(axis for axis, _, _ in parts):
+        return []
+    return [Name.of(f"{Name.of(plot).direction or ''} {axis}") for axis, _, plot in parts]
 
 
 def is_unit(text: str) -> bool:
@@ -128,7 +139,7 @@ def metadata_entries(line: str) -> list[tuple[Name, str]]:
         match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part) or re.fullmatch(
             r"\s*(\w+) +(\S+(?: \w?Hz)?)", part
         )
-        if not match:
+        if not match or len(part) > _LONGEST_NAME:
             continue
         key, value = match[1].strip(), match[2].strip(" ,;\t")
         if key.lower() == "sweep" and value.isalpha() and direction_named(value):

@@ -29,6 +29,18 @@ def _tidy(cell: str) -> str:
     return (cell if cell.isascii() else cell.translate(_TIDY)).strip().lstrip("'").lower()
 
 
+def cell_text(value: object) -> str:
+    """A cell of a workbook or a frame as text. A float can be read in no other way."""
+    if isinstance(value, float):
+        return f"{value:.17e}"
+    return "" if value is None else " ".join(str(value).split())
+
+
+def as_typed(cell: str) -> str:
+    """A float from `cell_text` as a person would write it, for a label."""
+    return f"{float(cell):.15g}" if re.fullmatch(r"-?\d\.\d{17}e[-+]\d+", cell) else cell
+
+
 def is_missing(cell: str) -> bool:
     """Whether the cell is empty or says that it has no value."""
     return _tidy(cell) in _MISSING

@@ -8,10 +8,11 @@ from ..errors import InputError
 from ..units import frequency_unit
 from .names import Name, is_unit, metadata_entries
 from .numerals import is_missing, is_number
-from .rows import SEPARATORS, Row, check_size, split_cells
-from .table import Column, Table, listed
+from .rows import MAX_COLUMNS, SEPARATORS, Row, check_size, split_cells
+from .table import EMPTY_SIGNAL, Column, Table, listed
 
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|median|min|max|std|count)\W*")
+_SETTING = re.compile(r"[^,;\t|]{1,80}?[:=]\"?(?:[,;|\s]|$)")
 _PROSE = re.compile(r"(?i) (vs\.?|versus|against|of|the|for|with|and) ")
 
 
@@ -46,7 +47,7 @@ def table_from_rows(rows: list[Row]) -> Table:
     skipped = [row for row in around if not row.comment and not metadata_entries(row.text)]
     if skipped:
         lines = [f"{row.line} ({row.text.strip()[:30]!r})" for row in skipped]
-        table.notes.append(f"{len(lines)} title or footer line(s) skipped: {listed(lines, 4)}.")
+        table.notes.append(f"{len(lines)} line(s) around the table skipped: {listed(lines, 4)}.")
     if remarks := [row.line for row in body if len(row.cells) > width]:
         table.notes.append(f"Text beside the table, first on line {remarks[0]}, was ignored.")
     return table
@@ -67,7 +68,8 @@ def _find_body(rows: list[Row]) -> tuple[int, int]:
     if not patterns:
         raise InputError(
             "No rows with two columns of numbers were found. Each row needs a frequency and a "
-            "signal, separated by a comma, a semicolon, a tab or spaces."
+            "signal, separated by a comma, a semicolon, a tab or spaces. Is the signal column "
+            f"empty? {EMPTY_SIGNAL}"
         )
     usual = patterns.most_common(1)[0][0]
     whole = [i for i, pattern in enumerate(numeric) if usual <= pattern]
@@ -75,7 +77,7 @@ def _find_body(rows: list[Row]) -> tuple[int, int]:
 
     def is_data(index: int, above: bool) -> bool:
         row, found = rows[index], numeric[index] & usual
-        if not found or metadata_entries(row.text):
+        if not found or _SETTING.match(row.text) or metadata_entries(row.text):
             return False
         if row.spaced and len(found) <= len(row.cells) / 2 and len(row.cells) != usual_width:
             return False  # A sentence with a number in it.
@@ -113,7 +115,7 @@ def _find_header(above: list[Row], body: list[Row], width: int) -> tuple[list[st
             continue
         if nearest and row.comment:
             break
-        cells = _header_cells(row, width)
+        cells = _header_cells(row, width)[: MAX_COLUMNS + 1]
         if not units and len(cells) <= width and _is_unit_row(cells):
             units, unit_rows = [cell.strip("()[] ") for cell in cells], [row]
             continue
@@ -128,9 +130,14 @@ def _find_header(above: list[Row], body: list[Row], width: int) -> tuple[list[st
             return header
         if _names_a_scan(names) and not row.comment and not nearest:
             raise InputError(_too_many_cells(body[0], len(cells)))
-        if len(cells) == width and (not row.comment or (known and row is above[-1])):
+        titled = not row.comment and not (_SETTING.match(row.text) and not _all_keys(cells))
+        if len(cells) == width and (titled or (known and row is above[-1] and row.comment)):
             nearest = nearest or header
     return nearest or ([f"({unit})" if is_unit(unit) else unit for unit in units], unit_rows)
+
+
+def _all_keys(cells: list[str]) -> bool:
+    return all(cell.endswith(":") for cell in cells)
 
 
 def _is_unit_row(cells: list[str]) -> bool:

@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_choice
-from ..files import PathLike
+from ..files import PathLike, read_limited
 from .columns import ColumnKey, Layout, Trace, find_layout
 from .companions import times
+from .frames import table_from_frame
 from .noise import noise_from_repeats
 from .outline import table_from_rows
 from .phase import common_phase, phase_note, phased
-from .rows import read_rows
+from .qudi import averaged_sweeps
+from .rows import MAX_BYTES, RAW_DATA, text_rows
 from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
-from .table import Table, listed, table_from_frame
+from .table import Table, listed
+from .workbook import workbook_rows
 
 
 def read_scans(
@@ -94,8 +97,12 @@ def _load(source: object, sheet: str | None) -> Table:
             f"Expected a path or a DataFrame, not {type(source).__name__}. "
             "For arrays, use Scan(f0_mhz, signal, window_mhz=...)."
         )
-    rows, notes = read_rows(source, sheet)
-    table = table_from_rows(rows)
+    if Path(source).expanduser().is_dir():
+        raise InputError(f"This is a folder. Give the tables in it, as in run/*.csv. {RAW_DATA}")
+    content = read_limited(source, MAX_BYTES)
+    is_workbook = content.startswith(b"PK\x03\x04")
+    rows, notes = workbook_rows(content, sheet) if is_workbook else text_rows(content)
+    table = averaged_sweeps(rows) or table_from_rows(rows)
     table.notes += notes
     return table
 
@@ -124,7 +131,7 @@ def _sweeps(
             "f0": np.round(np.mean(ends, axis=0), 9),
             "window": windows_in_mhz(table, layout, units[0], spans, window),
             "direction": directions(table, layout, trace, spans, direction),
-            "scan": layout.scan.cells if layout.scan else "",
+            "scan": layout.scan.labels if layout.scan else "",
             "time": times(layout.time) if layout.time else np.nan,
         }
     )

@@ -1,16 +1,12 @@
-"""From the bytes of a text file or a workbook to rows of cells."""
+"""From the bytes of a text file to rows of cells."""
 
 import codecs
 import csv
-import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..files import PathLike, read_limited
 from .numerals import is_number
 from .scan import MAX_POINTS
 
@@ -18,8 +14,12 @@ MAX_BYTES = 50_000_000
 MAX_CELLS = 2_000_000
 MAX_COLUMNS = 1000
 MAX_LINE_LENGTH = 50_000
+RAW_DATA = (
+    "A spectrometer's FIDs must first be integrated, to one signal for each frequency: "
+    "analysis/spectrometer.py, in the source, shows how with nmrglue."
+)
 SEPARATORS = ("\t", ";", "|", " ", ",")
-_COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
+COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,20 +41,17 @@ class Row(NamedTuple):
     spaced: bool = False
 
 
-def read_rows(path: PathLike, sheet: str | None) -> tuple[list[Row], list[str]]:
-    """The rows of a file, and notes on how they were read."""
-    content = read_limited(path, MAX_BYTES)
-    if content.startswith(b"PK\x03\x04"):
-        return _workbook_rows(content, sheet)
+def text_rows(content: bytes) -> tuple[list[Row], list[str]]:
+    """The rows of a text file, and notes on how they were read."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
     check_size(max(map(content.count, (b"\n", b"\r"))) // 4)  # Room for empty lines.
     text, notes = _decode(content)
     lines = _lines(text)
-    separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
+    separator = _separator([line for _, line in lines if not COMMENT.match(line)])
     cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
     check_size(len(lines), sum(cells))
-    return [_text_row(number, line, separator) for number, line in lines], notes
+    return [text_row(number, line, separator) for number, line in lines], notes
 
 
 def check_size(rows: int, cells: int = 0, columns: int = 0) -> None:
@@ -87,7 +84,7 @@ def _lines(text: str) -> list[tuple[int, str]]:
 
 def _ends_inside_quotes(line: str) -> bool:
     opened = line.count('"') % 2 and re.search(r'(?:^|[,;\t])"[^",;\t][^"]*$', line)
-    return bool(opened) and not _COMMENT.match(line)
+    return bool(opened) and not COMMENT.match(line)
 
 
 def split_cells(line: str, separator: str) -> list[str]:
@@ -99,18 +96,20 @@ def split_cells(line: str, separator: str) -> list[str]:
         if '"' in line
         else line.split(separator)
     )
-    return _trimmed(cells)
+    return trimmed(cells)
 
 
-def _trimmed(cells: list[str]) -> list[str]:
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the space around each cell, and without the empty cells at the end."""
     cells = [cell.strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _text_row(number: int, line: str, separator: str) -> Row:
-    marker = _COMMENT.match(line)
+def text_row(number: int, line: str, separator: str) -> Row:
+    """One line, without its comment marker or a remark at its end."""
+    marker = COMMENT.match(line)
     if marker:
         line = line[marker.end() :].lstrip(" ").rstrip()  # A leading tab ends an empty cell.
     elif line.lstrip(" \t+-−")[:1].isdigit():
@@ -131,7 +130,9 @@ def _decode(content: bytes) -> tuple[str, list[str]]:
         notes.append("The file is not UTF-8. Its text was read as Windows-1252.")
     text = re.sub("[\ufeff\u200b\f]", "", text).rstrip("\x1a\0")
     if re.search("[\0-\x08\x0e-\x1f]", text):
-        raise InputError("This is a binary file, not a table. Export the scan as CSV or .xlsx.")
+        raise InputError(
+            f"This is a binary file, not a table. Export the scan as CSV or .xlsx. {RAW_DATA}"
+        )
     return text, notes
 
 
@@ -148,59 +149,3 @@ def _separator(lines: list[str]) -> str:
         return " "  # Runs of tabs that line the columns up.
     most = max(count.total() for count in widths.values())
     return next(mark for mark, count in widths.items() if count.total() >= 0.6 * most)
-
-
-def _workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[str]]:
-    try:
-        sheets = _read_sheets(content)
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook can fail anywhere in the zip and XML readers.
-        raise InputError(
-            "This is not a readable .xlsx workbook. Save it again, or export it as CSV."
-        ) from None
-    tables = [
-        name
-        for name, rows in sheets.items()
-        if sum(sum(map(is_number, row.cells)) >= 2 for row in rows) >= 3
-    ]
-    if sheet is None and len(tables) <= 1:
-        sheet = next(iter(tables or sheets), "")
-    if sheet not in sheets:
-        raise InputError(
-            f"The workbook has the sheets {', '.join(map(repr, sheets))}. "
-            "Choose one with --sheet (sheet= in Python)."
-        )
-    return sheets[sheet], [f"Sheet {sheet!r}."]
-
-
-def _read_sheets(content: bytes) -> dict[str, list[Row]]:
-    import openpyxl  # Slow to load, and rarely needed.
-
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
-            raise InputError("The workbook unpacks to over the limit of 200 MB. Export one sheet.")
-    sheets: dict[str, list[Row]] = {}
-    cell_count = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles, which do not matter here.
-        for page in openpyxl.load_workbook(io.BytesIO(content), True, data_only=True).worksheets:
-            page.reset_dimensions()
-            rows = sheets[page.title] = []
-            for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                cell_count += len(values)
-                check_size(len(rows), cell_count)
-                cells = _trimmed([cell_text(value) for value in values])
-                text = "\t".join(cells).strip()
-                if _COMMENT.match(text):
-                    rows.append(_text_row(number, text, "\t"))
-                elif cells:
-                    rows.append(Row(number, text, cells, False))
-    return sheets
-
-
-def cell_text(value: object) -> str:
-    """A cell of a workbook or a frame as text. Floats are written so as to read back exactly."""
-    if isinstance(value, float):
-        return f"{value:.17e}"
-    return "" if value is None else " ".join(str(value).split())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, frozen_vector
+from ..arrays import Array, ReadOnly, frozen_vector
 from ..errors import InputError, check_direction, check_number
 from ..units import to_mhz
 from .phase import common_phase, phase_note, phased
@@ -18,14 +18,14 @@ MAX_SCANS = 64
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Scan:
+class Scan(ReadOnly):
     """Signal against the centre of the swept window. It keeps read-only copies of its arrays.
 
     Parameters
     ----------
     f0_mhz, signal : arrays, shape (points,)
         In any order and spacing; frequencies may repeat. The signal may have any unit.
-        A complex signal is phased, and its real part kept.
+        A complex signal is phased, and its real part kept. Masked points are left out.
     sigma : float or array, optional
         Standard error of the signal. Without it, the noise is estimated from the scan.
     window_mhz : float or array
@@ -74,6 +74,13 @@ class Scan:
                 "The sweep window is missing. Pass window_mhz=10 for a 10 MHz sweep, "
                 "or window_mhz=0 for an ESR or ODMR spectrum."
             )
+        given: list[Any] = [f0_mhz, signal, sigma, window_mhz, time]
+        if masked := [np.ma.getmaskarray(x) for x in given if np.ma.is_masked(x)]:
+            kept = _unmasked(masked, given)
+            f0_mhz, signal, sigma, window_mhz, time = (
+                np.asarray(x)[kept] if np.ndim(x) else x for x in given
+            )
+            notes = (*notes, f"{np.sum(~kept)} masked point(s) skipped.")
         f0 = frozen_vector("f0_mhz", f0_mhz)
         if sigma is not None:
             sigma = _column("sigma", [sigma] * len(f0) if np.ndim(sigma) == 0 else sigma, len(f0))
@@ -112,6 +119,13 @@ class Scan:
         sweep = f"{widths} MHz window, {self.direction}" if np.any(self.window_mhz) else "no sweep"
         parts = [self.name, sweep, "simulated" if self.simulated else ""]
         return ", ".join(filter(None, parts))
+
+
+def _unmasked(masks: list[Array], columns: list[Any]) -> Array:
+    shapes = {np.shape(x) for x in (*masks, *filter(np.ndim, columns))}
+    if len(shapes) > 1 or masks[0].ndim != 1:
+        raise InputError("The arrays must be one-dimensional, and of one length.")
+    return ~np.any(masks, axis=0)
 
 
 def check_window(window: Any, length: int) -> float | Array:

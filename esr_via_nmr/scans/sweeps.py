@@ -1,5 +1,7 @@
 """The frequency, window and direction of each row of a table, in MHz."""
 
+from itertools import filterfalse
+
 import numpy as np
 
 from ..arrays import Array
@@ -11,6 +13,8 @@ from .numerals import is_missing
 from .table import Column, Table
 
 _PLAUSIBLE_AXIS_MHZ = (500, 20_000)
+# The upper NV line at 110 mT. A larger number with no unit may as well be a field in tesla.
+_HIGHEST_GUESSED_GHZ = 6.0
 _PLAUSIBLE_WINDOW_MHZ = (0.1, 2000)
 
 
@@ -29,11 +33,12 @@ def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array
     elif unit is None:
         unit = _only_plausible(values, list(MHZ_PER_UNIT), _PLAUSIBLE_AXIS_MHZ)
         origin = "inferred: no other unit puts it between 0.5 and 20 GHz"
-        if unit is None or column.name.unit:
+        far = unit == "GHz" and np.nanmin(values) > _HIGHEST_GUESSED_GHZ
+        if unit is None or far or column.name.unit:
             raise InputError(
                 f"The unit of the frequency column {column} cannot be told from its name or its "
                 "values. Give it with --unit Hz|kHz|MHz|GHz (unit= in Python). If it is a "
-                "magnetic field, the scan cannot be used."
+                "magnetic field, in tesla or gauss, the scan cannot be used."
             )
     in_mhz = np.round(values * MHZ_PER_UNIT[unit], 9)
     if (np.abs(in_mhz) > 2e6).any():
@@ -66,8 +71,8 @@ def windows_in_mhz(
         stated = np.abs(spans)
     elif layout.window:
         values = table.numbers(layout.window)
-        if len(layout.window.filled) == 1:
-            values[:] = np.nanmax(values)
+        if np.count_nonzero(~np.isnan(values)) == 1:
+            values = np.full_like(values, np.nanmax(values))
         unit = frequency_unit(layout.window.name.unit)
         stated = _window_values(table, values, unit, axis_unit, f"column {layout.window}")
     elif entries and option is None:
@@ -155,9 +160,9 @@ def directions(
         stated[:] = trace.signal.name.direction
     elif layout.direction:
         table.notes.append(f"Direction: column {layout.direction}.")
-        cells = layout.direction.cells
-        if len(layout.direction.filled) == 1:
-            cells = layout.direction.filled * len(cells)
+        cells = layout.direction.labels
+        if not layout.direction.varies and len(filled := list(filterfalse(is_missing, cells))) == 1:
+            cells = filled * len(cells)
         first_places = dict(reversed(list(zip(cells, table.places, strict=True))))
         named = {cell: _direction(cell, first_places[cell]) for cell in dict.fromkeys(cells)}
         stated[:] = [named[cell] for cell in cells]

@@ -1,6 +1,7 @@
-"""A table of named columns, held as text, and its making from a DataFrame."""
+"""A table of named columns, as text or as numbers."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,46 +10,73 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .names import Name, is_placeholder, metadata_name
-from .numerals import complex_parts, decimal_marks, is_missing, is_number, parse_numbers
-from .rows import cell_text, check_size
+from .names import Name, is_placeholder, without_plot_names
+from .numerals import as_typed, complex_parts, decimal_marks, is_missing, is_number, parse_numbers
+
+EMPTY_SIGNAL = (
+    "Fill it in, or name another with --signal-column. A workbook's formulas count as empty until "
+    "a spreadsheet program has saved their values."
+)
 
 
-@dataclass(eq=False)
 class Column:
-    """One column, still as text. `position` counts from 1; a frame's index has 0."""
+    """One column of text. `position` counts from 1; a frame's index has 0."""
 
-    title: str
-    position: int
-    cells: list[str]
     imaginary: "Column | None" = None
+    values: Array | None = None
 
-    def __post_init__(self) -> None:
+    def __init__(self, title: str, position: int, cells: list[str]) -> None:
         """A column of complex numbers keeps their real parts, and hands on the others."""
-        if any(map(complex_parts, _sample(self.cells))):
-            parts = [complex_parts(cell) or (cell, "0") for cell in self.cells]
-            self.cells, others = map(list, zip(*parts, strict=True))
-            self.imaginary = Column(self.title, self.position, others)
+        self.title, self.position, self.name = title, position, Name.of(title)
+        if any(map(complex_parts, _sample(cells))):
+            parts = [complex_parts(cell) or (cell, "0") for cell in cells]
+            cells, others = map(list, zip(*parts, strict=True))
+            self.imaginary = Column(title, position, others)
+        self.cells = cells
 
     def __str__(self) -> str:
-        return repr(self.title) if self.title else f"number {self.position}"
+        return repr(self.title[:80]) if self.title else f"number {self.position}"
+
+    @property
+    def labels(self) -> list[str]:
+        """The cells as a person would write them."""
+        typed = {cell: as_typed(cell) for cell in set(self.cells)}
+        return [typed[cell] for cell in self.cells]
 
     @cached_property
-    def name(self) -> Name:
-        return Name.of(self.title)
+    def distinct(self) -> Collection:
+        """What the cells that are not empty hold, each once."""
+        return [cell for cell in dict.fromkeys(self.cells) if not is_missing(cell)]
 
-    @cached_property
-    def filled(self) -> list[str]:
-        return [cell for cell in self.cells if not is_missing(cell)]
+    @property
+    def filled(self) -> bool:
+        return len(self.distinct) > 0
 
-    @cached_property
+    @property
     def varies(self) -> bool:
-        return len(set(self.filled)) > 1
+        return len(self.distinct) > 1
 
     @cached_property
     def numeric(self) -> bool:
-        sample = _sample(self.filled)
+        present = set(self.distinct)
+        sample = _sample([cell for cell in self.cells if cell in present])
         return sum(map(is_number, sample)) > len(sample) / 2
+
+
+class NumberColumn(Column):
+    """A column that is already numbers, with NaN for its empty cells."""
+
+    values: Array
+    numeric = True
+
+    def __init__(self, title: str, position: int, values: Array) -> None:
+        super().__init__(title, position, [])
+        self.values = values
+        self.distinct = pd.unique(values[~np.isnan(values)])
+
+    @property
+    def labels(self) -> list[str]:
+        return ["" if math.isnan(value) else f"{value:.15g}" for value in self.values.tolist()]
 
 
 @dataclass
@@ -66,10 +94,14 @@ class Table:
         if all(is_placeholder(column.title, column.position) for column in self.columns):
             for column in self.columns:
                 column.name = Name((), "")  # A, B, C: this B is not a field.
+        names = without_plot_names([column.title for column in self.columns])
+        for column, name in zip(self.columns, names, strict=False):
+            column.name = name
 
     def numbers(self, column: Column) -> Array:
         """The column's values, with NaN for missing cells."""
-        values = parse_numbers(column.cells, self.places, str(column), self._marks(column))
+        if (values := column.values) is None:
+            values = parse_numbers(column.cells, self.places, str(column), self._marks(column))
         for index in np.flatnonzero(np.abs(values) > 1e100)[:1]:
             raise InputError(
                 f"{self.places[index]} has an infinite or overflowing value in the column "
@@ -95,48 +127,14 @@ class Table:
 
     @cached_property
     def _marks_anywhere(self) -> set[str]:
-        return decimal_marks([cell for column in self.columns for cell in _sample(column.filled)])
+        texts = [list(column.distinct) for column in self.columns if column.values is None]
+        return decimal_marks([cell for cells in texts for cell in _sample(cells)])
 
 
 def listed(items: Sequence[object], most: int = 12) -> str:
     """The first few items, for a message."""
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+    return ", ".join(map(str, items[:most])) + (", ..." if len(items) > most else "")
 
 
 def _sample(cells: list[str]) -> list[str]:
     return cells[:: max(1, len(cells) // 200)]
-
-
-def table_from_frame(frame: pd.DataFrame) -> Table:
-    """Copy a frame. Its index counts as a column unless it only numbers the rows."""
-    check_size(len(frame), frame.size, len(frame.columns))
-    index = frame.index
-    series = [(title, i + 1, frame.iloc[:, i]) for i, title in enumerate(frame.columns)]
-    columns = [_frame_column(*item) for item in series]
-    has_axis = any(column.name.role in ("frequency", "start") for column in columns)
-    for level, title in enumerate(index.names):
-        values = pd.Series(index.get_level_values(level))
-        wanted = title is not None or not has_axis
-        unnamed_numbering = title is None and values.dtype.kind in "iu" and len(columns) > 1
-        if wanted and not (unnamed_numbering and values.min() < 500):
-            columns.insert(level, _frame_column(title, 0, values))
-    metadata = [
-        (name, str(value))
-        for key, value in frame.attrs.items()
-        if value is not None and (name := metadata_name(str(key)))
-    ]
-    places = [f"Row {label}" for label in index]
-    return Table(columns, places, metadata, bool(frame.attrs.get("simulated")))
-
-
-def _frame_column(title: object, position: int, series: pd.Series) -> Column:
-    # Single precision is read as it prints: 3703.7, not 3703.699951.
-    short = series.dtype.kind == "f" and getattr(series.dtype, "itemsize", 8) < 8
-    values = series.to_numpy(np.float32, na_value=np.nan) if short else series.astype(object)
-    cells = [
-        cell_text(float(str(value)) if short else value) if present else ""
-        for value, present in zip(values, series.notna(), strict=True)
-    ]
-    parts = map(cell_text, title if isinstance(title, tuple) else (title,))
-    words = [part for part in parts if not part.startswith("Unnamed:")]
-    return Column(" ".join(words).strip(), position, cells)

@@ -65,7 +65,8 @@ def test_qudi_dips(measured):
     "name", ["pynmr/carbon_dnp_profile.csv", "dnpsoup/top_dnp_xband_experimental.csv"]
 )
 def test_other_mechanisms_are_disowned(measured, name):
-    assert fitted(measured / name).warnings[0].code == "both_signs"
+    scans = esr.read_scans(measured / name, 0, unit="GHz" if "xband" in name else None)
+    assert esr.fit(scans).warnings[0].code == "both_signs"
 
 
 def test_field_profile_is_refused(measured):

@@ -111,7 +111,8 @@ class TestCalibration:
             center = result.lines[0].center_mhz
             assert center.value == pytest.approx(sample.center_mhz, abs=0.15)
             assert np.ptp(center.total_ci95) < 0.7 and "one_direction" not in codes(result)
-        assert esr.estimate_field(up, "aligned", calibration=pair).field_mt.model_error < 0.003
+        field = esr.estimate_field(up, "aligned", calibration=pair)
+        assert field.systematic_mt["sweep_shift"] < 0.003
 
     def test_a_distant_field_widens_it(self, pair, up):
         far = esr.Scan(up[0].f0_mhz - 800, up[0].signal, up[0].sigma, WINDOW_MHZ)

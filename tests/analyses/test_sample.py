@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal, stats
+from scipy.signal import lfilter
 
 import esr_via_nmr as esr
 from esr_via_nmr.engine.mcmc import target
@@ -143,3 +144,28 @@ def test_diagnostics_of_a_known_process():
     assert verdict.converged and verdict.autocorrelation_steps == pytest.approx(9, rel=0.15)
     draws[:, :4] += 1.5
     assert not diagnose(draws, 3000, 400).converged
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("fault", ["none", "narrow", "displaced", "slow"])
+def test_diagnostics_agree_with_arviz(fault):
+    arviz = pytest.importorskip("arviz")
+    noise = np.random.default_rng(0).normal(size=(1000, 16, 1))
+    draws = lfilter([1], [1, -0.95 if fault == "slow" else -0.3], noise, axis=0)
+    draws[:, :8] = draws[:, :8] / (20 if fault == "narrow" else 1) + (fault == "displaced")
+    ours, chains = diagnose(draws, 1000, 400), draws[..., 0].T
+    assert ours.r_hat == pytest.approx(float(arviz.rhat(chains)), abs=1e-6)
+    assert ours.ess == pytest.approx(float(arviz.ess(chains)), rel=0.02)
+    tail = arviz.ess(chains, method="tail", prob=(0.05, 0.95))
+    assert ours.tail_ess == pytest.approx(float(tail), rel=0.02)
+    assert ours.converged == (fault == "none")
+    assert fault != "narrow" or ours.r_hat == pytest.approx(1.54, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:More chains")
+def test_export_to_arviz(root):
+    pytest.importorskip("arviz")
+    result = esr.load_result(root / "tests" / "results" / "saved" / "v1_posterior.json")
+    exported = result.to_arviz().posterior["fwhm_mhz_1"]
+    assert exported.dims == ("chain", "draw")
+    assert (exported.T.values == result.chain[..., result.columns.index("fwhm_mhz_1")]).all()

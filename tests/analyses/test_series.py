@@ -1,11 +1,13 @@
 import json
+import os
 import subprocess
 import sys
 import traceback
 import warnings
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from multiprocessing import get_context
 
-import numpy as np
 import pytest
 
 import esr_via_nmr as esr
@@ -26,16 +28,12 @@ def threads():
 
 
 class Lazy(Executor):
-    """Runs nothing until its result is asked for, and breaks after `lifetime` tasks."""
+    """Runs nothing until its result is asked for."""
 
-    def __init__(self, lifetime=np.inf):
+    def __init__(self):
         self.waiting = self.most_waiting = 0
-        self.lifetime = lifetime
 
     def submit(self, function, *arguments):
-        self.lifetime -= 1
-        if self.lifetime < 0:
-            raise BrokenExecutor("a worker died")
         self.waiting += 1
         self.most_waiting = max(self.most_waiting, self.waiting)
 
@@ -67,9 +65,32 @@ def test_a_long_generator_is_not_read_ahead(scans, example_fit):
     assert len(series.rows) == 1000 and pool.most_waiting == 256
 
 
-def test_a_dead_worker_costs_only_the_rows_after_it(scans, example_fit):
-    series = esr.each(lambda _: example_fit, scans, executor=Lazy(lifetime=2))
-    assert [row.error for row in series.rows] == [None, None, "BrokenExecutor: a worker died"]
+class Fatal(str):
+    """A path that ends the process that receives it."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+@pytest.mark.parametrize("own_pool", [False, True])
+def test_a_dead_worker_costs_only_its_own_row(scans, own_pool):
+    sources = [scans[0], Fatal("fatal.csv"), *scans]
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        series = esr.each(esr.fit, sources, executor=pool if own_pool else None, **QUICK)
+    assert [row.error is None for row in series.rows] == [True, False, True, True, True]
+    assert "worker died" in series.rows[1].error and series.rows[0] == replace(
+        series.rows[2], source="1"
+    )
+
+
+def test_dask(scans, tmp_path):
+    distributed = pytest.importorskip("dask.distributed")
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None) as client:
+        sources = [*scans, tmp_path / "absent.csv"]
+        series = esr.each(esr.fit, sources, executor=client.get_executor(), **QUICK)
+    centers = series.to_frame().center_mhz.dropna().tolist()
+    assert centers == pytest.approx([2870 + 28.033 * field for field in FIELDS], abs=0.3)
+    assert "absent.csv" in series.rows[3].error
 
 
 def test_refusals(scans, threads):

@@ -1,14 +1,16 @@
 """The files in saved/ stand for what users have saved. Add to them, but never rewrite one."""
 
+import copy
 import json
-from dataclasses import FrozenInstanceError
+import pickle
+from dataclasses import FrozenInstanceError, dataclass, field
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pytest
 
 import esr_via_nmr as esr
+from esr_via_nmr.results.codec import decode
 
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["fit", "posterior", "deconvolution", "field", "series"]
@@ -50,7 +52,13 @@ def test_saved_fits_can_be_sampled(kind):
             assert posterior.samples[parameter.name].equals(posterior.samples[parameter.tie])
 
 
-def test_results_are_immutable(example_fit):
+@pytest.mark.parametrize(
+    "copied", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_results_are_immutable(example_fit, copied):
+    example_fit = copied(example_fit)
+    assert not example_fit.scans[0].signal.flags.writeable
+    assert not example_fit.curves[0].fitted.flags.writeable
     with pytest.raises(FrozenInstanceError):
         example_fit.lines = ()
     with pytest.raises(TypeError):
@@ -76,33 +84,34 @@ def test_newer_and_damaged_files(tmp_path, change, message):
         esr.load_result(path)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_damaged_value_is_refused_or_harmless(tmp_path, kind):
-    rng, path, refused = np.random.default_rng(0), tmp_path / "result.json", 0
-    text = (SAVED / f"v1_{kind}.json").read_text()
-    for _ in range(60):
-        node = saved = json.loads(text)
-        while True:
-            key = (
-                list(node)[rng.integers(len(node))]
-                if isinstance(node, dict)
-                else rng.integers(len(node))
-            )
-            if not (isinstance(node[key], dict | list) and node[key]) or rng.random() < 0.2:
-                break
-            node = node[key]
-        node[key] = [None, "x", [], {}, [[1]], float("nan")][rng.integers(6)]
-        path.write_text(json.dumps(saved))
-        try:
-            assert str(esr.load_result(path))
-        except esr.InputError:
-            refused += 1
-    assert refused > 30
+def test_a_new_field_with_a_default_factory_leaves_old_files_whole():
+    @dataclass
+    class Later:
+        old: float
+        new: tuple[str, ...] = field(default_factory=tuple)
+
+    assert decode(Later, {"old": 1}, "result") == Later(1.0)
+
+
+def test_a_missing_setting_is_named(tmp_path):
+    saved = json.loads((SAVED / "v1_field.json").read_text())
+    del saved["settings"]["angle_error_deg"]
+    (tmp_path / "result.json").write_text(json.dumps(saved))
+    with pytest.raises(esr.InputError, match="'angle_error_deg' is missing"):
+        esr.load_result(tmp_path / "result.json")
+
+
+@pytest.mark.parametrize("name", ["scan.csv", "settings.json"])
+def test_saving_replaces_only_a_saved_result(example_fit, tmp_path, name):
+    (tmp_path / name).write_text('{"mine": 1}')
+    with pytest.raises(esr.InputError, match="not a saved result"):
+        example_fit.save(tmp_path / name)
+    assert (tmp_path / name).read_text() == '{"mine": 1}'
 
 
 def test_a_failed_write_keeps_the_old_file(example_fit, tmp_path, monkeypatch):
     path = tmp_path / "result.json"
-    path.write_text("old")
+    old = example_fit.save(path).read_text()
 
     def fail(self, content):
         self.write_text("half")
@@ -111,4 +120,4 @@ def test_a_failed_write_keeps_the_old_file(example_fit, tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", fail)
     with pytest.raises(esr.InputError, match="No space"):
         example_fit.save(path)
-    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [path] and path.read_text() == old

@@ -191,7 +191,7 @@ def test_gaps_are_skipped_and_counted(read, line, assert_holds, gap, separator):
 
 def test_skipped_text_is_listed(read, line):
     (scan,) = read("Sample A\n" + csv(line).replace("\n3700", ",retuned\n3700") + "End\n", 10)
-    assert "2 title or footer line(s) skipped: 1 ('Sample A'), 84 ('End')." in scan.notes
+    assert "2 line(s) around the table skipped: 1 ('Sample A'), 84 ('End')." in scan.notes
     assert any("beside the table" in note for note in scan.notes)
 
 

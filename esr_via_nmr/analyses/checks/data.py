@@ -20,6 +20,8 @@ from ...search.candidates import best_candidate
 _PHASE_TURN_DEG = 10.0
 # The upper line at 150 mT, well past the level crossing.
 _HIGHEST_SWEPT_MHZ = 7000.0
+# Under the lower NV line at 100 mT, and over the ESR frequency in any magnet.
+_LOWEST_MHZ, _HIGHEST_MHZ = 50.0, 1e6
 
 
 def listed(frequencies: Sequence[float] | Array) -> str:
@@ -44,6 +46,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             f"{wild.sum()} wild point(s) were set aside, at {listed(points.f0[wild])}. If a line "
             "narrower than the step could be there, scan it more finely.",
         )
+    yield from about_axis(points.f0)
     if (turn := max(scan.phase_turn_deg for scan in points.scans)) > _PHASE_TURN_DEG:
         yield Caveat(
             "turning_phase",
@@ -85,6 +88,25 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             "The centres rest on one sweep direction, which displaces a scan. That is in their "
             "model error. To remove it, fit an up and a down scan of one window together, or "
             "calibrate with such a pair (--calibration).",
+        )
+
+
+def about_axis(f0: Array) -> Iterator[Caveat]:
+    """Frequencies at which nobody drives an electron."""
+    low, high = f0.min(), f0.max()
+    span = f"The frequencies run from {low:.6g} to {high:.6g} MHz"
+    if low > _HIGHEST_MHZ or (high < _LOWEST_MHZ and low > high / 5):
+        unit = "Hz or kHz" if low > _HIGHEST_MHZ else "GHz" if low > 0.5 else "another unit"
+        yield Caveat(
+            "implausible_axis",
+            f"{span}, which look like values in {unit}. Give the true unit with --unit (unit= "
+            "in read_scans). Scan takes MHz. If they are offsets, add the carrier.",
+        )
+    elif low < _LOWEST_MHZ:
+        yield Caveat(
+            "offset_axis",
+            f"{span}, which look like offsets from a carrier. Widths hold, but centres are "
+            "offsets too. For a field, add the carrier first.",
         )
 
 

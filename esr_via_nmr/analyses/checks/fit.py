@@ -57,8 +57,9 @@ def about_optimiser(converged: bool) -> list[Caveat]:
 def about_sampler(sampler: Sampler) -> list[Caveat]:
     message = (
         f"The sampler has NOT converged: it stopped after {sampler.steps} steps, with "
-        f"{sampler.ess:.0f} effective samples and a split R-hat of {sampler.r_hat:.3f}. Do not "
-        "quote these intervals. Allow more steps (--max-steps), or use a simpler model."
+        f"{min(sampler.ess, sampler.tail_ess or np.inf):.0f} effective samples and an R-hat of "
+        f"{sampler.r_hat:.3f}. Do not quote these intervals. Allow more steps (--max-steps), or "
+        "use a simpler model."
     )
     return [] if sampler.converged else [Caveat("not_converged", message)]
 

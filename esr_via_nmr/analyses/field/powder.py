@@ -43,7 +43,8 @@ def powder_field(
         raise InputError(f"A powder pattern takes no option {', '.join(others)}. Leave it out.")
     points = Points.of(scans, range_mhz)
     options["calibration"] = prior_from(options.get("calibration"), points)
-    choices = Choices.given(points, **options | {"baseline": options.get("baseline") or "constant"})
+    options["baseline"] = options.get("baseline") or "constant"
+    choices = Choices.given(points, **options)
     if choices.constraints.names & {"field_mt", "splitting_mhz"}:
         raise InputError("Set the field's range and D with --field-range and --splitting.")
     even = PowderSpectrum(assumed=assumed)

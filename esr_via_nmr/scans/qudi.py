@@ -1,0 +1,65 @@
+"""Qudi's raw ODMR files: one sweep in each row, and the axis in the header."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import InputError
+from .frames import table_from_frame
+from .numerals import is_number, parse_numbers
+from .rows import Row
+from .table import Table
+
+_AXIS = re.compile(r"(?i)(start|stop|step) (?:frequenc(?:y|ies)|sizes?) \(Hz\):(.*)")
+_NUMBER = re.compile(r"(?<![\w.])\d++\.?\d*+(?:[eE][-+]?\d+)?")
+# Qudi's averaged files have the same header, over a frequency column and a few others.
+_MOST_NAMED_COLUMNS = 7
+
+
+def averaged_sweeps(rows: list[Row]) -> Table | None:
+    """The mean of the sweeps, with σ from their scatter. None for any other kind of file."""
+    found = (_AXIS.match(row.text) for row in rows if row.comment)
+    header = {m[1].lower(): np.array(_NUMBER.findall(m[2]), float) for m in found if m}
+    body = [row for row in rows if not row.comment]
+    if len(header) < 3 or not body:
+        return None
+    if len(body[0].cells) <= _MOST_NAMED_COLUMNS or not all(map(is_number, body[0].cells)):
+        return None
+    f0 = _axis(header["start"], header["stop"], header["step"], len(body[0].cells))
+    sweeps = np.array([_sweep(row, len(f0)) for row in body if len(row.cells) == len(f0)])
+    # Qudi fills its table with zeros before it measures.
+    sweeps = sweeps[np.isfinite(sweeps).all(axis=1) & sweeps.any(axis=1)]
+    if not (count := len(sweeps)):
+        raise InputError("The file holds no complete sweep. Check that the run was saved.")
+    frame = pd.DataFrame({"frequency (Hz)": f0, "signal": sweeps.mean(axis=0)})
+    # One σ for all points, since a few sweeps give each a poor one. A level that changes from
+    # sweep to sweep moves only the baseline.
+    scatter = (sweeps - sweeps.mean(axis=1, keepdims=True)).var(axis=0).mean()
+    if scatter > 0:
+        frame["sigma"] = np.sqrt(scatter / (count - 1))
+    table = table_from_frame(frame)
+    table.notes.append(f"The mean of {count} sweep(s), with the axis from the header.")
+    if count < len(body):
+        table.notes.append(f"{len(body) - count} empty or incomplete sweep(s) skipped.")
+    return table
+
+
+def _sweep(row: Row, length: int) -> Array:
+    values = parse_numbers(row.cells, [f"Line {row.line}"] * length, "of counts", {"."})
+    return np.where(abs(values) < 1e100, values, np.nan)
+
+
+def _axis(starts: Array, stops: Array, steps: Array, length: int) -> Array:
+    """The ranges, end to end."""
+    if len(starts) == len(stops) == len(steps):
+        with np.errstate(all="ignore"):
+            counts = np.rint((stops - starts) / steps) + 1
+        if (counts > 0).all() and counts.sum() == length:
+            ranges = zip(starts, steps, counts, strict=True)
+            return np.concatenate([start + step * np.arange(n) for start, step, n in ranges])
+    raise InputError(
+        f"Each row has {length} values, which the start, stop and step in the header do not give. "
+        "Correct the header, or read the file of averaged data."
+    )

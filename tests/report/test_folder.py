@@ -1,0 +1,69 @@
+"""A report replaces an earlier report, and nothing else."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import esr_via_nmr as esr
+from esr_via_nmr.report import folder
+from esr_via_nmr.report.tables import as_csv
+
+
+@pytest.fixture
+def saved(root, monkeypatch):
+    """Open a saved result. Its plots are only their names, for speed."""
+    painters = lambda result: folder.kind_of(result).painters(result)  # noqa: E731
+    monkeypatch.setattr(folder, "as_images", lambda r: {n: n.encode() for n, _ in painters(r)})
+    return lambda kind: esr.load_result(root / "tests" / "results" / "saved" / f"v1_{kind}.json")
+
+
+def contents(path):
+    return {file.name: file.read_bytes() for file in path.iterdir()}
+
+
+@pytest.mark.parametrize("earlier", ["none", "listed", "unlisted"])
+def test_raw_data_are_never_replaced(saved, tmp_path, example, earlier):
+    if earlier != "none":
+        saved("pair").write_report(tmp_path)
+    if earlier == "unlisted":
+        (tmp_path / folder.MANIFEST).unlink()
+    (tmp_path / "spectrum.csv").write_bytes(example.read_bytes())
+    before = contents(tmp_path)
+    with pytest.raises(esr.InputError, match=r"spectrum\.csv would overwrite"):
+        saved("fit").write_report(tmp_path)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("manifest", [True, False])
+def test_no_file_of_an_earlier_report_is_left(saved, tmp_path, manifest):
+    reused, fresh = saved("posterior").write_report(tmp_path / "a"), tmp_path / "b"
+    if not manifest:  # As release 1.0.0 left it.
+        (reused / folder.MANIFEST).unlink()
+    for path in reused, fresh:
+        path.mkdir(exist_ok=True)
+        (path / "notes.csv").write_text("mine")
+        (path / "traces.png").write_text("changed by hand")
+        saved("field").write_report(path)
+    assert contents(reused) == contents(fresh) and (reused / "traces.png").exists()
+
+
+def test_a_manifest_cannot_reach_outside_its_folder(saved, tmp_path):
+    (tmp_path / "data.csv").write_text("mine")
+    (tmp_path / "out").mkdir()
+    entry = folder._entry("../data.csv", b"mine")
+    (tmp_path / "out" / folder.MANIFEST).write_text(str([entry]).replace("'", '"'))
+    saved("fit").write_report(tmp_path / "out")
+    assert (tmp_path / "data.csv").exists()
+
+
+def test_a_result_that_cannot_be_written_is_kept(saved, cli, root, tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    (tmp_path / "lines.csv").write_text("mine")
+    status, _, error = cli("fit", root / "data" / "simulated_narrow_line.csv", "--out", tmp_path)
+    assert status == 2 and esr.load_result(Path(re.search(r"kept in (.*)\.$", error)[1])).lines
+
+
+def test_headers_do_not_run_as_formulas():
+    assert as_csv(pd.DataFrame({"=1+1": [-1.0]}), False) == "'=1+1\n-1.0\n"
