@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .analyses.field.estimate import estimate_field
     from .analyses.fit import fit
     from .analyses.galton_model import GaltonModel
+    from .analyses.planning.plan import plan
     from .analyses.predict import Bath, predict
     from .analyses.sample import sample
     from .analyses.series import each
@@ -43,6 +44,7 @@ _HOMES = {
     "estimate_field": "analyses.field.estimate",
     "fit": "analyses.fit",
     "load_result": "results.storage",
+    "plan": "analyses.planning.plan",
     "predict": "analyses.predict",
     "read_scans": "scans.reader",
     "sample": "analyses.sample",
@@ -65,6 +67,7 @@ __all__ = [
     "estimate_field",
     "fit",
     "load_result",
+    "plan",
     "predict",
     "read_scans",
     "sample",

@@ -1,7 +1,5 @@
 """The commands that analyse scans."""
 
-import sys
-import tempfile
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -14,6 +12,7 @@ from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
 from ..scans.scan import Scan
 from ..seeds import chosen_seed
+from .output import deliver
 
 
 def run(arguments: Namespace) -> int:
@@ -35,7 +34,7 @@ def run(arguments: Namespace) -> int:
     else:
         files = zip(arguments.files, readings, strict=True)
         result = analysis([s for file, reading in files for s in esr.read_scans(file, **reading)])
-    _deliver(result, arguments)
+    deliver(result, arguments, [*arguments.files, *filter(None, [arguments.calibration])])
     return 0
 
 
@@ -113,19 +112,3 @@ def _picked(arguments: Namespace, names: str) -> dict[str, Any]:
     """The options that were given, among those whose Python argument has the same name."""
     values = {name: getattr(arguments, name) for name in names.split()}
     return {name: value for name, value in values.items() if value is not None}
-
-
-def _deliver(result: Result, arguments: Namespace) -> None:
-    try:
-        if arguments.out:
-            from ..report.folder import write_folder  # Matplotlib is slow to load.
-
-            folder = write_folder(
-                result, arguments.out, [*arguments.files, *filter(None, [arguments.calibration])]
-            )
-            print(f"Wrote {folder / 'report.html'}, with its tables and plots.", file=sys.stderr)
-    except InputError as error:
-        rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")
-        raise InputError(f"{error} The result is kept in {rescued}.") from None
-    finally:  # The answer is printed even if it could not be written.
-        print(result.to_json().strip() if arguments.json else result)

@@ -18,6 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if arguments.command == "simulate":
             from .simulate import run
+        elif arguments.command == "plan":
+            from .plan import run
         else:
             from .analyse import run
         status = run(arguments)

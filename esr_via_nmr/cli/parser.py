@@ -62,6 +62,7 @@ def build_parser() -> Parser:
     binning = _input, _model, _histogram, _sampling, _output
     command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
     command("field", "Fit the NV spectrum for the magnetic field.", _field, *fitting)
+    command("plan", "Say which points to measure next.", _plan)
     command("simulate", "Write a simulated scan.", _simulation)
     return parser
 
@@ -162,6 +163,21 @@ def _output(parser: Parser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--out", metavar="DIR", help="write report.html, result.json, tables and plots")
+
+
+def _plan(parser: Parser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="result.json of fit or field")
+    goals = "center_mhz, fwhm_mhz, offset_mhz, field_mt or a parameter; default: centre or field"
+    add("--goal", metavar="NAME", help=goals)
+    add("--points", type=int, default=10, metavar="N", help="default: 10")
+    add("--error", type=float, metavar="SIZE", help="say how many points this total error needs")
+    windows = "the best of these; default: those used so far"
+    add("--window", type=_frequency, nargs="+", action="extend", metavar="MHZ", help=windows)
+    add("--direction", choices=["up", "down"], help="default: either")
+    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: the scans'")
+    add("--json", action="store_true", help="print the plan as JSON, and nothing else")
+    add("--out", metavar="PATH", help="a .csv file, or a folder for plan.csv and the report")
 
 
 def _simulation(parser: Parser) -> None:

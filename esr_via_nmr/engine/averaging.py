@@ -68,6 +68,8 @@ class Noises:
         counts = noise.points.by_scan(noise.used)
         for index, (name, parameter) in enumerate(self.held.parameters.items()):
             value = parameter.value
+            if index < len(counts) and noise.floor_of[index] != index:
+                continue
             if index < len(counts) and (parameter.free or not noise.given[index] or value != 1):
                 estimates[name] = Estimate.normal(
                     value, parameter.free * value / np.sqrt(2 * counts[index])

@@ -142,7 +142,11 @@ class NoiseFit:
 
     def _floor_ratios(self) -> Array:
         solved, noise, (level, lines, slope) = self.solved, self.linear.noise, self.linear.signal
-        values, by_scan = self.values, noise.points.by_scan
+        values = self.values
+
+        def by_scan(terms: Array) -> Array:
+            return np.bincount(noise.floor_of, noise.points.by_scan(terms))[noise.floor_of]
+
         extra = np.hypot(values["gain_noise"] * lines, values["jitter_mhz"] * slope) ** 2
         share = noise.used * (1 - extra / solved.scatter.sigma**2).clip(1e-6)
         if solved.scatter.floor is not None:  # A magnitude's mean tells more than its scatter.

@@ -60,7 +60,8 @@ def rough_noise(objective: Objective, optional: Collection[str]) -> NoiseFit:
     wiggles = np.zeros(len(points))
     for part in points.parts:
         index = part.start + np.flatnonzero(model.noise.used[part])
-        wiggles[index] = roughness(points.f0[index], objective.departures[index])
+        if len(np.unique(points.f0[index])) > 2:
+            wiggles[index] = roughness(points.f0[index], objective.departures[index])
     signal = model.expected(objective.values, objective.responses)
     smooth = signal._replace(level=points.signal - wiggles)
     linear = Linearised(model.noise, smooth, np.zeros((0, len(points))), np.zeros(0))

@@ -145,24 +145,27 @@ class Objective:
         from_prior = self.covariance @ self.prior_slopes
         return self.covariance - from_prior @ from_prior.T
 
-    @cached_property
-    def covariance(self) -> Array:
-        """The linearised covariance of all parameters, for the noise that is held.
+    @property
+    def information(self) -> Array:
+        """Rows whose Gram matrix is the precision of the free parameters, in units of their scales.
 
         A parameter that the data leave open is given a spread of three times its scale. That
         keeps the matrix regular, so the other parameters keep their errors.
         """
         families, parameters = self.model.family_of, self.parameters
         spread = [1e4 if families[i].linear or parameters[i].prior else 3.0 for i in self.free]
-        chain = self.sensitivity(self.values, self.free)
-        known = chain @ self.prior_slopes
-        stacked = np.vstack(
+        known = self.sensitivity(self.values, self.free) @ self.prior_slopes
+        return np.vstack(
             [
                 self.scatter.slopes(self.slopes, self.fitted).T,
                 known.T,
                 np.diag(np.reciprocal(spread)),
             ]
         )
-        root = np.linalg.inv(np.linalg.qr(stacked, mode="r")).T
-        root = root @ chain
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The linearised covariance of all parameters, for the noise that is held."""
+        root = np.linalg.inv(np.linalg.qr(self.information, mode="r")).T
+        root = root @ self.sensitivity(self.values, self.free)
         return root.T @ root

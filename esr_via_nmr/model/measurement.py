@@ -33,6 +33,7 @@ class Structure(SweepForm):
     spectrum: Spectrum
     baseline_order: int = 0
     settles: bool = False
+    shared_gain: bool = False
     prior: Prior | None = None
 
 
@@ -44,7 +45,11 @@ class Measurement:
         self.spectrum, self.noise = structure.spectrum, noise
         self.sweep = Sweep(self.points, structure)
         self.readout = Readout(
-            self.points, structure.baseline_order, structure.settles, noise.magnitudes
+            self.points,
+            structure.baseline_order,
+            structure.settles,
+            noise.magnitudes,
+            structure.shared_gain,
         )
         self._shapes = self.spectrum.families(self.points)
         stages = [*self.sweep.families, *self.readout.families, *noise.families]

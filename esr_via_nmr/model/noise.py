@@ -65,14 +65,21 @@ class Noise:
         return self.points.has_sigma
 
     @property
+    def floor_of(self) -> Array:
+        """Whose ``noise`` each scan has. A few points with no σ would make theirs far too small."""
+        own = np.arange(len(self.given))
+        return np.where(self.given, own, self.points.lenders)
+
+    @property
     def least(self) -> Array:
         return np.where(self.given, 1, _LEAST_FLOOR * self.points.spreads)
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """A term is fitted if `start` sets it, and so is a factor on a given σ."""
-        for name, given, least in zip(self.families[0].names, self.given, self.least, strict=True):
+        for index, (name, least) in enumerate(zip(self.families[0].names, self.least, strict=True)):
             floor = bounded(name, start.get(name, 1.0), start.get(name, 1.0), least, 1e15 * least)
-            yield replace(floor, fixed=bool(given and floor.value == 1))
+            believed = self.given[index] and floor.value == 1
+            yield replace(floor, fixed=bool(believed or self.floor_of[index] != index))
         step = min(self.points.steps)
         for name, low, high in [
             ("gain_noise", 1e-4, 0.4),
@@ -85,7 +92,7 @@ class Noise:
             yield term if value else replace(term, value=0.0, scale=high, lower=0.0, fixed=True)
 
     def at(self, values: Values, signal: Signal) -> Scatter:
-        floor = self.points.unit * values["noise"][..., self.points.scan_index]
+        floor = self.points.unit * values["noise"][..., self.floor_of[self.points.scan_index]]
         white = rice.variance(signal.level, floor) if self.magnitudes else floor**2
         white = white + (values["jitter_mhz"] * signal.slope) ** 2
         linked, rho = values["gain_noise"] * signal.lines, values["gain_correlation"]
@@ -108,10 +115,12 @@ class Noise:
     def rough_floors(self, departures: Array) -> Array:
         """``noise`` from repeats or neighbours, which a smooth misfit does not raise."""
         floors, scaled = [], departures / self.points.unit
-        for part in self.points.parts:
+        for lender in self.points.lenders:
+            part = self.points.parts[lender]
             f0, values = self.points.f0[part][self.used[part]], scaled[part][self.used[part]]
             floors.append(noise_from_repeats(f0, values) or noise_from_neighbours(f0, values))
-        return np.maximum(floors, self.least)
+        # A short scan's σ is believed.
+        return np.maximum(np.where(self.floor_of == self.points.lenders, floors, 1), self.least)
 
     def rough(self, departures: Array) -> Array:
         """Each point's σ under the `rough_floors`."""

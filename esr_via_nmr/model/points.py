@@ -10,8 +10,9 @@ from scipy.ndimage import median_filter
 
 from ..arrays import Array
 from ..errors import InputError
+from ..scans.batches import joined
 from ..scans.noise import noise_from_neighbours
-from ..scans.scan import MAX_SCANS, Scan, check_usable, select_points
+from ..scans.scan import MAX_SCANS, Scan, is_short, select_points
 from ..units import to_mhz
 
 Scans = Scan | Iterable[Scan]
@@ -29,8 +30,9 @@ class Points:
 
     @classmethod
     def of(cls, scans: Scans, range_mhz: Range | None = None) -> "Points":
-        """Check, cut and sort the user's scans."""
-        return cls(tuple(check_usable(_sorted(scan, range_mhz)) for scan in as_scans(scans)))
+        """Cut, join, check and sort the user's scans."""
+        cut = [_inside(scan, range_mhz) for scan in as_scans(scans)]
+        return cls(tuple(map(by_frequency, joined([s for s in cut if len(s.f0_mhz)] or cut))))
 
     def __len__(self) -> int:
         return len(self.f0)
@@ -116,9 +118,17 @@ class Points:
         return sorted(set(self.scan_windows) - {0})
 
     @cached_property
+    def lenders(self) -> Array:
+        """The scan that tells each one's step, range and noise: itself, unless it is too short."""
+        short = np.array(list(map(is_short, self.scans)))
+        lender = np.argmin(2 * short + self.has_sigma)
+        return np.where(short, lender, np.arange(len(short)))
+
+    @cached_property
     def steps(self) -> list[float]:
         """Each scan's frequency step; of an uneven one, that of its finer part."""
-        return [float(np.quantile(np.diff(np.unique(s.f0_mhz)), 0.25)) for s in self.scans]
+        grids = (np.unique(self.scans[index].f0_mhz) for index in self.lenders)
+        return [float(np.quantile(np.diff(grid), 0.25)) for grid in grids]
 
     @cached_property
     def blur(self) -> float:
@@ -141,13 +151,15 @@ class Points:
         """The range of each scan's signal, whatever single wild points do."""
         smooth = (median_filter(scan.signal, 5, mode="mirror") for scan in self.scans)
         pairs = zip(smooth, self.scans, strict=True)
-        return np.array([np.ptp(values) or np.ptp(scan.signal) for values, scan in pairs])
+        spreads = [np.ptp(values) or np.ptp(scan.signal) for values, scan in pairs]
+        return np.array(spreads)[self.lenders]
 
     @cached_property
     def reference(self) -> int:
         """The scan whose gain is fixed at ±1: the one with the most signal for its noise."""
-        noise = np.array([noise_from_neighbours(s.f0_mhz, s.signal) for s in self.scans])
-        return int(np.argmax(self.spreads / np.maximum(noise, 1e-4 * self.spreads)))
+        scans = (self.scans[index] for index in self.lenders)
+        noise = np.array([noise_from_neighbours(s.f0_mhz, s.signal) for s in scans])
+        return int(self.lenders[np.argmax(self.spreads / np.maximum(noise, 1e-4 * self.spreads))])
 
     @cached_property
     def overlaps(self) -> Array:
@@ -165,9 +177,12 @@ class Points:
         windows = np.array(self.scan_windows)
         ways = np.array([scan.direction for scan in self.scans])
         alike = windows[:, None] == windows
-        known = (windows == 0) | (alike & self.overlaps & (ways[:, None] != ways)).any(axis=1)
+        # Two frequencies give no more than a scan's own gain and baseline.
+        tells = np.array([len(np.unique(scan.f0_mhz)) > 2 for scan in self.scans])
+        overlaps = self.overlaps & tells
+        known = (windows == 0) | (alike & overlaps & (ways[:, None] != ways)).any(axis=1) & tells
         for _ in self.scans:
-            known = (self.overlaps | (alike & (windows > 0))) @ known
+            known = known | (overlaps | (alike & (windows > 0))) @ known
         return known
 
     def sees(self, frequencies: Array, reach: float) -> Array:
@@ -221,14 +236,16 @@ def range_in_mhz(range_mhz: Range | None) -> tuple[float | None, float | None]:
     return low, high
 
 
-def _sorted(scan: Scan, range_mhz: Range | None) -> Scan:
-    low, high = range_in_mhz(range_mhz)
-    order = np.lexsort((scan.signal, scan.f0_mhz))
-    f0 = scan.f0_mhz[order]
+def by_frequency(scan: Scan) -> Scan:
+    return select_points(scan, np.lexsort((scan.signal, scan.f0_mhz)))
+
+
+def _inside(scan: Scan, range_mhz: Range | None) -> Scan:
+    (low, high), f0 = range_in_mhz(range_mhz), scan.f0_mhz
     inside = (f0 >= (-np.inf if low is None else low)) & (f0 <= (np.inf if high is None else high))
-    if f0.size and not inside.any():
+    if not inside.any() and not is_short(scan):
         raise InputError(
             f"The range holds no point of the scan ({scan.label}), which runs from "
-            f"{f0[0]:g} to {f0[-1]:g} MHz. Give the range in MHz, low then high."
+            f"{f0.min():g} to {f0.max():g} MHz. Give the range in MHz, low then high."
         )
-    return select_points(scan, order[inside])
+    return select_points(scan, inside)

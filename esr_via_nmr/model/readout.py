@@ -1,7 +1,7 @@
 """The readout: what the spectrometer makes of a polarization."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,13 +39,15 @@ class Readout:
 
     If it `settles`, it also has a term that falls by 1/e over the ``settling_share`` of the scan,
     counted from its start, or if that is negative from its end. For `magnitudes` the background
-    has a phase of its own, and adds in quadrature.
+    has a phase of its own, and adds in quadrature. With `shared_gain`, a scan that repeats the
+    sweep of another has its gain, and its background too if that is constant.
     """
 
     points: Points
     order: int
     settles: bool = False
     magnitudes: bool = False
+    shared_gain: bool = False
 
     @property
     def polynomial_terms(self) -> tuple[str, ...]:
@@ -77,7 +79,27 @@ class Readout:
         shapes = np.hstack([polynomials(s.f0_mhz, max(self.order, 0)) for s in self.points.scans])
         return (shapes[:, None] * self.members).reshape(-1, len(self.points))
 
+    @cached_property
+    def repeats(self) -> dict[int, int]:
+        """For each scan that repeats a sweep, the one that leads: the reference, or the first."""
+        points = self.points
+        sweeps = list(zip(points.scan_windows, (s.direction for s in points.scans), strict=True))
+        order = [points.reference, *np.flatnonzero(points.overlaps[points.reference]).tolist()]
+        leaders = {sweeps[index]: index for index in reversed(order)}
+        return {i: leaders[sweeps[i]] for i in order if i != leaders[sweeps[i]]}
+
     def parameters(self, start: Start) -> Iterator[Parameter]:
+        shared = ("gain", "baseline") if self.order == 0 else ("gain",)
+        pairs = self.repeats.items() if self.shared_gain else ()
+        ties = {f"{name}_{a + 1}": f"{name}_{b + 1}" for name in shared for a, b in pairs}
+        for parameter in self._own_parameters(start):
+            yield (
+                replace(parameter, tie=ties[parameter.name])
+                if parameter.name in ties
+                else parameter
+            )
+
+    def _own_parameters(self, start: Start) -> Iterator[Parameter]:
         points, (gains, *terms) = self.points, self.families
         reference = gains.names[points.reference]
         for name, overlaps in zip(gains.names, points.overlaps[points.reference], strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..results.base import Result, ScanResult
 from ..results.records import GRAVE, Estimate, Line, Sampler
+from ..scans.scan import is_short
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def _noise(result: ScanResult) -> str:
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True), 1):
         floor = found.get(f"noise_{number}")
         if scan.sigma is None:
-            floors.append(f"{floor or curve.sigma.min():.2g}")
+            floors += [] if is_short(scan) else [f"{floor or curve.sigma.min():.2g}"]
         else:
             floors.append(f"{floor:.2g} times the given σ" if floor else "the given σ")
     parts = [f"a floor of {' and '.join(dict.fromkeys(floors))}"]

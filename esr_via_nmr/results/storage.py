@@ -10,11 +10,13 @@ from .codec import decode
 from .deconvolution import Deconvolution
 from .field import FieldResult
 from .fit import FitResult
+from .plan import Plan
 from .posterior import Posterior
 from .series import SeriesResult
 
 _KINDS = {
-    kind.kind: kind for kind in (FitResult, Posterior, Deconvolution, FieldResult, SeriesResult)
+    kind.kind: kind
+    for kind in (FitResult, Posterior, Deconvolution, FieldResult, SeriesResult, Plan)
 }
 
 

@@ -17,7 +17,7 @@ from .outline import table_from_rows
 from .phase import common_phase, phase_note, phased
 from .qudi import averaged_sweeps
 from .rows import MAX_BYTES, RAW_DATA, text_rows
-from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable
+from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable, is_short
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
 from .table import Table, listed
 from .workbook import workbook_rows
@@ -63,7 +63,8 @@ def read_scans(
     -------
     list of Scan
         One for each window and direction, or for each direction if the window changes from point
-        to point. Their `notes` say how the table was read.
+        to point. Their `notes` say how the table was read. One of under 8 frequencies can only be
+        fitted together with another.
     """
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     try:
@@ -196,7 +197,8 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
             [g.signal.to_numpy() for g in groups], [g.direction.iloc[0] for g in groups]
         )
         table.notes.append(phase_note(phase))
-    return [check_usable(_scan(table, group, name, phase)) for group in groups]
+    scans = [_scan(table, group, name, phase) for group in groups]
+    return [scan if is_short(scan) else check_usable(scan) for scan in scans]
 
 
 def _groups(table: Table, points: pd.DataFrame) -> Iterator[pd.DataFrame]:

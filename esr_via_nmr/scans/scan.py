@@ -155,13 +155,17 @@ def select_points(scan: Scan, index: Array) -> Scan:
     return replace(scan, **{name: values[index] for name, values in columns.items()})
 
 
+def is_short(scan: Scan) -> bool:
+    """Whether it can be fitted only together with another scan."""
+    return len(np.unique(scan.f0_mhz)) < MIN_FREQUENCIES
+
+
 def check_usable(scan: Scan) -> Scan:
-    """Return `scan`, unless no spectrum could come from it."""
-    count = len(np.unique(scan.f0_mhz))
-    if count < MIN_FREQUENCIES:
+    """Return `scan`, unless no spectrum could come from it alone."""
+    if is_short(scan):
         raise InputError(
-            f"Too few points: the scan ({scan.label}) has {count} distinct frequencies. "
-            f"At least {MIN_FREQUENCIES} are needed, and 20 or more are better."
+            f"Too few points: the scan ({scan.label}) has {len(np.unique(scan.f0_mhz))} distinct "
+            f"frequencies. At least {MIN_FREQUENCIES} are needed, and 20 or more are better."
         )
     if len(scan.f0_mhz) > MAX_POINTS:
         raise InputError(

@@ -12,6 +12,8 @@ from .lines import about_lines, about_shift
 
 # Measured lines of the right number miss by less than this factor on the errors.
 _GROSS_MISFIT = 3.0
+# In standard errors. Chance gives that once in 8,000 fits.
+_CLEAR_DRIFT = 4.0
 
 
 def about_fit(
@@ -42,6 +44,7 @@ def about_fit(
         )
     yield from of_lines
     yield from about_shift(parameters, lines)
+    yield from _about_drift(best, quality)
     yield from _about_bounds(best, set(settings.get("bounds", ())))
     yield from about_data(best.scatter, has_signal, bool(settings.get("calibration")))
 
@@ -62,6 +65,31 @@ def about_sampler(sampler: Sampler) -> list[Caveat]:
         "use a simpler model."
     )
     return [] if sampler.converged else [Caveat("not_converged", message)]
+
+
+def _about_drift(best: Objective, quality: Quality) -> Iterator[Caveat]:
+    """A score test of a change in time. It needs points taken out of the order of frequency."""
+    points = best.points
+    shuffled = [s.time is not None and len(set(np.sign(np.diff(s.time)))) > 1 for s in points.scans]
+    if not any(shuffled) or not best.model.spectrum.count:
+        return
+    signal, age = best.model.expected(best.values), points.progress - 0.5
+    changes = np.array([-signal.slope, signal.lines]) * age * np.array(shuffled)[points.scan_index]
+    rows, span = best.scatter.slopes(changes, best.fitted), np.linalg.qr(best.information)[0]
+    span = span[: len(points)]
+    errors = np.sqrt(np.sum(rows**2, axis=1) - np.sum((rows @ span) ** 2, axis=1) + 1e-9) ** -1
+    sizes = rows @ best.residuals * errors**2
+    # The drift itself may be what has widened the errors.
+    left = quality.reduced_chi2 - (sizes / errors) ** 2 / quality.degrees_of_freedom
+    clear = abs(sizes) / errors / np.sqrt(left.clip(1))
+    if clear.max() > _CLEAR_DRIFT:
+        change = [f"lines moved by {sizes[0]:+.2g} MHz", f"signal changed by {sizes[1]:+.0%}"]
+        yield Caveat(
+            "drift",
+            f"The {change[clear.argmax()]} between the first points and the last. The fit is an "
+            "average, and its errors leave that out. Steady the field and the laser, or fit the "
+            "later points on their own.",
+        )
 
 
 def _about_bounds(objective: Objective, bounded_by_user: set[str]) -> Iterator[Caveat]:

@@ -21,7 +21,7 @@ def read_lines(grid: Grid, best: Array, draws: Array, resolution: float) -> tupl
     spectra = np.pad(np.vstack([best, draws]), ((0, 0), (1, 1)))
     peaks = _clear_peaks(spectra)
     valleys = [a + spectra[0, a:b].argmin() for a, b in pairwise(peaks)]
-    regions = pairwise(map(int, [0, *valleys, spectra.shape[1] - 1]))
+    regions = pairwise([0, *map(int, valleys), spectra.shape[1] - 1])
     measures = np.array([_measure(spectra, *region) for region in regions])
     places, widths, areas = np.moveaxis(measures, 0, -1)
     # Reading a curve from its bins is itself uncertain, by about 1/(its width in bins).

@@ -12,6 +12,7 @@ from ...results.base import Result
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ...results.posterior import Posterior
+from ...search.choices import OPTIONS
 from ...seeds import chosen_seed
 from ..fit import fit
 from .assumptions import field_range, geometry_name, given_splitting
@@ -96,3 +97,13 @@ def estimate_field(
             "Pass that to fit(), or pass the scans here."
         )
     return crystal_field(source, assumed, settings, run, nitrogen)
+
+
+def with_model(result: FieldResult) -> FieldResult:
+    """A result of release 1.0.0 holds no model, so its scans are fitted again."""
+    if result.model is not None:
+        return result
+    names = OPTIONS - {"calibration"} | {"angle_error_deg", "splitting_error_mhz", "field_range_mt"}
+    options = {name: v for name, v in result.settings.items() if name in names and v is not None}
+    splitting = result.settings.get("given_splitting_mhz")
+    return estimate_field(result.scans, result.geometry, splitting_mhz=splitting, **options)

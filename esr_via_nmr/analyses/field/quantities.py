@@ -23,7 +23,7 @@ from ..conclusion import Conclusion
 from ..model_error import with_edges_held, with_model_error
 
 # The options that can move the field without showing in the residuals.
-_CAUSES = ("splitting", "angle", "strain", "orientation")
+CAUSES = ("splitting", "angle", "strain", "orientation")
 # An interval under this share of the field is found linearly.
 _STRAIGHT = 0.02
 # A rival is another field if it lies this many errors away.
@@ -89,7 +89,7 @@ class Measured:
         options = self.spectrum.options()
         reaches = {
             cause: self._freeing(cause, [parameter.name for parameter in options[cause]])
-            for cause in ((*_CAUSES, "places") if self.displaced else _CAUSES)
+            for cause in ((*CAUSES, "places") if self.displaced else CAUSES)
             if cause in options
         }
         if self.conclusion.total:

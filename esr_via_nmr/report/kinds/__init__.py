@@ -38,7 +38,7 @@ def kind_of(result: Result) -> Kind:
 
 def headline(result: Result) -> str:
     """The title, with anything that no reader may miss."""
-    parts = [kind_of(result).TITLE + " of SIMULATED data" * result.simulated]
+    parts = [kind_of(result).TITLE + (" of SIMULATED data" if result.simulated else "")]
     if not result.reliable:
         parts.append("NOT RELIABLE")
     return ": ".join(parts)

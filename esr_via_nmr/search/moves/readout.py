@@ -57,6 +57,13 @@ def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = Non
     return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
 
 
+def shared_gain(trial: Trial) -> Iterator[Trial]:
+    """One gain for the scans of one sweep, or each its own. Clustered points cannot tell theirs."""
+    constrained = any(map(trial.choices.constraints.mentions, ("gain", "baseline")))
+    if trial.objective.model.readout.repeats and trial.structure.spectrum.count and not constrained:
+        yield trial.refit(shared_gain=not trial.structure.shared_gain)
+
+
 def detection(trial: Trial) -> Iterator[Trial]:
     """The data as magnitudes, if they could be, or as signed again."""
     objective, signal = trial.objective, trial.points.signal

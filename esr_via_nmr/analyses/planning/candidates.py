@@ -1,0 +1,124 @@
+"""The points that a plan may choose from, and those that it keeps as checks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.objective import Objective
+from ...errors import InputError
+from ...scans.batches import host_of
+from ...scans.scan import Scan, select_points
+
+# One point in this many checks the model, whatever the goal.
+_POINTS_PER_CHECK = 5
+_STEPS_PER_WIDTH, _MOST_CANDIDATES = 10, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """A grid of frequencies for each sweep, laid end to end."""
+
+    sweeps: list[Scan]
+
+    @classmethod
+    def of(
+        cls,
+        fit: Objective,
+        window: float | None,
+        direction: str | None,
+        limits: tuple[float | None, float | None],
+    ) -> "Candidates":
+        """At one `window`, or at all that were used. An open limit is where the scans end."""
+        points, sweeps = fit.points, []
+        f0 = _grid(fit, limits)
+        for size in sorted(set(points.scan_windows)) if window is None else [window]:
+            used = [
+                s for s, own in zip(points.scans, points.scan_windows, strict=True) if own == size
+            ]
+            if window is None and np.ndim(used[0].window_mhz):  # Its sweeps can only be repeated.
+                sweeps += [_repeats(s, f0) for s in used if direction in (None, s.direction)]
+            else:
+                ways = [direction] if direction else ["up", "down"] if size else ["up"]
+                sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
+        if not (sweeps := [sweep for sweep in sweeps if len(sweep.f0_mhz)]):
+            raise InputError("No sweep that was used fits this range and direction. Give a window.")
+        return cls(sweeps)
+
+    @property
+    def f0(self) -> Array:
+        return np.concatenate([sweep.f0_mhz for sweep in self.sweeps])
+
+    @property
+    def sweep_index(self) -> Array:
+        return np.repeat(np.arange(len(self.sweeps)), [len(s.f0_mhz) for s in self.sweeps])
+
+    @property
+    def windows(self) -> Array:
+        return np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in self.sweeps])
+
+    def batches(self, chosen: Array) -> list[Scan]:
+        """The `chosen` candidates, in that order, as one scan for each sweep."""
+        sweeps, starts = (
+            self.sweep_index[chosen],
+            np.searchsorted(self.sweep_index, self.sweep_index),
+        )
+        own = chosen - starts[chosen]
+        return [select_points(self.sweeps[i], own[sweeps == i]) for i in np.unique(sweeps)]
+
+    def checks(self, fit: Objective, total: int) -> list[int]:
+        """Of `total` points: in turn the middle of the widest gap, where a line may hide, and a
+        repeat of an early point on a flank, which shows a drift."""
+        points, f0, sweep_index = fit.points, self.f0, self.sweep_index
+        hosts = [host_of(sweep, points.scans) for sweep in self.sweeps]
+        # In a new sweep, a check would tell only that sweep's own baseline.
+        allowed = np.array([host is not None for host in hosts])[sweep_index]
+        gaps = _distances(f0, points.f0) * (allowed if allowed.any() else sweep_index == 0)
+        slopes = abs(np.asarray(fit.model.expected(fit.values).slope)) * fit.scatter.weights
+        repeats: list[int] = []
+        for index in np.argsort(-slopes * (1.5 - points.progress))[
+            : total // _POINTS_PER_CHECK + 9
+        ]:
+            own = np.isin(sweep_index, np.flatnonzero(np.equal(hosts, points.scan_index[index])))
+            if own.any() and f0[own].min() <= points.f0[index] <= f0[own].max():
+                repeats.append(int(np.where(own, abs(f0 - points.f0[index]), np.inf).argmin()))
+        chosen: list[int] = []
+        for number in range(total // _POINTS_PER_CHECK):
+            if number % 2 and repeats:
+                chosen.append(repeats[number // 2 % len(repeats)])
+            else:
+                # Of equal gaps, the two directions take turns.
+                turn = 1 + 1e-6 * (sweep_index % 2 == (len(points) // 10 + number // 2) % 2)
+                chosen.append(int(np.argmax(gaps * turn)))
+                gaps = np.minimum(gaps, abs(f0 - f0[chosen[-1]]))
+                gaps = gaps if gaps.any() else 1.0 * (sweep_index == sweep_index[chosen[0]])
+        return chosen
+
+
+def _grid(fit: Objective, limits: tuple[float | None, float | None]) -> Array:
+    """Round frequencies. Without limits, they keep to the stretches that were scanned."""
+    points, (low, high) = fit.points, limits
+    start, stop = points.f0.min() if low is None else low, points.f0.max() if high is None else high
+    if not start < stop:
+        raise InputError(f"The range from {start:g} to {stop:g} MHz is empty. Give low, then high.")
+    finest = fit.families["fwhm_mhz"].min() if "fwhm_mhz" in fit.families else points.blur
+    wanted = max(min(finest, stop - start) / _STEPS_PER_WIDTH, (stop - start) / _MOST_CANDIDATES)
+    steps = 10 ** np.floor(np.log10(wanted)) * np.array([1, 2, 5, 10])
+    step = steps[np.argmin(abs(np.log(steps / wanted)))]
+    f0 = np.round(step * np.arange(np.ceil(start / step), np.floor(stop / step) + 1), 9)
+    f0 = f0[(start <= f0) & (f0 <= stop)]
+    if limits != (None, None):
+        return f0
+    return f0[np.any([(s.f0_mhz[0] <= f0) & (f0 <= s.f0_mhz[-1]) for s in points.scans], axis=0)]
+
+
+def _repeats(scan: Scan, grid: Array) -> Scan:
+    return select_points(scan, (grid[0] <= scan.f0_mhz) & (scan.f0_mhz <= grid[-1]))
+
+
+def _distances(f0: Array, measured: Sequence[float] | Array) -> Array:
+    """To the nearest frequency that was measured."""
+    ordered = np.concatenate([[-np.inf], np.sort(measured), [np.inf]])
+    above = np.searchsorted(ordered, f0)
+    return np.minimum(ordered[above] - f0, f0 - ordered[above - 1])

@@ -1,0 +1,74 @@
+"""Which points lower a goal's variance most: Bayesian A-optimal design, linearised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from .knowledge import Goal, Outlook
+
+# Points are placed in at most this many lots, and each lot is then moved while that helps.
+_LOTS, _PASSES = 30, 3
+# Keeps the precision regular while a new sweep has no points. It allows 30 times each scale.
+_RIDGE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """For each draw: the `precision` now, what a point at each candidate adds, and the goal.
+
+    The shapes are (draws, parameters, parameters), (draws, candidates, parameters) and
+    (draws, parameters, quantities).
+    """
+
+    precision: Array
+    rows: Array
+    goal: Array
+
+    @classmethod
+    def of(cls, outlook: Outlook, goal: Goal) -> "Design":
+        parts = []
+        for values in outlook.known.draws:
+            at = outlook.at(values, measured=False)
+            scatter, known = at.scatter, at.information
+            # Correlated points count for less, by the factor that holds for a long run of them.
+            variance = scatter.white + scatter.linked**2 * (1 + scatter.rho) / (1 - scatter.rho)
+            rows = at.slopes * scatter.sensitivity(at.fitted) / np.sqrt(variance)
+            precision = known.T @ known + _RIDGE * np.eye(len(rows))
+            parts.append((precision, rows.T[outlook.index], goal.slopes(at)))
+        return cls(*map(np.array, zip(*parts, strict=True)))
+
+    def _added(self, counts: Array) -> Array:
+        (where,) = np.nonzero(counts)
+        return (self.rows[:, where].swapaxes(1, 2) * counts[where]) @ self.rows[:, where]
+
+    def variance(self, counts: Array) -> float:
+        """The mean over draws and quantities, with this many points at each candidate."""
+        moved = np.linalg.solve(self.precision + self._added(counts), self.goal)
+        return float(np.mean(np.sum(self.goal * moved, axis=1)))
+
+    def _best(self, precision: Array, lot: int) -> int:
+        reach = self.rows @ np.linalg.inv(precision)
+        gains = np.sum((reach @ self.goal) ** 2, axis=2)
+        return int(np.argmax(np.sum(gains / (1 / lot + np.sum(reach * self.rows, axis=2)), axis=0)))
+
+    def placed(self, count: int, given: Array) -> Array:
+        """The counts at each candidate, once `count` points are added to those `given`."""
+        lots = np.diff(np.linspace(0, count, min(count, _LOTS) + 1).round().astype(int)).tolist()
+        counts, places = given.copy(), []
+        # The points still to be placed count as spread evenly. Else a new sweep, whose first two
+        # points tell only its gain and baseline, would never get any.
+        even = self._added(np.full(len(counts), 1 / len(counts)))
+        for lot in lots:
+            count -= lot
+            places.append(self._best(self.precision + self._added(counts) + count * even, lot))
+            counts[places[-1]] += lot
+        for _ in range(_PASSES):
+            before = list(places)
+            for number, lot in enumerate(lots):
+                counts[places[number]] -= lot
+                places[number] = self._best(self.precision + self._added(counts), lot)
+                counts[places[number]] += lot
+            if places == before:
+                break
+        return counts

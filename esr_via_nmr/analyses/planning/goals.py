@@ -1,0 +1,60 @@
+"""From the name of a goal to the quantities that it stands for."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.objective import Objective
+from ...errors import InputError
+from ...model.edges import unseen_blur
+from ...model.parameters import Values
+from ...model.spectra.lines import FWHM_PER_SIGMA
+from ...results.field import FieldResult
+from ...results.fit import FitResult
+from ..lines import main_lines
+from .knowledge import Goal
+
+GOALS = ("center_mhz", "fwhm_mhz", "offset_mhz", "field_mt")
+
+
+def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Goal:
+    """One of `GOALS`, for all main lines or all satellites, or any one parameter of the `fit`."""
+    model = fit.model
+    if name in model.names[: model.of_noise.start]:
+        index = model.names.index(name)
+        family = model.family_of[index].name
+        member = [index - model.index[family].start]
+        floor = _blur(fit, fit.values[[index]]) if family == "fwhm_mhz" else 0.0
+        if name == "field_mt" and isinstance(result, FieldResult):
+            # These are of second order, or follow from a misfit, so more points do not remove them.
+            floor = sum(result.systematic_mt.get(cause, 0) ** 2 for cause in ("strain", "places"))
+        return Goal(lambda values: values[family][..., member], floor)
+    if name == "field_mt":
+        raise InputError("To plan for the field, pass the result of field (estimate_field).")
+    centers, widths, areas = model.spectrum.lines(fit.families)
+    if name not in GOALS or not len(centers):
+        raise InputError(
+            f"There is no goal {name!r} here. Use one of {', '.join(GOALS)}, or the name of a "
+            f"parameter: {', '.join(model.names[: model.index['amplitude'].start])}."
+        )
+    parents, own = main_lines(centers, areas), np.arange(len(centers))
+    if isinstance(result, FieldResult):  # Its satellites follow from the field.
+        parents = own
+    scanned = fit.points.sees(centers, widths.min())
+    wanted = np.flatnonzero(scanned & ((parents != own) == (name == "offset_mhz")))
+    if not wanted.size:
+        raise InputError(f"The result has no line with a {name}. Choose another goal.")
+
+    def quantities(values: Values) -> Array:
+        places, sizes, _ = model.spectrum.lines(values)
+        found = sizes if name == "fwhm_mhz" else places
+        return (found - places[..., parents] if name == "offset_mhz" else found)[..., wanted]
+
+    return Goal(quantities, _blur(fit, widths[wanted]) if name == "fwhm_mhz" else 0.0)
+
+
+def _blur(fit: Objective, widths: Array) -> float:
+    """The variance of a width from the blur that no sweep can see."""
+    if not fit.points.window.all():
+        return 0.0
+    square = FWHM_PER_SIGMA**2 * unseen_blur(abs(fit.families["shift_mhz"]).max())
+    return float(np.mean((np.sqrt(widths**2 + square) - widths) ** 2))

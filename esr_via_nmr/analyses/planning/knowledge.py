@@ -1,0 +1,178 @@
+"""What a result knows of a goal, and what it would know after further points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.least_squares import solve
+from ...engine.objective import Objective
+from ...model.constraints import Constraints
+from ...model.edges import Prior
+from ...model.measurement import Measurement
+from ...model.noise import Noise
+from ...model.parameters import Parameter, Values
+from ...model.points import Points, by_frequency
+from ...model.spectra.in_field import InField
+from ...scans.batches import continued, host_of
+from ...scans.scan import Scan
+from ...search.choices import Choices
+from ..field.quantities import CAUSES
+from ..model_error import with_edges_free, with_edges_held
+
+# Pairs of draws on either side of the best fit, over which a plan is averaged.
+_PAIRS = 5
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The `quantities` to be measured, and the variance in them that no points could remove."""
+
+    quantities: Callable[[Values], Array]
+    floor: float = 0.0
+
+    def slopes(self, at: Objective) -> Array:
+        """By the free parameters, in units of their scales: shape (parameters, quantities)."""
+        steps = 1e-6 * at.sensitivity(at.values, at.free)
+        here, beside = (self.quantities(at.model.split(at.values + s)) for s in (0, steps))
+        return (beside - here) / 1e-6
+
+    def variance(self, at: Objective) -> float:
+        """The mean over the quantities."""
+        root = np.linalg.qr(at.information, mode="r")
+        return float(np.mean(np.sum(np.linalg.solve(root.T, self.slopes(at)) ** 2, axis=0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """A fit as it was `held`, with the user's `choices` and the factor on its errors."""
+
+    held: Objective
+    choices: Choices
+    error_scale: float
+
+    @cached_property
+    def _assumed(self) -> set[str]:
+        """The parameters that a field's fit holds, and that its total error sets free."""
+        spectrum = self.held.model.spectrum
+        if not isinstance(spectrum, InField):
+            return set()
+        options = spectrum.options().items()
+        held = set(CAUSES) - spectrum.loose
+        return {p.name for cause, parameters in options if cause in held for p in parameters}
+
+    @cached_property
+    def free(self) -> Objective:
+        """With all set free that the total error allows for."""
+        held = self.held
+        free = Objective(held.model, held.parameters, held.scatter.scaled(self.error_scale))
+        if held.points.windows:
+            prior = self.choices.edge_prior(held.points, abs(held.families["shift_mhz"]).max())
+            free = solve(with_edges_free(held, self.error_scale, prior, self._of_sweep))
+        loose = (replace(p, fixed=False) for p in free.parameters if p.name in self._assumed)
+        return Objective(free.model, [*free.parameters, *loose], free.scatter)
+
+    @property
+    def _of_sweep(self) -> Constraints:
+        """The user's constraints on all else are already in the parameters."""
+        model = self.held.model
+        others = [f.name for f in model.families if f not in model.sweep.families]
+        return self.choices.constraints.beside(others)
+
+    @cached_property
+    def draws(self) -> Array:
+        """The best values, then others that the data allow. They are the same every time."""
+        free = self.free
+        root = np.linalg.inv(np.linalg.qr(free.information, mode="r")).T
+        steps = np.random.default_rng(0).standard_normal((_PAIRS, len(root))) @ root
+        # What the data leave open, such as the baseline of two points, says nothing of the lines.
+        steps = steps.clip(-1, 1) @ free.sensitivity(free.values, free.free)
+        moved = free.values + np.vstack([0 * steps[:1], steps, -steps])
+        positive = np.isin([f.name for f in free.model.family_of], ["fwhm_mhz", "amplitude"])
+        return moved.clip(np.where(positive, free.values / 2, free.lower), free.upper)
+
+    def errors(self, goal: Goal, batches: Sequence[Scan]) -> tuple[float, float]:
+        """The statistical and the total error once the `batches` have been measured."""
+        total = Outlook(self, batches).at(self.free.values, measured=True)
+        held = with_edges_held(total)
+        fixed = (replace(p, fixed=True) for p in held.parameters if p.name in self._assumed)
+        statistical = Objective(held.model, [*held.parameters, *fixed], held.scatter)
+        own, whole = goal.variance(statistical), goal.variance(total) + goal.floor
+        return float(np.sqrt(min(own, whole))), float(np.sqrt(whole))
+
+
+class Outlook:
+    """The model with further points. `index` finds those of the `batches` among all points.
+
+    A new sweep is taken to have the gain, the noise and the κ of the old one that is most like it.
+    """
+
+    def __init__(self, known: Knowledge, batches: Sequence[Scan]) -> None:
+        self.known, old = known, known.free.points
+        scans, self.like, places = list(old.scans), list(range(len(old.scans))), []
+        for batch in batches:
+            like = host = host_of(batch, old.scans)
+            if like is None:
+                like = int(np.argmin(abs(np.subtract(old.scan_windows, np.mean(batch.window_mhz)))))
+            model = old.scans[like]
+            sigma = None if model.sigma is None else np.median(model.sigma)
+            # The signal only sets scales here.
+            signal = np.interp(batch.f0_mhz, model.f0_mhz, model.signal)
+            batch = replace(batch, signal=signal, sigma=sigma, time=np.arange(len(signal)))
+            if host is None:
+                places.append((len(scans), 0, len(signal)))
+                scans.append(batch)
+                self.like.append(like)
+            else:
+                places.append((host, len(scans[host].f0_mhz), len(signal)))
+                scans[host] = continued(scans[host], batch)
+        self.points = Points(tuple(map(by_frequency, scans)))
+        taken = [
+            self.points.order[self.points.parts[scan]][n:][:count] for scan, n, count in places
+        ]
+        self.index = np.concatenate([np.zeros(0, int), *taken])
+        self.old = np.zeros(len(self.points), dtype=bool)
+        self.old[np.setdiff1d(np.arange(len(self.points)), self.index)] = (
+            known.free.model.noise.used
+        )
+
+    def at(self, values: Array, measured: bool) -> Objective:
+        """From `values` of the old model. New points count only if they are `measured`."""
+        free, used = self.known.free, self.old.copy()
+        used[self.index] = measured
+        noise = Noise(self.points, used, free.model.noise.magnitudes)
+        model = Measurement(replace(free.model.structure, prior=self._prior), noise)
+        objective = Objective(model, self._parameters(model, free.at(values)))
+        scatter = objective.scatter.scaled(self.known.error_scale)
+        return Objective(model, objective.parameters, scatter)
+
+    @cached_property
+    def _prior(self) -> Prior | None:
+        free = self.known.free
+        if self.points.windows == free.points.windows:
+            return free.model.structure.prior
+        return Prior.of_edges(len(self.points.windows), abs(free.families["shift_mhz"]).max())
+
+    def _parameters(self, model: Measurement, old: Objective) -> list[Parameter]:
+        found, count = {p.name: p for p in old.parameters}, len(old.points.scans)
+        for family in *model.readout.families, model.noise.families[0]:
+            for number, name in enumerate(family.names[count:], count):
+                like = self.like[number]
+                p = found[f"{family.name}_{like + 1}"]
+                value, ways = old.named[p.name], self.points.scans[number].direction
+                if family.name == "gain":
+                    opposite = ways != old.points.scans[like].direction
+                    sign = -1 if opposite and not model.noise.magnitudes else 1
+                    p, value = Parameter(name, value, abs(value) or 1.0), sign * value
+                found[name] = replace(p, name=name, value=value, tie=None)
+        if self.points.windows != old.points.windows:
+            nearest = abs(np.subtract.outer(self.points.windows, old.points.windows)).argmin(axis=1)
+            start = {
+                name: old.families[family.name][index]
+                for family in model.sweep.families
+                for name, index in zip(family.names, nearest, strict=True)
+            }
+            found |= {p.name: p for p in model.sweep.parameters(start)}
+        return list(found.values())

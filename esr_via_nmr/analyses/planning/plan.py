@@ -1,0 +1,188 @@
+"""Where to measure next."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.threads import single_threaded
+from ...errors import InputError, check_count, check_direction, check_number
+from ...model.points import Range, range_in_mhz
+from ...model.spectra.custom import Builder
+from ...results.field import FieldResult
+from ...results.fit import FitResult
+from ...results.plan import Errors, Plan, Point, Sweep
+from ...results.records import GRAVE
+from ...units import to_mhz
+from ..field.estimate import with_model
+from ..restore import choices_of, objective_of
+from .candidates import Candidates
+from .design import Design
+from .goals import goal_named
+from .knowledge import Goal, Knowledge, Outlook
+
+MAX_POINTS, _BEYOND_REACH = 10_000, 1_000_000
+
+
+@single_threaded()
+def plan(
+    result: FitResult | FieldResult,
+    goal: str | None = None,
+    points: int = 10,
+    *,
+    error: float | None = None,
+    windows_mhz: float | Sequence[float] | None = None,
+    direction: str | None = None,
+    range_mhz: Range | None = None,
+    spectrum: Builder | None = None,
+) -> Plan:
+    """The points to measure next, so that the total error of a goal becomes least.
+
+    Parameters
+    ----------
+    result : FitResult, Posterior or FieldResult
+    goal : {"center_mhz", "fwhm_mhz", "offset_mhz", "field_mt"} or the name of a parameter
+        By default the centre, or for a field result the field. Centres and widths are those of the
+        main lines, and offsets those of the satellites. Their error is the root mean square.
+    points : int
+        One in five is a check of the model.
+    error : float, optional
+        A total standard error that you want. The plan then says how many points that needs.
+    windows_mhz : float or sequence, optional
+        The windows to choose one from. By default, all that were used may be mixed.
+    direction : {"up", "down"}, optional
+        By default either.
+    range_mhz : (low, high), optional
+        The limits of f0. By default, those of the scans.
+    spectrum : function, optional
+        The one that was given to `fit`, if any.
+
+    Returns
+    -------
+    Plan
+        Its ``to_frame()`` has `f0_mhz`, `window_mhz` and `direction`, in the order to measure in.
+    """
+    if not isinstance(result, FitResult | FieldResult):
+        raise InputError("plan needs a fit, a posterior or a field result: call plan(fit(scans)).")
+    if isinstance(result, FieldResult):
+        result, goal = with_model(result), goal or "field_mt"
+    elif not (result.lines or result.model.histogram):
+        raise InputError("The fit found no line to plan for. Scan an even grid over a wider range.")
+    goal, count = str(goal or "center_mhz"), check_count("points", points, 1, MAX_POINTS)
+    wanted = None if error is None else check_number("error", error, positive=True)
+    limits, way = range_in_mhz(range_mhz), direction and check_direction(direction)
+    known = Knowledge(
+        objective_of(result, spectrum), choices_of(result), result.quality.error_scale
+    )
+    target = goal_named(goal, result, known.free)
+    if not target.variance(known.free):
+        raise InputError(f"The fit holds {goal} fixed, so no point tells it. Choose another goal.")
+    options = {
+        window: _Option(known, target, Candidates.of(known.free, window, way, limits), count)
+        for window in _windows(windows_mhz, known)
+    }
+    best = min(options.values(), key=lambda option: option.errors.total)
+    needed, limit = best.needed(wanted) if wanted else (None, None)
+    return Plan(
+        goal=goal,
+        points=best.points,
+        present=Errors(*known.errors(target, [])),
+        expected=best.errors,
+        windows=tuple((w, option.errors) for w, option in options.items() if w is not None),
+        points_needed=needed,
+        least_error=limit,
+        sweeps=best.sweeps,
+        scans=result.scans,
+        warnings=tuple(c for c in result.warnings if c.code in (*GRAVE, "misfit", "drift")),
+        settings={"error": wanted, "direction": direction, "range_mhz": limits},
+        simulated=result.simulated,
+    )
+
+
+def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[float | None]:
+    if given is None:
+        return [None]
+    sizes = [to_mhz("The window", size) for size in np.ravel(given).tolist()]
+    used = known.held.points.scan_windows
+    if not sizes or any(size not in used and not (size > 0 and any(used)) for size in sizes):
+        raise InputError(
+            "List windows above 0, or ones that were used. From scans with no sweep, nothing can "
+            "be foretold of a sweep."
+        )
+    return list(sizes)
+
+
+@dataclass(frozen=True, eq=False)
+class _Option:
+    """The best `count` points among some candidates."""
+
+    known: Knowledge
+    goal: Goal
+    candidates: Candidates
+    count: int
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self.known, self.candidates.sweeps)
+
+    @cached_property
+    def _design(self) -> Design:
+        return Design.of(self._outlook, self.goal)
+
+    def _counts(self, total: int) -> tuple[Array, Array]:
+        """At each candidate: the checks, and all points."""
+        places = self.candidates.checks(self.known.free, min(total, MAX_POINTS))
+        checks = np.bincount(np.array(places, int), minlength=len(self.candidates.f0))
+        checks *= max(total // MAX_POINTS, 1)
+        return checks, self._design.placed(total - checks.sum(), checks)
+
+    @cached_property
+    def _chosen(self) -> tuple[Array, Array]:
+        """Each point's candidate, and whether it is a check. Shuffled, so that drift shows."""
+        checks, counts = self._counts(self.count)
+        places = np.repeat(np.tile(np.arange(len(counts)), 2), np.append(checks, counts - checks))
+        order = np.random.default_rng(len(self.known.held.points)).permutation(self.count)
+        return places[order], order < checks.sum()
+
+    @cached_property
+    def errors(self) -> Errors:
+        return Errors(*self.known.errors(self.goal, self.candidates.batches(self._chosen[0])))
+
+    @cached_property
+    def _signal(self) -> Array:
+        at = self._outlook.at(self.known.free.values, measured=False)
+        return at.scatter.mean(at.fitted)[self._outlook.index]
+
+    @property
+    def points(self) -> tuple[Point, ...]:
+        (places, checks), candidates = self._chosen, self.candidates
+        ways = np.array([sweep.direction for sweep in candidates.sweeps])[candidates.sweep_index]
+        columns = candidates.f0, candidates.windows, ways, self._signal
+        return tuple(map(Point, *(column[places] for column in columns), checks))
+
+    @property
+    def sweeps(self) -> tuple[Sweep, ...]:
+        index = self.candidates.sweep_index
+        return tuple(
+            Sweep(float(np.median(s.window_mhz)), s.direction, s.f0_mhz, self._signal[index == i])
+            for i, s in enumerate(self.candidates.sweeps)
+            if i in index[self._chosen[0]]
+        )
+
+    def needed(self, wanted: float) -> tuple[int | None, float]:
+        """The points for a `wanted` total error, if any number will do, and the least error."""
+
+        def error(total: int) -> float:
+            return float(np.sqrt(self._design.variance(self._counts(total)[1]) + self.goal.floor))
+
+        if (least := error(_BEYOND_REACH)) > wanted:
+            return None, least
+        if self.known.errors(self.goal, [])[1] <= wanted:
+            return 0, least
+        low, high = 0, _BEYOND_REACH
+        while high > max(low + 1, 1.05 * low):
+            middle = max(round(np.sqrt((low or 1) * high)), low + 1) if low else high // 8 or 1
+            low, high = (low, middle) if error(middle) <= wanted else (middle, high)
+        return high, least

@@ -1,0 +1,24 @@
+"""Printing a result, and writing its folder."""
+
+import sys
+import tempfile
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..errors import InputError, printable
+from ..results.base import Result
+
+
+def deliver(result: Result, arguments: Namespace, inputs: Sequence[str]) -> None:
+    try:
+        if arguments.out:
+            from ..report.folder import write_folder  # Matplotlib is slow to load.
+
+            page = write_folder(result, arguments.out, inputs) / "report.html"
+            print(printable(f"Wrote {page}, with its tables and plots."), file=sys.stderr)
+    except InputError as error:
+        rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")
+        raise InputError(f"{error} The result is kept in {rescued}.") from None
+    finally:  # The answer is printed even if it could not be written.
+        print(result.to_json().strip() if arguments.json else result)
