@@ -1,5 +1,6 @@
 """The array type used throughout, and conversion of user input to it."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,18 @@ class ReadOnly:
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
         vars(self).update(state)
+
+
+def at_once(function: Callable[[Array], Array], arguments: Sequence[Array]) -> Array:
+    """Call a function that acts point by point on several arrays, and stack its results.
+
+    One call on all is several times quicker, since these arrays are small.
+    """
+    if not np.ndim(arguments[0]):
+        return np.array([function(argument) for argument in arguments])
+    found = function(np.concatenate(arguments, axis=-1))
+    found = found.reshape(*found.shape[:-1], len(arguments), found.shape[-1] // len(arguments))
+    return np.ascontiguousarray(found.transpose(-2, *range(found.ndim - 2), -1))
 
 
 def frozen_vector(name: str, values: ArrayLike) -> Array:

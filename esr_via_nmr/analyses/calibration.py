@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from ..engine.least_squares import solve
+from ..engine.least_squares import CLOSE, solve
 from ..errors import InputError
 from ..files import PathLike
 from ..model.edges import Prior
@@ -45,7 +45,7 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
             f"{_listed(points.windows) or 0} MHz. The sweep's edges depend on the window, so "
             "calibrate with the one that you use."
         )
-    free = solve(with_edges_free(held, result.quality.error_scale), 1e-3)
+    free = solve(with_edges_free(held, result.quality.error_scale), CLOSE)
     usual = Prior.of_edges(len(points.windows))
     names = (*usual.names, *numbered("peg_strength", len(points.windows)))
     theirs = [np.argmin(abs(np.array(held.points.windows) - w)) for w in points.windows]

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..engine.averaging import Noises
 from ..engine.intervals import Uncertainty, profile, within
-from ..engine.least_squares import FINE, minimise, solve
+from ..engine.least_squares import CLOSE, FINE, minimise, solve
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..engine.quality import assess
@@ -85,9 +85,9 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     # σ that is merely too small is reported as a misfit, with the factor on the errors.
     trusted = dict.fromkeys(compress(numbered("noise", len(noise.given)), noise.given), 1.0)
     trusted = trusted if "noise" in optional else {}
-    best, following, converged = _polished(
-        trial, judged.noise.values | ({} if judged.noise.terms else trusted)
-    )
+    tolerance = FINE if among is None else CLOSE
+    values = judged.noise.values | ({} if judged.noise.terms else trusted)
+    best, following, converged = _polished(trial, values, tolerance)
     quality = quality_of(best)
     explained = judged.noise.solved
     left = assess(
@@ -99,7 +99,7 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     if gross := left.misfit or judged.noise.at_limit():
         # Noise that took up the misfit would hide it.
         values = trial.with_plain_noise().objective.named | trusted
-        best, following, converged = _polished(trial, values)
+        best, following, converged = _polished(trial, values, tolerance)
         quality = replace(quality_of(best), misfit=True)
     of_signal = slice(best.model.of_noise.start)
     check_bounds(best.parameters[of_signal], best.values[of_signal])
@@ -112,14 +112,16 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     return Conclusion(statistical, total, quality, noises.estimates(), converged)
 
 
-def _polished(trial: Trial, noise: dict[str, float]) -> tuple[Objective, Array | None, bool]:
+def _polished(
+    trial: Trial, noise: dict[str, float], tolerance: float
+) -> tuple[Objective, Array | None, bool]:
     """The fit with the edges held, and the covariance that noise gives it while they are not."""
     start = trial.unfitted(noise).objective
-    best, converged = minimise(Objective(start.model, start.parameters), FINE)
+    best, converged = minimise(Objective(start.model, start.parameters), tolerance)
     held = with_edges_held(best)
     if held is best:
         return best, None, converged
-    return solve(held, FINE), best.covariance_from_noise, converged
+    return solve(held, tolerance), best.covariance_from_noise, converged
 
 
 def quality_of(objective: Objective) -> Quality:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.intervals import Uncertainty, profile_along
-from ..engine.least_squares import solve
+from ..engine.least_squares import CLOSE, solve
 from ..engine.objective import Objective
 from ..model.constraints import Constraints
 from ..model.edges import Prior, unseen_blur
@@ -52,7 +52,7 @@ def total_uncertainty(
     held = statistical.best
     if not held.points.windows or not held.model.spectrum.count:
         return None
-    free = solve(with_edges_free(held, np.sqrt(statistical.variance), prior, constraints), 1e-3)
+    free = solve(with_edges_free(held, np.sqrt(statistical.variance), prior, constraints), CLOSE)
     # Widths that are not resolved. The spectrum's parameters have the same places in both models.
     curved = {
         i

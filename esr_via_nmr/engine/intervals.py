@@ -15,7 +15,7 @@ from scipy import special
 from ..arrays import Array
 from ..results.records import Z95, Estimate, Quality
 from .averaging import Noises
-from .least_squares import FINE, ROUGH, solve
+from .least_squares import CLOSE, FINE, ROUGH, solve
 from .objective import Objective
 
 Quantities = Callable[[Array], Array]
@@ -125,18 +125,18 @@ def within(estimate: Estimate, low: float, high: float) -> Estimate:
 def profile(best: Objective, quality: Quality, among: Collection[str] | None = None) -> Uncertainty:
     """Profile the parameters that need it. If that finds a lower minimum, move there.
 
-    If families are named in `among`, only those are looked at.
+    If families are named in `among`, only those are looked at, and `quick`ly.
     """
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
-    return profile_along(best, _nonlinear(best, quality, among), variance, z)
+    return profile_along(best, _nonlinear(best, quality, among), variance, z, among is not None)
 
 
 def profile_along(
     best: Objective, indices: list[int], variance: float, z: float, quick: bool = False
 ) -> Uncertainty:
     """Profile these parameters. A `quick` profile places the interval's ends to a few percent."""
-    tolerance = ROUGH if quick else 1e-3
+    tolerance = ROUGH if quick else CLOSE
     for _ in range(3):
         # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
         limits = [max(6.0, z + 1) if best.model.family_of[i].profiled else z + 0.1 for i in indices]

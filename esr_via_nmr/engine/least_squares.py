@@ -7,9 +7,9 @@ from ..arrays import Array
 from ..model.constraints import check_bounds
 from .objective import Objective
 
-# Tolerances, in units of χ²: for comparing models, and for the answer.
-ROUGH, FINE = 5e-2, 1e-6
-_EVALUATIONS = {ROUGH: 40, FINE: 300}
+# Tolerances, in units of χ²: for comparing models, for intervals, and for the answer.
+ROUGH, CLOSE, FINE = 5e-2, 1e-3, 1e-6
+_EVALUATIONS = {ROUGH: 40, CLOSE: 150, FINE: 300}
 
 
 def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, bool]:
@@ -24,7 +24,7 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
             problem.bounds(),
             ftol=tolerance / len(start.points),
             xtol=1e-9,
-            max_nfev=_EVALUATIONS.get(tolerance, 100),
+            max_nfev=_EVALUATIONS[tolerance],
         )
         position, converged = solution.x, solution.success
     found = start.at(problem.evaluate(position)[0])

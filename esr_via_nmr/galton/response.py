@@ -21,6 +21,8 @@ MAX_FIT_PEG_STRENGTH = 2.0**FIT_NUCLEI / 2
 _NODES = 28
 _NODE_STEP = np.log1p(MAX_FIT_PEG_STRENGTH) / (_NODES - 1)
 _WEAK_LIMIT = 1e-6
+# From the powers of x to the weights of four nodes at x = 0, 1, 2 and 3.
+_LAGRANGE = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
 
 @lru_cache(maxsize=8)
@@ -51,21 +53,12 @@ def normalised_response(
     tables = _normalised_tables(positive_fraction)
     flat, size = tables.ravel(), tables[0].size
     position = np.log1p(peg_strength) / _NODE_STEP
-    node = np.clip(position.astype(np.intp) - 1, 0, _NODES - 4)
-    x = position - node
-    lagrange = (
-        (1 - x) * (x - 2) * (x - 3) / 6,
-        x * (x - 2) * (x - 3) / 2,
-        x * (1 - x) * (x - 3) / 2,
-        x * (x - 1) * (x - 2) / 6,
-    )
-    response = np.zeros(first.shape)
-    for corner, weight in _triangle(tables.shape[-1], first, last):
-        index = corner + node * size
-        response += weight * sum(
-            share * flat[step * size :][index] for step, share in enumerate(lagrange)
-        )
-    return response
+    node = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), _NODES - 4)
+    lagrange = (position - node)[..., None] ** np.arange(4) @ _LAGRANGE
+    corners, weights = map(np.array, zip(*_triangle(tables.shape[-1], first, last), strict=True))
+    corners += node * size
+    values = sum(flat[step * size :].take(corners) * lagrange[..., step] for step in range(4))
+    return np.sum(values * weights, axis=0)
 
 
 def _triangle(stride: int, first: Array, last: Array) -> tuple[tuple[Array, Array], ...]:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, ReadOnly
+from ..arrays import Array, ReadOnly, at_once
 from .parameters import numbered
 
 # The standard deviation of each term in microscopic simulations, in MHz, MHz² and MHz³.
@@ -32,15 +32,12 @@ def edge_shapes(
     pdf: Callable[[Array], Array], f0: Array, window: Array | float, direction: Array | float
 ) -> dict[str, Array]:
     """What one unit of each term adds to a response of height 1."""
-    ends = []
-    for end in f0 - window / 2, f0 + window / 2:
-        below, at, above = (pdf(end + step * _STEP_MHZ) for step in (-1, 0, 1))
-        ends.append(
-            np.array(
-                [at, (above - below) / (2 * _STEP_MHZ), (above + below - 2 * at) / _STEP_MHZ**2]
-            )
-        )
-    even, odd = ends[1] + ends[0], ends[1] - ends[0]
+    ends = f0 - window / 2, f0 + window / 2
+    found = at_once(pdf, [end + step * _STEP_MHZ for end in ends for step in (-1, 0, 1)])
+    even, odd = (
+        (at, (above - below) / (2 * _STEP_MHZ), (above + below - 2 * at) / _STEP_MHZ**2)
+        for below, at, above in (found[3:] + found[:3], found[3:] - found[:3])
+    )
     shapes = even[0] / 2, direction * even[1], odd[1] / 2, even[2], direction * odd[2]
     return dict(zip(EDGE_SPREADS, shapes, strict=True))
 

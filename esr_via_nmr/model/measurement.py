@@ -52,6 +52,7 @@ class Measurement:
             structure.shared_gain,
         )
         self._shapes = self.spectrum.families(self.points)
+        self._placing = self.spectrum.placing(self.points)
         stages = [*self.sweep.families, *self.readout.families, *noise.families]
         self.families = [*self._shapes, self.spectrum.amplitudes, *stages]
         self.names: list[str] = []
@@ -124,6 +125,16 @@ class Measurement:
         scatter, level = self.scatter(vector)
         return scatter.deviance(level)
 
+    def _nearby(self, vectors: Array, placing: int) -> Iterator[Array]:
+        """`responses` for each. The first is followed by those that change only `placing` families."""
+        if placing:
+            respond = partial(self.sweep.responses, self.split(vectors[0]), f0=self.points.f0)
+            yield from self.spectrum.near(self.split(vectors[: placing + 1]), respond)
+            vectors = vectors[placing + 1 :]
+        # Large arrays are quicker one by one, since they then stay in the processor's cache.
+        large = placing or self.spectrum.count * len(self.points) > _LARGE
+        yield from map(self.responses, vectors) if large else self.responses(vectors)
+
     def jacobian(self, vector: Array, scales: Array, wanted: Array) -> Array:
         """d signal / d parameter, shape (parameters, points), for the `wanted` parameters.
 
@@ -135,14 +146,13 @@ class Measurement:
             for f in self._shapes + self.sweep.families
             if wanted[self.index[f.name]].any() and not f.linear
         ]
+        families.sort(key=lambda family: family.name not in self._placing)
         nudged = np.tile(vector, (len(families) + 1, 1))
         for row, family in zip(nudged[1:], families, strict=True):
             index = self.index[family.name]
             step = _STEP * scales[index]
             row[index] += np.where(row[index] + step > family.domain[1], -step, step)
-        # Large arrays are quicker one by one, since they then stay in the processor's cache.
-        large = self.spectrum.count * len(self.points) > _LARGE
-        responses, *others = map(self.responses, nudged) if large else self.responses(nudged)
+        responses, *others = self._nearby(nudged, sum(f.name in self._placing for f in families))
         amplitudes, jacobian = (
             vector[self.index["amplitude"]],
             np.zeros((len(vector), len(self.points))),

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, at_once
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
 from .edges import EDGE_SPREADS, edge_shapes
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
+from .spectra.base import Function
 
 MAX_SHIFT_MHZ = 10.0
 _SLOPE_STEP_MHZ = 0.02
 
-Function = Callable[[Array], Array]
 # R between two quantiles, for an up sweep.
 Board = Callable[[Array, Array], Array]
 Number = Array | float
@@ -44,17 +44,18 @@ def swept(
     `undershoot` is the share of the second form.
     """
 
-    def at(center: Array) -> Array:
-        return traversed(board, cdf(center - window / 2), cdf(center + window / 2), direction)
+    def at(*centers: Array) -> Array:
+        ends = at_once(cdf, [center + side * window for side in (-0.5, 0.5) for center in centers])
+        return traversed(board, ends[: len(centers)], ends[len(centers) :], direction)
 
     shift = direction * shift
     if not np.count_nonzero(undershoot):
-        return at(f0 + shift)
-    below, above = at(f0 - _SLOPE_STEP_MHZ), at(f0 + _SLOPE_STEP_MHZ)
+        return at(f0 + shift)[0]
+    below, above = at(f0 - _SLOPE_STEP_MHZ, f0 + _SLOPE_STEP_MHZ)
     tilted = (below + above + shift * (above - below) / _SLOPE_STEP_MHZ) / 2
     if np.all(undershoot == 1):
         return tilted
-    return undershoot * tilted + (1 - undershoot) * at(f0 + shift)
+    return undershoot * tilted + (1 - undershoot) * at(f0 + shift)[0]
 
 
 @dataclass(frozen=True, kw_only=True)

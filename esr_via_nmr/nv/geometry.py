@@ -26,6 +26,7 @@ _DIRECTION_STEPS = 14
 _ANY_AZIMUTH_DEG = 30.0
 # Satellites under this share of the strongest are not looked for.
 _FAINTEST = 0.3
+_REMEMBERED = 16
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,9 @@ class Geometry:
 
     def satellites(self, state: Array) -> tuple[Array, Array]:
         """The frequencies and weights of each transition's satellites, (..., transitions, 12)."""
+        if state.ndim == 2 and len(state) < _REMEMBERED:  # A Jacobian's states are mostly the same.
+            places, weights = zip(*map(self.satellites, state), strict=True)
+            return np.array(places), np.array(weights)
         return _satellites(self, state.tobytes(), state.shape)
 
     def nearest_satellites(self, state: Array, frequencies: Array) -> tuple[Array, Array]:
@@ -96,7 +100,7 @@ class Geometry:
         return np.take_along_axis(places, nearest, axis=-1), nearest // weights.shape[-1]
 
 
-@lru_cache(maxsize=4)  # A sweep asks for the same spectrum at several frequencies.
+@lru_cache(maxsize=_REMEMBERED)  # A sweep asks for the same spectrum at several frequencies.
 def _satellites(geometry: Geometry, states: bytes, shape: tuple[int, ...]) -> tuple[Array, Array]:
     state = np.frombuffer(states).reshape(shape)
     offsets, weights = satellites(state[..., :1], *geometry.angles(state), state[..., 3:])

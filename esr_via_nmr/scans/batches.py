@@ -26,7 +26,7 @@ def joined(scans: Sequence[Scan]) -> list[Scan]:
     whole = [check_usable(scan) for scan in found if not is_short(scan)] or [check_usable(found[0])]
     if any(scan.sigma is None for scan in whole):
         return found
-    return [replace(s, sigma=_usual_sigma(whole[0])) if s.sigma is None else s for s in found]
+    return [replace(scan, sigma=_sigma_beside(whole[0], scan)) for scan in found]
 
 
 def host_of(batch: Scan, scans: Sequence[Scan]) -> int | None:
@@ -53,8 +53,7 @@ def continued(host: Scan, batch: Scan) -> Scan:
     if np.ndim(window):
         window = np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in both])
     if host.sigma is not None:
-        own = np.full(len(batch.f0_mhz), _usual_sigma(host)) if batch.sigma is None else batch.sigma
-        sigma = np.append(host.sigma, own)
+        sigma = np.append(host.sigma, _sigma_beside(host, batch))
     first = _ranks(host.f0_mhz if host.time is None else host.time)
     second = np.arange(len(batch.f0_mhz)) if batch.time is None else _ranks(batch.time)
     source = f" from {batch.name}" if batch.name else ""
@@ -74,8 +73,11 @@ def _ranks(values: Array) -> Array:
     return np.argsort(np.argsort(values, kind="stable"))
 
 
-def _usual_sigma(scan: Scan) -> float:
-    return float(np.median(np.asarray(scan.sigma)))
+def _sigma_beside(host: Scan, batch: Scan) -> Array:
+    """The batch's own σ, or else the host's usual one."""
+    if batch.sigma is not None:
+        return batch.sigma
+    return np.full(len(batch.f0_mhz), np.median(np.asarray(host.sigma)))
 
 
 def _by_window(scan: Scan, whole: Sequence[Scan]) -> Iterator[Scan]:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine.noise_terms import rough_noise
+from ..engine.objective import Objective
 from ..model.measurement import Structure
 from ..model.parameters import numbered
 from ..model.points import Points
@@ -44,6 +45,8 @@ from .trial import Trial
 _WORTH_GROWING = 25.0
 # The other sign is not tried if its best first line is worth less than this share.
 _HOPELESS_SIGN, _FAR_BEHIND = 0.15, 40.0
+# Residuals are noise if they are within this factor of what neighbouring points show.
+_NOISE_ALONE = 1.5
 _HORNED_PEG_STRENGTH, _BOW_ORDER, _LINES_TO_TELL_SIGN = 80.0, 8, 3
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
@@ -67,12 +70,8 @@ def find_lines(points: Points, choices: Choices) -> Trial:
     constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
     empty = Trial.blank(points, structure, choices, constraints).fitted()
     found: list[Trial] = []
-    firsts = [first for plain in _first_lines(empty) for first in _with_sweeps(plain)]
-    firsts += _on_a_bow(empty, firsts)
-    if len({trial.objective.families["gain"][points.reference] for trial in firsts}) > 1:
-        firsts = [_grown(first, _LINES_TO_TELL_SIGN) for first in firsts]
     for first in sorted(
-        firsts,
+        _beginnings(empty),
         key=lambda trial: np.sum(empty.objective.scatter.residuals(trial.objective.fitted) ** 2),
     ):
         # Another start is no rival if it needs many more lines, or is far behind with as many.
@@ -88,6 +87,23 @@ def find_lines(points: Points, choices: Choices) -> Trial:
         best = with_lines(best, lines, nitrogen=nitrogen, combs=False).fitted().settled()
         best = improved(best, (realign, *_MOVES))
     return _with_count(best)
+
+
+def _beginnings(empty: Trial) -> list[Trial]:
+    """The first lines of each sign. Those of the wrong one are slow to fit, and seldom needed."""
+    firsts: list[Trial] = []
+    begun: list[Trial] = []
+    for plain in _first_lines(empty):
+        firsts += (own := list(_with_sweeps(plain)))
+        begun += [_grown(first, _LINES_TO_TELL_SIGN) for first in own]
+        if any(map(_leaves_only_noise, begun)):
+            break
+    return begun + [_grown(first, _LINES_TO_TELL_SIGN) for first in _on_a_bow(empty, firsts)]
+
+
+def _leaves_only_noise(grown: Trial) -> bool:
+    objective = grown.objective
+    return objective.chi2 < _NOISE_ALONE * objective.degrees_of_freedom and _looks_plain(objective)
 
 
 def _has_a_chance(grown: Trial, best: Trial) -> bool:
@@ -188,15 +204,18 @@ def _under_rough_noise(trial: Trial) -> Trial:
 
 def _beyond_doubt(trial: Trial) -> bool:
     """Whether the other sign has no chance: lines on a level baseline, and only noise left."""
-    objective = trial.objective
-    lines = objective.components.sum(axis=0)
-    part = trial.points.parts[trial.points.reference]
-    level = np.ptp((objective.fitted - lines)[part]) < 0.3 * abs(lines[part]).max()
-    rough = objective.model.noise.rough(objective.departures)
+    rough = trial.objective.model.noise.rough(trial.objective.departures)
     left = np.median(trial.judged.noise.solved.scatter.sigma / rough)
+    return bool(left < _NOISE_ALONE) and _looks_plain(trial.objective)
+
+
+def _looks_plain(objective: Objective) -> bool:
+    lines = objective.components.sum(axis=0)
+    part = objective.points.parts[objective.points.reference]
+    level = np.ptp((objective.fitted - lines)[part]) < 0.3 * abs(lines[part]).max()
     # The edges can imitate a blend, but only by stretching their prior.
     usual = np.sum(objective.prior_residuals(objective.values) ** 2) < 10
-    return bool(level and usual and left < 1.5 and not on_edge(objective).any())
+    return bool(level and usual and not on_edge(objective).any())
 
 
 def _with_count(trial: Trial) -> Trial:

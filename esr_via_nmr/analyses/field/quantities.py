@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ...engine.intervals import Uncertainty, profile_along, within
-from ...engine.least_squares import solve
+from ...engine.least_squares import CLOSE, solve
 from ...engine.objective import Objective
 from ...model.parameters import Values
 from ...model.spectra.crystal import state_of
@@ -118,7 +118,7 @@ class Measured:
         if cause == "splitting":  # Its path is straight, unless the field barely follows the lines.
             linear = np.ptp(self._linear(free)[0].ci95) < _STRAIGHT * best.named["field_mt"]
         curved = [] if linear else [best.model.names.index(name) for name in names]
-        total = profile_along(solve(free, 1e-3), curved, 1.0, Z95, quick=True)
+        total = profile_along(solve(free, CLOSE), curved, 1.0, Z95, quick=True)
         plain = self._linear(held)
         widened = map(with_model_error, plain, plain, self._read(total))
         return np.array([estimate.model_reach for estimate in widened])

@@ -80,7 +80,9 @@ class Candidates:
         for index in np.argsort(-slopes * (1.5 - points.progress))[
             : total // _POINTS_PER_CHECK + 9
         ]:
-            own = np.isin(sweep_index, np.flatnonzero(np.equal(hosts, points.scan_index[index])))
+            own = np.isin(
+                sweep_index, [i for i, h in enumerate(hosts) if h == points.scan_index[index]]
+            )
             if own.any() and f0[own].min() <= points.f0[index] <= f0[own].max():
                 repeats.append(int(np.where(own, abs(f0 - points.f0[index]), np.inf).argmin()))
         chosen: list[int] = []

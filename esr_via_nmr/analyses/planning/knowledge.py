@@ -41,7 +41,7 @@ class Goal:
 
     def variance(self, at: Objective) -> float:
         """The mean over the quantities."""
-        root = np.linalg.qr(at.information, mode="r")
+        root = np.asarray(np.linalg.qr(at.information, mode="r"))
         return float(np.mean(np.sum(np.linalg.solve(root.T, self.slopes(at)) ** 2, axis=0)))
 
 

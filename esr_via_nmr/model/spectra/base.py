@@ -1,7 +1,7 @@
 """What every spectrum provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from numpy.typing import ArrayLike
 
@@ -9,6 +9,10 @@ from ...arrays import Array, frozen_vector
 from ...errors import InputError
 from ..parameters import POSITIVE, Family, Parameter, Start, Values
 from ..points import Points
+
+Function = Callable[[Array], Array]
+# From the boards' CDFs and densities to their responses.
+Responder = Callable[[Function, Function], Array]
 
 
 class DOS(ABC):
@@ -71,6 +75,14 @@ class Spectrum(ABC):
     def combined(self, values: Values, responses: Array) -> Array:
         """From the response of each board to that of each component. By default they are one."""
         return responses
+
+    def placing(self, points: Points) -> set[str]:
+        """The families for which `near` is quicker than the whole model."""
+        return set()
+
+    def near(self, values: Values, respond: Responder) -> Iterator[Array]:
+        """The components' responses for each of many `values` that differ very little."""
+        raise NotImplementedError
 
     def lines(self, values: Values) -> tuple[Array, Array, Array]:
         """Centres, FWHMs and areas of the lines that it reports, each of shape (..., lines)."""

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ...constants import NITROGEN_MHZ
 from ...nv.nitrogen import projections
 from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
 from ..points import Points
-from .base import Spectrum
+from .base import Responder, Spectrum
 from .lines import line_cdf, line_pdf
 
 # The Lorentzian share of each shape. None is fitted.
@@ -30,13 +31,35 @@ class OfLines(Spectrum):
         """Their centres and widths, shapes (..., boards, 1)."""
 
     def cdf(self, values: Values, frequency: Array) -> Array:
-        centers, widths = self._boards(values)
-        return line_cdf((frequency - centers) / widths, values["lorentz_fraction"][..., None])
+        return _cdf(*self._boards(values), values["lorentz_fraction"][..., None], frequency)
 
     def pdf(self, values: Values, frequency: Array) -> Array:
-        centers, widths = self._boards(values)
-        shape = line_pdf((frequency - centers) / widths, values["lorentz_fraction"][..., None])
-        return shape / widths
+        return _pdf(*self._boards(values), values["lorentz_fraction"][..., None], frequency)
+
+    def near(self, values: Values, respond: Responder) -> Iterator[Array]:
+        """By the chain rule: however many parameters there are, a board has a centre and a width."""
+        (centers, widths), fraction = self._boards(values), values["lorentz_fraction"][0]
+
+        def at(*boards: Array) -> Array:
+            return respond(partial(_cdf, *boards, fraction), partial(_pdf, *boards, fraction))
+
+        here, step = at(centers[0], widths[0]), 1e-6 * widths[0]
+        by_center, by_width = at(centers[0] + step, widths[0]), at(centers[0], widths[0] + step)
+        pairs = (
+            (by_center - here, (centers - centers[0]) / step),
+            (by_width - here, (widths - widths[0]) / step),
+        )
+        for row in range(len(centers)):
+            moved = sum((change * steps[row] for change, steps in pairs if steps[row].any()), here)
+            yield self.combined({name: value[row] for name, value in values.items()}, moved)
+
+
+def _cdf(centers: Array, widths: Array, fraction: Array, frequency: Array) -> Array:
+    return line_cdf((frequency - centers) / widths, fraction)
+
+
+def _pdf(centers: Array, widths: Array, fraction: Array, frequency: Array) -> Array:
+    return line_pdf((frequency - centers) / widths, fraction) / widths
 
 
 @dataclass(frozen=True)

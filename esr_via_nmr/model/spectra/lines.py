@@ -30,7 +30,7 @@ def line_pdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
 def _mixed(gaussian: Callable, lorentzian: Callable, x: Array, fraction: Array | float) -> Array:
     if not np.count_nonzero(fraction):
         return gaussian(x)[()]
-    if np.all(fraction == 1):
+    if not np.count_nonzero(fraction - 1):
         return lorentzian(x)
     return (1 - fraction) * gaussian(x) + fraction * lorentzian(x)
 
