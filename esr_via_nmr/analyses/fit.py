@@ -11,6 +11,7 @@ from ..model.parameters import Values
 from ..model.points import Points, Range, Scans, range_in_mhz
 from ..model.readout import DETECTIONS
 from ..model.spectra.custom import Builder, Custom
+from ..progress import working
 from ..results.fit import FitResult
 from ..results.records import Line
 from ..search.choices import Choices, Terms
@@ -26,6 +27,7 @@ from .restore import record_of
 
 
 @single_threaded()
+@working("Fitting lines")
 def fit(
     scans: Scans,
     *,

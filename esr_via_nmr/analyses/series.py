@@ -13,6 +13,7 @@ from tqdm.auto import tqdm
 
 from ..errors import InputError
 from ..model.points import as_scans
+from ..progress import working
 from ..results.base import ScanResult
 from ..results.field import FieldResult
 from ..results.fit import FitResult, spectrum_parameters
@@ -114,7 +115,8 @@ def _name(source: Any) -> str:
 def _analyse(analysis: Callable, reading: dict[str, Any], name: str, source: Any) -> _Outcome:
     """Runs in a worker, and sends back only what the row keeps."""
     readable = isinstance(source, (*_PATHS, *_TABLES))
-    result = analysis(read_scans(source, **reading) if readable else as_scans(source))
+    with working(name, shown=False):  # The series has its own bar.
+        result = analysis(read_scans(source, **reading) if readable else as_scans(source))
     if not isinstance(result, ScanResult):
         raise InputError("The analysis must return a result, as fit and estimate_field do.")
     estimates, systematic = {}, None

@@ -11,10 +11,12 @@ from ..errors import InputError, check_choice, check_number
 from ..galton.microscopic import Microscopic
 from ..model.readout import DETECTIONS, polynomials
 from ..model.spectra.base import DOS
+from ..progress import working
 from ..scans.scan import Scan
 from .predict import Bath, predict
 
 
+@working("Simulating")
 def simulate(
     source: DOS | Microscopic,
     f0_mhz: ArrayLike,

@@ -18,6 +18,8 @@ from .output import deliver
 def run(arguments: Namespace) -> int:
     if arguments.out and Path(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
+    if arguments.figure_format != "png" and not arguments.out:
+        raise InputError("--figure-format needs a folder for the plots. Add --out DIR.")
     if arguments.max_steps is not None and not arguments.mcmc:
         raise InputError("--max-steps limits the sampler. Add --mcmc, or leave it out.")
     if arguments.command == "field":

@@ -4,8 +4,10 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from ..errors import InputError
+from ..progress import working
 from .parser import build_parser
 
 
@@ -16,12 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")  # Not every console has κ and σ.
     arguments = build_parser().parse_args(argv)
     try:
-        if arguments.command == "simulate":
-            from .simulate import run
-        elif arguments.command == "plan":
-            from .plan import run
-        else:
-            from .analyse import run
+        module = arguments.command if arguments.command in ("simulate", "plan") else "analyse"
+        with working("Starting"):
+            run = import_module(f".{module}", __package__).run
         status = run(arguments)
         sys.stdout.flush()
     except InputError as error:

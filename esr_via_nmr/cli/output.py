@@ -15,7 +15,9 @@ def deliver(result: Result, arguments: Namespace, inputs: Sequence[str]) -> None
         if arguments.out:
             from ..report.folder import write_folder  # Matplotlib is slow to load.
 
-            page = write_folder(result, arguments.out, inputs) / "report.html"
+            page = (
+                write_folder(result, arguments.out, arguments.figure_format, inputs) / "report.html"
+            )
             print(printable(f"Wrote {page}, with its tables and plots."), file=sys.stderr)
     except InputError as error:
         rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")

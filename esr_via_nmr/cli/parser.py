@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from typing import Any
 
 from .. import __version__
@@ -163,6 +164,12 @@ def _output(parser: Parser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--out", metavar="DIR", help="write report.html, result.json, tables and plots")
+    _figure_format(add)
+
+
+def _figure_format(add: Callable) -> None:
+    about = "with --out, also write the plots in this format"
+    add("--figure-format", choices=["png", "pdf", "svg"], default="png", help=about)
 
 
 def _plan(parser: Parser) -> None:
@@ -178,6 +185,7 @@ def _plan(parser: Parser) -> None:
     add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: the scans'")
     add("--json", action="store_true", help="print the plan as JSON, and nothing else")
     add("--out", metavar="PATH", help="a .csv file, or a folder for plan.csv and the report")
+    _figure_format(add)
 
 
 def _simulation(parser: Parser) -> None:

@@ -5,6 +5,7 @@ from scipy.optimize import least_squares, nnls
 
 from ..arrays import Array
 from ..model.constraints import check_bounds
+from ..progress import count_fit
 from .objective import Objective
 
 # Tolerances, in units of χ²: for comparing models, for intervals, and for the answer.
@@ -14,6 +15,7 @@ _EVALUATIONS = {ROUGH: 40, CLOSE: 150, FINE: 300}
 
 def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, bool]:
     """The nearest minimum, and whether the optimiser converged to it."""
+    count_fit()
     problem = _Projected(start)
     position, converged = np.ones(len(problem.searched)), True
     if position.size:

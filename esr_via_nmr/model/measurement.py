@@ -33,7 +33,7 @@ class Structure(SweepForm):
     spectrum: Spectrum
     baseline_order: int = 0
     settles: bool = False
-    shared_gain: bool = False
+    same_gain: bool = False
     prior: Prior | None = None
 
 
@@ -49,7 +49,7 @@ class Measurement:
             structure.baseline_order,
             structure.settles,
             noise.magnitudes,
-            structure.shared_gain,
+            structure.same_gain,
         )
         self._shapes = self.spectrum.families(self.points)
         self._placing = self.spectrum.placing(self.points)
@@ -126,7 +126,7 @@ class Measurement:
         return scatter.deviance(level)
 
     def _nearby(self, vectors: Array, placing: int) -> Iterator[Array]:
-        """`responses` for each. The first is followed by those that change only `placing` families."""
+        """`responses` for each. After the first, `placing` of them change only such families."""
         if placing:
             respond = partial(self.sweep.responses, self.split(vectors[0]), f0=self.points.f0)
             yield from self.spectrum.near(self.split(vectors[: placing + 1]), respond)

@@ -185,6 +185,13 @@ class Points:
             known = known | (overlaps | (alike & (windows > 0))) @ known
         return known
 
+    def barely_paired(self, window: float) -> bool:
+        """Whether one direction at this window has only a few points, or a cluster of them."""
+        scans = [s for s, own in zip(self.scans, self.scan_windows, strict=True) if own == window]
+        least = _OVERLAP * max(np.ptp(scan.f0_mhz) for scan in scans)
+        full = {s.direction for s in scans if not is_short(s) and np.ptp(s.f0_mhz) >= least}
+        return full != {scan.direction for scan in scans}
+
     def sees(self, frequencies: Array, reach: float) -> Array:
         """Whether some point's window comes within `reach` of each frequency."""
         starts = np.sort(self.f0 - self.window / 2 - reach)

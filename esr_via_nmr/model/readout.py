@@ -39,7 +39,7 @@ class Readout:
 
     If it `settles`, it also has a term that falls by 1/e over the ``settling_share`` of the scan,
     counted from its start, or if that is negative from its end. For `magnitudes` the background
-    has a phase of its own, and adds in quadrature. With `shared_gain`, a scan that repeats the
+    has a phase of its own, and adds in quadrature. With `same_gain`, a scan that repeats the
     sweep of another has its gain, and its background too if that is constant.
     """
 
@@ -47,7 +47,7 @@ class Readout:
     order: int
     settles: bool = False
     magnitudes: bool = False
-    shared_gain: bool = False
+    same_gain: bool = False
 
     @property
     def polynomial_terms(self) -> tuple[str, ...]:
@@ -90,7 +90,7 @@ class Readout:
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         shared = ("gain", "baseline") if self.order == 0 else ("gain",)
-        pairs = self.repeats.items() if self.shared_gain else ()
+        pairs = self.repeats.items() if self.same_gain else ()
         ties = {f"{name}_{a + 1}": f"{name}_{b + 1}" for name in shared for a, b in pairs}
         for parameter in self._own_parameters(start):
             yield (

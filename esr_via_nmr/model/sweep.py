@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, at_once
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
-from .edges import EDGE_SPREADS, edge_shapes
+from .edges import EDGE_SPREADS, SHIFT_SPREAD_MHZ, edge_shapes
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
 from .spectra.base import Function
@@ -126,6 +126,9 @@ class Sweep:
                 yield Parameter(shift, 0.0, 2.0, tie=shifts[first])
                 yield Parameter(undershoot, 0.0, 0.1, tie=undershoots[first])
                 continue
+            if fitted[index] and self.points.barely_paired(windows[index]):
+                # One flank cannot tell the shift from the gain, and it would run to its bound.
+                parameter = replace(parameter, prior=(0.0, SHIFT_SPREAD_MHZ))
             yield parameter if fitted[index] else replace(parameter, value=0.0, fixed=True)
             # It means nothing without a clear shift, so it is fitted only once `start` sets it.
             share = start.get(undershoot, 0.0) if fitted[index] else 0.0

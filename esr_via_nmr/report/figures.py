@@ -1,7 +1,7 @@
 """A result's figures, on screen or as images."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from matplotlib.figure import Figure
 
@@ -17,13 +17,14 @@ def show(result: Result, name: str | None = None) -> Figure:
     return _painted(plt.figure(layout="constrained"), paint, result)
 
 
-def as_images(result: Result) -> dict[str, bytes]:
-    """Every figure as PNG, by name."""
+def as_images(result: Result, formats: Iterable[str]) -> dict[str, bytes]:
+    """Every figure in each format, by file name."""
     images = {}
     for name, paint in kind_of(result).painters(result):
-        figure, buffer = _painted(Figure(layout="constrained"), paint, result), io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=110)
-        images[name] = buffer.getvalue()
+        figure = _painted(Figure(layout="constrained"), paint, result)
+        for suffix in formats:
+            figure.savefig(buffer := io.BytesIO(), format=suffix, dpi=110)
+            images[f"{name}.{suffix}"] = buffer.getvalue()
     return images
 
 

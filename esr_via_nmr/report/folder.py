@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, check_choice
 from ..files import PathLike, write_atomically
+from ..progress import working
 from ..results.base import Result
 from ..results.storage import load_result
 from .figures import as_images
@@ -20,16 +21,20 @@ from .tables import as_csv
 MANIFEST = ".report-files.json"
 
 
-def write_folder(result: Result, folder: PathLike, inputs: Iterable[PathLike] = ()) -> Path:
+@working("Writing the report")
+def write_folder(
+    result: Result, folder: PathLike, figure_format: str, inputs: Iterable[PathLike] = ()
+) -> Path:
     """Replace an earlier report with this one, or write nothing. `inputs` are always kept."""
-    images, tables = as_images(result), kind_of(result).tables(result)
+    formats = {"png", check_choice("figure_format", figure_format, ("png", "pdf", "svg"))}
+    images, tables = as_images(result, sorted(formats)), kind_of(result).tables(result)
     texts = {
         "result.json": result.to_json(),
         **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables},
         "report.html": as_page(result, images),
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
-    files |= {f"{name}.png": png for name, png in images.items()}
+    files |= images
     folder = Path(folder).expanduser()
     try:
         _replace_report(folder, files, [Path(path) for path in inputs if Path(path).exists()])

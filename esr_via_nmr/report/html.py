@@ -10,7 +10,7 @@ from .kinds import headline, kind_of
 from .sections import Section, parameter_rows, verdict, warnings
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem;
        color: #1b1f23; background: #fff; overflow-wrap: anywhere }
 h2 { font-size: 1.15rem; margin: 1.8rem 0 .5rem }
 .table { overflow-x: auto }
@@ -25,17 +25,18 @@ footer { margin: 2rem 0; color: #57606a }
 
 def as_fragment(result: Result) -> str:
     kind = kind_of(result)
-    sections = [*verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
+    sections = [verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
     return f"<h3>{escape(headline(result))}</h3>{_sections(sections, 'h4')}"
 
 
 def as_page(result: Result, images: Mapping[str, bytes]) -> str:
-    """The answer, the warnings, the `images` (PNG, by name), then the details and settings."""
+    """The answer, the warnings, the `images` (by file name), then the details and settings."""
     title, kind = escape(headline(result)), kind_of(result)
     pictures = "".join(
-        f'<p><img alt="{escape(name)} plot" src="data:image/png;base64,'
+        f'<p><img alt="{escape(name.removesuffix(".png"))} plot" src="data:image/png;base64,'
         f'{base64.b64encode(png).decode()}"></p>'
         for name, png in images.items()
+        if name.endswith(".png")
     )
     rest = list(kind.details(result))
     if isinstance(result, FitResult):
@@ -44,7 +45,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
-        f'<div class="warnings">{_sections(verdict(result))}</div>'
+        f'<div class="warnings">{_sections([verdict(result)])}</div>'
         f"{_sections(kind.answer(result))}"
         f'<div class="warnings">{_sections(warnings(result))}</div>'
         f"<h2>Plots and residuals</h2>{pictures}{_sections([*rest, _settings(result)])}"
@@ -58,7 +59,7 @@ def _settings(result: Result) -> Section:
     for name, value in result.settings.items():
         unset = value in (None, {}, (None, None))
         rows.append([name, "not set" if unset else str(value)])
-    return Section("Settings", rows + [["seed", str(result.seed)]] * (result.seed is not None))
+    return Section("Settings", rows if result.seed is None else [*rows, ["seed", str(result.seed)]])
 
 
 def _sections(sections: Iterable[Section], heading: str = "h2") -> str:
@@ -67,10 +68,10 @@ def _sections(sections: Iterable[Section], heading: str = "h2") -> str:
         parts.append(f"<{heading}>{escape(section.title)}</{heading}>")
         rows = (
             "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-            for number, row in enumerate(section.rows)
+            for number, row in enumerate(section.table)
             for tag in ["td" if number else "th"]
         )
-        if section.rows:
+        if section.table:
             parts.append(
                 f'<div class="table"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
             )

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from ..arrays import Array
 from ..errors import printable
 from ..results.base import ScanResult
 from ..results.records import Line
@@ -41,12 +41,15 @@ def scan_panels(figure: "Figure", result: ScanResult) -> "Axes":
 
 
 def draw_scans(axes: "Axes", result: ScanResult) -> None:
-    """The points, the model through them, and its band if it has one."""
+    """The points with their errors, the model through them, and its band if it has one."""
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
         color, f0, used = f"C{number}", scan.f0_mhz, curve.used
         label = plain(scan.label[-62:]) if number < _MOST_IN_LEGEND else None
-        axes.plot(f0[used], scan.signal[used], ".", ms=4, color=color, alpha=0.7, label=label)
-        axes.plot(curve.grid_mhz, curve.model, "k", lw=1, label=None if number else "model")
+        points = f0[used], scan.signal[used], curve.sigma[used]
+        axes.errorbar(*points, fmt=".", ms=4, elinewidth=0.6, color=color, alpha=0.7, label=label)
+        axes.plot(
+            curve.grid_mhz, curve.model, "k", lw=1, zorder=3, label=None if number else "model"
+        )
         if curve.lower95 is not None and curve.upper95 is not None:
             band = curve.grid_mhz, curve.lower95, curve.upper95
             axes.fill_between(
@@ -59,8 +62,9 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
             shown = scan.signal[~curve.used].clip(low, high)
             axes.plot(scan.f0_mhz[~curve.used], shown, "x", color="C3", label=label)
             label = None
-    axes.set_ylabel("signal")
-    axes.legend(fontsize="small", loc="lower left", bbox_to_anchor=(0, 1), frameon=False)
+    axes.set_ylabel("signal ± σ")
+    # On the right, since the axis's multiplier is on the left.
+    axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def draw_residuals(axes: "Axes", result: ScanResult) -> None:
@@ -72,8 +76,11 @@ def draw_residuals(axes: "Axes", result: ScanResult) -> None:
     axes.set_ylabel("residual / σ")
 
 
-def draw_spectrum(axes: "Axes", frequency: Array, density: Array, lines: Sequence[Line]) -> None:
-    """The recovered spectrum, with its satellites magnified and labelled."""
+def draw_spectrum(axes: "Axes", spectrum: pd.DataFrame, lines: Sequence[Line]) -> None:
+    """The recovered spectrum with any band that it has, and its satellites magnified."""
+    frequency, density, *band = spectrum.to_numpy().T
+    if band:
+        axes.fill_between(frequency, *band, color="C3", alpha=0.25, lw=0, label="95% band")
     axes.plot(frequency, density, color="C3", label="recovered ESR spectrum")
     satellites = [line for line in lines if line.offset_mhz]
     heights = np.interp([line.center_mhz.value for line in satellites], frequency, density)
@@ -95,4 +102,6 @@ def draw_spectrum(axes: "Axes", frequency: Array, density: Array, lines: Sequenc
             fontsize="small",
         )
     axes.set_ylabel("density (per MHz)")
-    axes.set_ylim(0, 1.25 * density.max() or 1)
+    top = min(band[1].max(), 2 * density.max()) if band else density.max()
+    axes.set_ylim(0, 1.25 * top or 1)
+    axes.legend(fontsize="small")

@@ -18,20 +18,34 @@ class Section:
     rows: Sequence[Sequence[str]] = ()
     paragraphs: Sequence[str] = ()
 
+    @property
+    def table(self) -> list[tuple[str, ...]]:
+        """The rows, without the columns that are empty below their header."""
+        columns = (column for column in zip(*self.rows, strict=True) if any(column[1:]))
+        return list(zip(*columns, strict=True))
 
-def verdict(result: Result) -> list[Section]:
-    """Why the numbers should not be used, if they should not."""
-    paragraphs = [f"[{c.code}] {c.message}" for c in result.warnings if c.code in GRAVE]
-    return [Section("Not reliable", paragraphs=paragraphs)] if paragraphs else []
+
+def verdict(result: Result) -> Section:
+    """Whether the numbers can be used, and if not why."""
+    if not result.reliable:
+        return Section("Not reliable", paragraphs=_messages(result, grave=True))
+    count = len(_messages(result, grave=False))
+    below = "the warning below" if count == 1 else f"the {count} warnings below"
+    return Section(f"Reliable, with {below if count else 'no warning'}")
 
 
 def warnings(result: Result) -> list[Section]:
-    paragraphs = [
-        f"[{caveat.code}] {caveat.message}"
-        for caveat in result.warnings
-        if caveat.code not in GRAVE
-    ]
+    paragraphs = _messages(result, grave=False)
     return [Section("Warnings", paragraphs=paragraphs)] if paragraphs else []
+
+
+def _messages(result: Result, grave: bool) -> list[str]:
+    """One for each code."""
+    by_code: dict[str, list[str]] = {}
+    for caveat in result.warnings:
+        if (caveat.code in GRAVE) == grave:
+            by_code.setdefault(caveat.code, []).append(caveat.message)
+    return [f"[{code}] {' '.join(messages)}" for code, messages in by_code.items()]
 
 
 def parameter_rows(estimates: Mapping[str, Estimate]) -> list[list[str]]:
@@ -73,7 +87,8 @@ def with_interval(estimate: Estimate) -> list[str]:
 def _cell(estimate: Estimate | None) -> str:
     if estimate is None:
         return ""
-    return str(estimate) if estimate.stderr else f"{estimate.value:.7g}"
+    short = str(estimate).replace(" (stat)", "").removesuffix(" (model)")
+    return short if estimate.stderr else f"{estimate.value:.7g}"
 
 
 def lines_section(lines: Sequence[Line]) -> Section:
@@ -85,7 +100,16 @@ def lines_section(lines: Sequence[Line]) -> Section:
         width = _cell(line.fwhm_mhz) if limit is None else f"< {limit:.3g}"
         cells = [_cell(line.center_mhz), width, _cell(line.weight), _cell(line.offset_mhz)]
         rows.append([str(number), line.role, *cells])
-    return Section("ESR lines (± one standard error)", rows)
+    number, line = max(enumerate(lines, 1), key=lambda pair: pair[1].weight.value)
+    named = {"centre": line.center_mhz, "FWHM": line.fwhm_mhz}
+    if not any(estimate.model_error for estimate in named.values()):
+        return Section("ESR lines (± one standard error)", rows)
+    quoted = [
+        "Line {} {}: {} MHz. Total 95% interval: {}.".format(number, name, *with_interval(estimate))
+        for name, estimate in named.items()
+        if estimate.stderr
+    ]
+    return Section("ESR lines (± one standard error: statistical, then of the model)", rows, quoted)
 
 
 def _noise(result: ScanResult) -> str:
@@ -124,7 +148,7 @@ def data_section(result: ScanResult) -> Section:
             f"{scan.f0_mhz[-1]:g} MHz."
         )
         if (scan.name, scan.notes) != previous:
-            paragraphs += [" ".join(scan.notes)] * bool(scan.notes)
+            paragraphs += [" ".join(scan.notes)] if scan.notes else []
         previous = scan.name, scan.notes
     paragraphs.append(_noise(result))
     quality = result.quality

@@ -11,15 +11,15 @@ from .sections import Section, verdict, warnings
 
 def as_text(result: Result) -> str:
     kind = kind_of(result)
-    sections = [*verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
+    sections = [verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
     blocks = ("\n".join(_lines(section)) for section in sections)
     return "\n\n".join([headline(result), *blocks])
 
 
 def _lines(section: Section) -> Iterator[str]:
     yield printable(section.title)
-    widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
-    for row in section.rows:
+    widths = [max(map(len, column)) for column in zip(*section.table, strict=True)]
+    for row in section.table:
         yield "  " + printable("  ".join(map(str.ljust, row, widths))).rstrip()
     for paragraph in section.paragraphs:
         yield textwrap.fill(printable(paragraph), 98, initial_indent="  ", subsequent_indent="    ")

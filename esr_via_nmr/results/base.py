@@ -89,9 +89,12 @@ class Result(Record, ABC):
             raise InputError(f"{path} exists and is not a saved result. Choose another name.")
         return write_atomically(path, self.to_json())
 
-    def write_report(self, folder: PathLike) -> Path:
-        """Write what ``--out`` writes: report.html, result.json, tables and plots."""
-        return report("folder").write_folder(self, folder)
+    def write_report(self, folder: PathLike, figure_format: str = "png") -> Path:
+        """Write what ``--out`` writes: report.html, result.json, tables and plots.
+
+        With the `figure_format` "pdf" or "svg", each plot is also written in that.
+        """
+        return report("folder").write_folder(self, folder, figure_format)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()

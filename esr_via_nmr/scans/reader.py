@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import InputError, check_choice
 from ..files import PathLike, read_limited
+from ..progress import working
 from .columns import ColumnKey, Layout, Trace, find_layout
 from .companions import times
 from .frames import table_from_frame
@@ -23,6 +24,7 @@ from .table import Table, listed
 from .workbook import workbook_rows
 
 
+@working("Reading")
 def read_scans(
     source: PathLike | pd.DataFrame | pd.Series,
     window_mhz: float | str | None = None,

@@ -118,7 +118,7 @@ def _single(what: str, values: set) -> object:
 def _window_values(
     table: Table, values: Array, unit: str | None, axis_unit: str, source: str
 ) -> Array:
-    inferred = " (inferred: the file gives no unit)" * (unit is None)
+    inferred = " (inferred: the file gives no unit)" if unit is None else ""
     if (values < 0).any():
         raise InputError(
             f"The window is negative ({np.nanmin(values):g}). Give its full width, and mark a "

@@ -9,7 +9,7 @@ from .scan import Scan
 
 def scans_to_csv(scans: Sequence[Scan], comments: Sequence[str] = ()) -> str:
     """One scan has its sweep in comments; several are written in long form."""
-    lines = ["SIMULATED data, not a measurement."] * any(scan.simulated for scan in scans)
+    lines = ["SIMULATED data, not a measurement."] if any(s.simulated for s in scans) else []
     lines += comments
     table = pd.concat(
         pd.DataFrame(

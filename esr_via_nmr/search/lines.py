@@ -30,6 +30,7 @@ from .moves.lines import (
     realign,
     remove,
     reshape,
+    split_all,
     to_background,
     with_lines,
     with_one_more,
@@ -59,6 +60,7 @@ _MOVES = (
     reshape,
     add,
     add_several,
+    split_all,
     comb,
 )
 

@@ -339,3 +339,13 @@ def test_lines_that_fill_patches_of_a_scan_are_no_correlated_noise(scan_of):
     f0 = np.unique(2.0 * np.round((centers[:, None] + np.arange(-24, 25)) / 2))
     result = esr.fit(scan_of([(center, 5.2, 1) for center in centers], 6, noise=0.02, f0=f0))
     assert [line.center_mhz.value for line in result.lines] == pytest.approx(centers, abs=0.3)
+
+
+def test_a_rippled_hump_is_its_lines_and_not_correlated_noise(scan_of):
+    lines = [(hump + step, 8, 1 if step else 2) for hump in (2835, 2907) for step in (-14, 0, 14)]
+    f0 = np.arange(2796, 2947.0, 2)
+    result = esr.fit(
+        [scan_of(lines, 6, way, noise=0.02, seed=len(way), f0=f0) for way in ("up", "down")]
+    )
+    centers = [line.center_mhz.value for line in result.lines]
+    assert centers == pytest.approx([line[0] for line in lines], abs=0.5)

@@ -15,7 +15,9 @@ from esr_via_nmr.report.tables import as_csv
 def saved(root, monkeypatch):
     """Open a saved result. Its plots are only their names, for speed."""
     painters = lambda result: folder.kind_of(result).painters(result)  # noqa: E731
-    monkeypatch.setattr(folder, "as_images", lambda r: {n: n.encode() for n, _ in painters(r)})
+    monkeypatch.setattr(
+        folder, "as_images", lambda r, _: {f"{n}.png": n.encode() for n, _ in painters(r)}
+    )
     return lambda kind: esr.load_result(root / "tests" / "results" / "saved" / f"v1_{kind}.json")
 
 

@@ -161,5 +161,6 @@ def test_a_spectrometers_folder(root, tmp_path, scan_of, phase):
             esr.read_scans(source, 10)
     result = esr.fit(example["read_folder"](tmp_path, 10))
     (found,) = result.lines
-    assert abs(found.fwhm_mhz.value - 11) < 3 * found.fwhm_mhz.stderr < 1 and result.simulated
+    low, high = found.fwhm_mhz.total_ci95
+    assert low < 11 < high < low + 1.5 and result.simulated
     assert found.center_mhz.value == pytest.approx(3700, abs=0.3)

@@ -23,7 +23,6 @@ REFUSED = {
     "binary": (gzip.compress(table().encode(), mtime=0), "binary"),
     "xls": (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as .xlsx"),
     "damaged xlsx": (b"PK\x03\x04" + bytes(99), "not a readable .xlsx"),
-    "few points": (table(count=7), "Too few points"),
     "constant": (table(row="{f},1,0.1"), "constant"),
     "infinite": (table(line5="3703,-inf,0.1"), "Line 5 has an infinite"),
     "overflow": (table(line5="1e999,1,0.1"), "Line 5 has an infinite"),
@@ -133,3 +132,9 @@ def test_limit_on_points_counts_every_signal_column(read, monkeypatch):
     monkeypatch.setattr("esr_via_nmr.scans.reader.MAX_POINTS", 20)
     with pytest.raises(esr.InputError, match="limit of 20 points"):
         read(table("f0,up,down", "{f},{i},{i}"), 10)
+
+
+def test_few_points_are_read_but_not_fitted_alone(read):
+    scans = read(table(count=7), 10)
+    with pytest.raises(esr.InputError, match=r"Too few points.*scan\.csv"):
+        esr.fit(scans)

@@ -14,7 +14,9 @@ from ...model.spectra.histogram import stretches
 from ...model.wild import clipped_points
 from ...results.records import Caveat, Quality
 from ...scans.noise import SIGMA_PER_MAD, merge_repeats
+from ...scans.table import listed as listing
 from ...search.candidates import best_candidate
+from ...search.choices import MAX_LINES
 
 # It costs a line 1.5% of its height.
 _PHASE_TURN_DEG = 10.0
@@ -26,8 +28,7 @@ _LOWEST_MHZ, _HIGHEST_MHZ = 50.0, 1e6
 
 def listed(frequencies: Sequence[float] | Array) -> str:
     """Frequencies for a message."""
-    first = ", ".join(f"{frequency:.1f}" for frequency in frequencies[:6])
-    return f"{first}{', ...' * (len(frequencies) > 6)} MHz"
+    return listing([f"{frequency:.1f}" for frequency in frequencies], MAX_LINES) + " MHz"
 
 
 def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Caveat]:
@@ -150,8 +151,8 @@ def about_quality(
         yield Caveat(
             "uneven_noise",
             f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
-            "and σ does not say so. Errors may be too small, and extra lines may be noise. Give "
-            "each point its own σ.",
+            "which the fitted noise does not allow for. Errors may be too small, and extra lines "
+            "may be noise. Leave out --noise, or mend any misfit.",
         )
 
 

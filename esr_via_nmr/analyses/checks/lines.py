@@ -21,14 +21,12 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
             "No line stands out from the residuals. Check the range and any other warning, or "
             "average for longer.",
         )
-    for line in lines:
-        if line.fwhm_upper_limit_mhz is not None:
-            yield Caveat(
-                "unresolved_width",
-                f"The width of the line at {listed([line.center_mhz.value])} is unresolved: it is "
-                f"below {line.fwhm_upper_limit_mhz:.3g} MHz (95%). Quote that upper limit, or use "
-                "a narrower window or a finer step.",
-            )
+    if unresolved := [x.center_mhz.value for x in lines if x.fwhm_upper_limit_mhz is not None]:
+        yield Caveat(
+            "unresolved_width",
+            f"The width of the line at {listed(unresolved)} is unresolved, so the table gives its "
+            "95% upper limit. Quote that, or use a narrower window or a finer step.",
+        )
     if cut := [line.center_mhz.value for line in lines if _runs_off(points, line)]:
         yield Caveat(
             "edge",
@@ -42,13 +40,13 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
             "or not separable from a neighbour. Try fewer lines.",
         )
     shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
-    for blend in blends(shapes):
-        centers, widths = shapes[blend].T
-        if len(blend) == 1 or (len(blend) == 2 and np.ptp(centers) > widths.mean()):
-            continue
+    groups = [shapes[blend].T for blend in blends(shapes) if len(blend) > 1]
+    if close := [
+        listed(sorted(c)) for c, widths in groups if len(c) > 2 or np.ptp(c) <= widths.mean()
+    ]:
         yield Caveat(
             "blend",
-            f"The lines at {listed(sorted(centers))} overlap, and a "
+            f"The lines at {' and those at '.join(close)} overlap, and a "
             "different number of lines may describe them as well. The errors assume this number. "
             "Set it if you know it, or use deconvolve, which assumes none.",
         )
@@ -57,7 +55,7 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
         yield Caveat(
             "narrow_line",
             f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
-            "the 13C couplings, where the model is least exact. Quote its total interval.",
+            "the 13C couplings, where the model is least exact. Its model error allows for that.",
         )
 
 
@@ -76,7 +74,7 @@ def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> It
         yield Caveat(
             "large_shift",
             f"The sweep shift of {shift:.2g} MHz is not small beside the width, which therefore "
-            "rests on the model of the sweep's edges. Quote its total interval.",
+            "rests on the model of the sweep's edges. Its model error allows for that.",
         )
 
 

@@ -16,6 +16,7 @@ from ...galton.response import MAX_FIT_PEG_STRENGTH
 from ...model.edges import SHIFT_SPREAD_MHZ
 from ...model.points import Points, Range, Scans, range_in_mhz
 from ...model.readout import DETECTIONS, baseline_name
+from ...progress import working
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
 from ...results.records import Z95, Estimate, Line
 from ...search.choices import Choices, Terms
@@ -40,6 +41,7 @@ MAX_POINTS = 20_000
 
 
 @single_threaded()
+@working("Deconvolving")
 def deconvolve(
     scans: Scans,
     *,

@@ -100,7 +100,7 @@ def _quiet_points(f0: Array, excess: Array, weights: Array, step: float) -> Arra
     quiet, span = np.ones(len(f0), dtype=bool), np.ptp(f0)
     step = max(step, span / 2000)
     for width in np.geomspace(
-        2 * step, max(span / 8, 2 * step), max(int(1.5 * np.log(span / step)), 1)
+        2 * step, max(span / 8, 2 * step), max(int(1.5 * np.log(max(span / step, 1))), 1)
     ):
         first, stop = np.searchsorted(f0, [f0 - 0.55 * width, f0 + 0.55 * width])
         sums = np.pad(

@@ -8,6 +8,7 @@ from ...errors import InputError, check_number
 from ...model.points import Scans
 from ...model.spectra.in_field import Assumptions
 from ...nv.levels import MAX_FIELD_MT
+from ...progress import working
 from ...results.base import Result
 from ...results.field import FieldResult
 from ...results.fit import FitResult
@@ -82,21 +83,22 @@ def estimate_field(
     if assumed.geometry == "powder":
         if isinstance(source, FitResult):
             raise InputError("A powder pattern is not made of lines. Pass the scans, not a fit.")
-        return powder_field(source, assumed, settings, run, **fit_options)
+        with working("Fitting the powder", progress is not False):
+            return powder_field(source, assumed, settings, run, **fit_options)
     if isinstance(source, Result) and not isinstance(source, FitResult):
         raise InputError(
             f"A {source.kind} result cannot be used. Pass scans, a fit or a posterior."
         )
     if "spectrum" in fit_options or (isinstance(source, FitResult) and source.model.histogram):
         raise InputError("The field has its own spectrum. Fit without a spectrum of your own.")
-    if not isinstance(source, FitResult):
-        source = fit(source, **fit_options)
-    elif fit_options:
+    if isinstance(source, FitResult) and fit_options:
         raise InputError(
             f"The lines are already fitted, so {', '.join(fit_options)} cannot apply. "
             "Pass that to fit(), or pass the scans here."
         )
-    return crystal_field(source, assumed, settings, run, nitrogen)
+    with working("Fitting the field", progress is not False):
+        source = source if isinstance(source, FitResult) else fit(source, **fit_options)
+        return crystal_field(source, assumed, settings, run, nitrogen)
 
 
 def with_model(result: FieldResult) -> FieldResult:

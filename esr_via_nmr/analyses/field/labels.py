@@ -123,5 +123,6 @@ class Labels:
 
     @cached_property
     def foreign(self) -> Array:
-        """The unexplained lines that do not look like satellites either."""
-        return self.unexplained & [line.role != "satellite" for line in self.lines]
+        """The unexplained lines that were scanned, and do not look like satellites either."""
+        scanned = self.best.points.sees(self.rows[:, 0], self.rows[:, 1].min() / 2)
+        return self.unexplained & scanned & [line.role != "satellite" for line in self.lines]

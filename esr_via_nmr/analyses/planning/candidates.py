@@ -90,9 +90,10 @@ class Candidates:
             if number % 2 and repeats:
                 chosen.append(repeats[number // 2 % len(repeats)])
             else:
-                # Of equal gaps, the two directions take turns.
+                # Of like gaps, that furthest from other checks. The two directions take turns.
                 turn = 1 + 1e-6 * (sweep_index % 2 == (len(points) // 10 + number // 2) % 2)
-                chosen.append(int(np.argmax(gaps * turn)))
+                apart = np.sqrt(_distances(f0, [*f0[chosen], f0.min() - 1, f0.max() + 1]))
+                chosen.append(int(np.argmax(gaps * turn * (apart + 1e-3))))
                 gaps = np.minimum(gaps, abs(f0 - f0[chosen[-1]]))
                 gaps = gaps if gaps.any() else 1.0 * (sweep_index == sweep_index[chosen[0]])
         return chosen

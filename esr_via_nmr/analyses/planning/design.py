@@ -42,10 +42,10 @@ class Design:
         (where,) = np.nonzero(counts)
         return (self.rows[:, where].swapaxes(1, 2) * counts[where]) @ self.rows[:, where]
 
-    def variance(self, counts: Array) -> float:
-        """The mean over draws and quantities, with this many points at each candidate."""
+    def variances(self, counts: Array) -> Array:
+        """For each draw the mean over the quantities, with this many points at each candidate."""
         moved = np.linalg.solve(self.precision + self._added(counts), self.goal)
-        return float(np.mean(np.sum(self.goal * moved, axis=1)))
+        return np.sum(self.goal * moved, axis=1).mean(axis=1)
 
     def _best(self, precision: Array, lot: int) -> int:
         reach = self.rows @ np.linalg.inv(precision)

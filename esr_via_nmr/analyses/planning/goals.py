@@ -24,10 +24,14 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
         family = model.family_of[index].name
         member = [index - model.index[family].start]
         floor = _blur(fit, fit.values[[index]]) if family == "fwhm_mhz" else 0.0
+        own = result.parameters.get(name)
         if name == "field_mt" and isinstance(result, FieldResult):
             # These are of second order, or follow from a misfit, so more points do not remove them.
-            floor = sum(result.systematic_mt.get(cause, 0) ** 2 for cause in ("strain", "places"))
-        return Goal(lambda values: values[family][..., member], floor)
+            own, floor = (
+                result.field_mt,
+                sum(result.systematic_mt.get(cause, 0) ** 2 for cause in ("strain", "places")),
+            )
+        return Goal(lambda values: values[family][..., member], floor, [own] if own else [])
     if name == "field_mt":
         raise InputError("To plan for the field, pass the result of field (estimate_field).")
     centers, widths, areas = model.spectrum.lines(fit.families)
@@ -36,11 +40,11 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
             f"There is no goal {name!r} here. Use one of {', '.join(GOALS)}, or the name of a "
             f"parameter: {', '.join(model.names[: model.index['amplitude'].start])}."
         )
-    parents, own = main_lines(centers, areas), np.arange(len(centers))
+    parents, numbers = main_lines(centers, areas), np.arange(len(centers))
     if isinstance(result, FieldResult):  # Its satellites follow from the field.
-        parents = own
+        parents = numbers
     scanned = fit.points.sees(centers, widths.min())
-    wanted = np.flatnonzero(scanned & ((parents != own) == (name == "offset_mhz")))
+    wanted = np.flatnonzero(scanned & ((parents != numbers) == (name == "offset_mhz")))
     if not wanted.size:
         raise InputError(f"The result has no line with a {name}. Choose another goal.")
 
@@ -49,7 +53,10 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
         found = sizes if name == "fwhm_mhz" else places
         return (found - places[..., parents] if name == "offset_mhz" else found)[..., wanted]
 
-    return Goal(quantities, _blur(fit, widths[wanted]) if name == "fwhm_mhz" else 0.0)
+    role = "satellite" if name == "offset_mhz" else "main"
+    lines = result.lines if isinstance(result, FitResult) else ()
+    estimates = [getattr(line, name) for line in lines if line.role == role]
+    return Goal(quantities, _blur(fit, widths[wanted]) if name == "fwhm_mhz" else 0.0, estimates)
 
 
 def _blur(fit: Objective, widths: Array) -> float:

@@ -1,6 +1,6 @@
 """What a result knows of a goal, and what it would know after further points."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +16,7 @@ from ...model.noise import Noise
 from ...model.parameters import Parameter, Values
 from ...model.points import Points, by_frequency
 from ...model.spectra.in_field import InField
+from ...results.records import Estimate
 from ...scans.batches import continued, host_of
 from ...scans.scan import Scan
 from ...search.choices import Choices
@@ -28,10 +29,14 @@ _PAIRS = 5
 
 @dataclass(frozen=True)
 class Goal:
-    """The `quantities` to be measured, and the variance in them that no points could remove."""
+    """The `quantities` to be measured, and the variance in them that no points could remove.
+
+    `estimates` are the result's own, if it reports them.
+    """
 
     quantities: Callable[[Values], Array]
-    floor: float = 0.0
+    floor: float
+    estimates: Sequence[Estimate]
 
     def slopes(self, at: Objective) -> Array:
         """By the free parameters, in units of their scales: shape (parameters, quantities)."""
@@ -70,7 +75,8 @@ class Knowledge:
         free = Objective(held.model, held.parameters, held.scatter.scaled(self.error_scale))
         if held.points.windows:
             prior = self.choices.edge_prior(held.points, abs(held.families["shift_mhz"]).max())
-            free = solve(with_edges_free(held, self.error_scale, prior, self._of_sweep))
+            free = with_edges_free(held, self.error_scale, prior, self._of_sweep)
+            free = solve(Objective(free.model, _plainly_shifted(free.parameters), free.scatter))
         loose = (replace(p, fixed=False) for p in free.parameters if p.name in self._assumed)
         return Objective(free.model, [*free.parameters, *loose], free.scatter)
 
@@ -88,7 +94,7 @@ class Knowledge:
         root = np.linalg.inv(np.linalg.qr(free.information, mode="r")).T
         steps = np.random.default_rng(0).standard_normal((_PAIRS, len(root))) @ root
         # What the data leave open, such as the baseline of two points, says nothing of the lines.
-        steps = steps.clip(-1, 1) @ free.sensitivity(free.values, free.free)
+        steps = steps.clip(-2, 2) @ free.sensitivity(free.values, free.free)
         moved = free.values + np.vstack([0 * steps[:1], steps, -steps])
         positive = np.isin([f.name for f in free.model.family_of], ["fwhm_mhz", "amplitude"])
         return moved.clip(np.where(positive, free.values / 2, free.lower), free.upper)
@@ -174,5 +180,13 @@ class Outlook:
                 for family in model.sweep.families
                 for name, index in zip(family.names, nearest, strict=True)
             }
-            found |= {p.name: p for p in model.sweep.parameters(start)}
+            found |= {p.name: p for p in _plainly_shifted(model.sweep.parameters(start))}
         return list(found.values())
+
+
+def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:
+    """An undershoot turns the board's kink into a step, which a plan would use as a ruler."""
+    return [
+        Parameter(p.name, 0.0, 1.0, fixed=True) if p.family == "undershoot" else p
+        for p in parameters
+    ]

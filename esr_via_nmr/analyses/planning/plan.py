@@ -11,6 +11,7 @@ from ...engine.threads import single_threaded
 from ...errors import InputError, check_count, check_direction, check_number
 from ...model.points import Range, range_in_mhz
 from ...model.spectra.custom import Builder
+from ...progress import working
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ...results.plan import Errors, Plan, Point, Sweep
@@ -27,6 +28,7 @@ MAX_POINTS, _BEYOND_REACH = 10_000, 1_000_000
 
 
 @single_threaded()
+@working("Planning")
 def plan(
     result: FitResult | FieldResult,
     goal: str | None = None,
@@ -84,14 +86,15 @@ def plan(
         for window in _windows(windows_mhz, known)
     }
     best = min(options.values(), key=lambda option: option.errors.total)
+    present = _present(known, target)
     needed, limit = best.needed(wanted) if wanted else (None, None)
     return Plan(
         goal=goal,
         points=best.points,
-        present=Errors(*known.errors(target, [])),
+        present=present,
         expected=best.errors,
         windows=tuple((w, option.errors) for w, option in options.items() if w is not None),
-        points_needed=needed,
+        points_needed=0 if wanted and present.total <= wanted else needed,
         least_error=limit,
         sweeps=best.sweeps,
         scans=result.scans,
@@ -99,6 +102,13 @@ def plan(
         settings={"error": wanted, "direction": direction, "range_mhz": limits},
         simulated=result.simulated,
     )
+
+
+def _present(known: Knowledge, goal: Goal) -> Errors:
+    if not goal.estimates:
+        return Errors(*known.errors(goal, []))
+    own, model = np.mean([(e.stderr**2, (e.model_error or 0) ** 2) for e in goal.estimates], axis=0)
+    return Errors(np.sqrt(own), np.sqrt(own + model))
 
 
 def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[float | None]:
@@ -148,7 +158,12 @@ class _Option:
 
     @cached_property
     def errors(self) -> Errors:
-        return Errors(*self.known.errors(self.goal, self.candidates.batches(self._chosen[0])))
+        """At the best fit, widened by how much worse these points would do for the other draws."""
+        places = self._chosen[0]
+        own, whole = self.known.errors(self.goal, self.candidates.batches(places))
+        variances = self._design.variances(np.bincount(places, minlength=len(self.candidates.f0)))
+        excess = max(variances.mean() - variances[0], 0)
+        return Errors(own * np.sqrt(1 + excess / variances[0]), np.sqrt(whole**2 + excess))
 
     @cached_property
     def _signal(self) -> Array:
@@ -175,12 +190,11 @@ class _Option:
         """The points for a `wanted` total error, if any number will do, and the least error."""
 
         def error(total: int) -> float:
-            return float(np.sqrt(self._design.variance(self._counts(total)[1]) + self.goal.floor))
+            variances = self._design.variances(self._counts(total)[1])
+            return float(np.sqrt(variances.mean() + self.goal.floor))
 
         if (least := error(_BEYOND_REACH)) > wanted:
             return None, least
-        if self.known.errors(self.goal, [])[1] <= wanted:
-            return 0, least
         low, high = 0, _BEYOND_REACH
         while high > max(low + 1, 1.05 * low):
             middle = max(round(np.sqrt((low or 1) * high)), low + 1) if low else high // 8 or 1

@@ -90,7 +90,7 @@ def run_chain(
     end_of_round = _FIRST_ROUND
     with (
         suppress(KeyboardInterrupt),
-        tqdm(states, "Sampling", run.max_steps, disable=hidden) as bar,
+        tqdm(states, "Sampling", run.max_steps, leave=False, disable=hidden) as bar,
     ):
         for state in bar:
             if guarded.interrupted:
@@ -101,7 +101,6 @@ def run_chain(
                 if len(draws) >= max(run.min_steps, 3 * _FIRST_ROUND):
                     kept, verdict = outcome()
                     if verdict.converged:
-                        bar.total = bar.n = len(draws)
                         return kept, verdict
                     bar.set_postfix_str(f"ESS {verdict.ess:.0f}, R-hat {verdict.r_hat:.3f}")
                 proposal.learn(np.array(draws[len(draws) // 3 :]))

@@ -37,11 +37,11 @@ class OfLines(Spectrum):
         return _pdf(*self._boards(values), values["lorentz_fraction"][..., None], frequency)
 
     def near(self, values: Values, respond: Responder) -> Iterator[Array]:
-        """By the chain rule: however many parameters there are, a board has a centre and a width."""
+        """By the chain rule: all the parameters act through the centres and the widths."""
         (centers, widths), fraction = self._boards(values), values["lorentz_fraction"][0]
 
-        def at(*boards: Array) -> Array:
-            return respond(partial(_cdf, *boards, fraction), partial(_pdf, *boards, fraction))
+        def at(center: Array, width: Array) -> Array:
+            return respond(*(partial(shape, center, width, fraction) for shape in (_cdf, _pdf)))
 
         here, step = at(centers[0], widths[0]), 1e-6 * widths[0]
         by_center, by_width = at(centers[0] + step, widths[0]), at(centers[0], widths[0] + step)

@@ -56,22 +56,20 @@ def painters(result: Deconvolution) -> Painters:
 
 
 def _paint(figure: "Figure", result: Deconvolution) -> None:
-    axes, (frequency, density, lower, upper) = (
-        scan_panels(figure, result),
-        result.to_frame().T.values,
-    )
-    draw_spectrum(axes, frequency, density, result.lines)
-    axes.fill_between(frequency, lower, upper, color="C3", alpha=0.25, lw=0, label="95% band")
-    axes.set_ylim(0, min(1.2 * upper.max(), 2.5 * density.max()))
-    axes.legend(fontsize="small")
+    draw_spectrum(scan_panels(figure, result), result.to_frame(), result.lines)
 
 
 def _paint_selection(figure: "Figure", result: Deconvolution) -> None:
+    from matplotlib import ticker
+
     figure.set_size_inches(6, 4)
     axes = figure.subplots()
     axes.plot(result.selection.smoothing_mhz, result.selection.score, "o-")
     axes.axvline(result.smoothing_mhz, color="C3", label=f"used: {result.smoothing_mhz:.3g} MHz")
     axes.set(xscale="log", xlabel="smoothing length (MHz)", ylabel="−2 log evidence, less its best")
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     axes.set_yscale("symlog", linthresh=10)
     axes.set_ylim(bottom=-1)
     axes.legend()

@@ -64,14 +64,14 @@ def answer(result: FieldResult) -> Iterator[Section]:
     for name, estimate in result.measured.items():
         error = _error(systematic.get(name, estimate.model_error))
         rows.append([_NAMES[name], str(statistical(estimate)), error, with_interval(estimate)[1]])
-    paragraphs = [_SYMMETRY] * bool(result.components_mt)
+    paragraphs = [_SYMMETRY] if result.components_mt else []
     if result.temperature_k:
         paragraphs.append(_CALIBRATION)
     else:
         paragraphs.append(f"D was not fitted. It is taken as {result.splitting_mhz.value:.7g} MHz.")
     yield Section(f"Field for the geometry {result.geometry}", rows, paragraphs)
     if result.alternatives:
-        rows = [["field (mT)", "95% interval", "components (mT)" * bool(result.components_mt)]]
+        rows = [["field (mT)", "95% interval", "components (mT)"]]
         for other in result.alternatives:
             rows.append([*with_interval(other.field_mt), ", ".join(map(str, other.components_mt))])
         yield Section("Other fields that fit as well", rows)
@@ -93,7 +93,7 @@ def _systematic_section(result: FieldResult) -> Section:
         "orientation": "how the signal depends on the orientation",
         "sweep_shift": "the sweep's shift and edges",
     }
-    rows = [["cause", "field (mT)", "D (MHz)" * bool(of_splitting)]]
+    rows = [["cause", "field (mT)", "D (MHz)"]]
     for cause, size in result.systematic_mt.items():
         rows.append([causes[cause], _error(size) or "0", _error(of_splitting.get(cause))])
     remedy = "An up and a down scan of one window, fitted together, remove the shift."
@@ -149,7 +149,7 @@ def _paint(figure: "Figure", result: FieldResult) -> None:
     axes = scan_panels(figure, result)
     (_draw_assignments if result.lines else _draw_pattern)(axes, result)
     systematic = _error(result.total_systematic_mt)
-    systematic = f" {systematic} (systematic)" * bool(systematic)
+    systematic = systematic and f" {systematic} (systematic)"
     axes.set_title(
         f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT", size=10
     )
@@ -164,7 +164,9 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
         if sticks:
             centers, weights = np.array(sticks).T
             axes.vlines(centers, 0, weights, color=color, lw=2, label=name)
-    for line, label in pairs:
+    # A multiplet is named once, over its tallest line.
+    rising = sorted(pairs, key=lambda pair: pair[0].weight.value)
+    for line, label in {(x.role, x.branch, x.angles_deg): (line, x) for line, x in rising}.values():
         if label.role == "nv":
             axes.annotate(
                 _angles(label).replace(", ", "\n"),

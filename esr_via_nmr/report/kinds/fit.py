@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
+from ...model.spectra.free_lines import FreeLines
 from ...results.base import estimate_cells
 from ...results.fit import FitResult, spectrum_parameters
 from ..panels import draw_spectrum, scan_panels
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TITLE = "Least-squares fit"
+
+_DRAWS = 400
 
 
 def answer(result: FitResult) -> Iterator[Section]:
@@ -38,7 +42,7 @@ def details(result: FitResult) -> Iterator[Section]:
     settling = ", and settling from one end" if "settling_share" in result.parameters else ""
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]
     ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
-    paragraphs += [f"Tied: {', '.join(ties)}."] * bool(ties)
+    paragraphs += [f"Tied: {', '.join(ties)}."] if ties else []
     if (numbers := result.line_numbers) != sorted(numbers):
         paragraphs.append(f"In the parameters' names, these lines have the numbers {numbers}.")
     if "edge_skew_1" in result.parameters:
@@ -65,9 +69,7 @@ def _paint(figure: "Figure", result: FitResult) -> None:
     if spectrum.empty:
         axes.text(0.5, 0.5, "no line found", ha="center", transform=axes.transAxes)
         return
-    frequency, density = spectrum.to_numpy().T
-    draw_spectrum(axes, frequency, density, result.lines)
-    axes.legend(fontsize="small")
+    draw_spectrum(axes, spectrum, result.lines)
 
 
 def _spectrum(result: FitResult) -> pd.DataFrame:
@@ -80,4 +82,38 @@ def _spectrum(result: FitResult) -> pd.DataFrame:
     near = [x.center_mhz.value + x.fwhm_mhz.value * np.linspace(-2, 2, 81) for x in result.lines]
     grid = np.concatenate([np.linspace(ends.min(), ends.max(), 600), *near])
     grid = np.unique(grid.clip(ends.min(), ends.max()))
-    return pd.DataFrame({"frequency_mhz": grid, "density": result.dos.pdf(grid)})
+    table = pd.DataFrame({"frequency_mhz": grid, "density": result.dos.pdf(grid)})
+    return table.assign(**_band(result, grid)) if result.lines else table
+
+
+def _band(result: FitResult, grid: Array) -> dict[str, Array]:
+    """The central 95% of the densities of lines that are drawn with their total errors."""
+    estimates, rng = result.parameters, np.random.default_rng(0)
+    own, model = np.array([(e.stderr, e.model_error or 0) for e in estimates.values()]).T
+    units = np.where(own > 0, own, 1)
+    sizes, axes = np.linalg.eigh(result.covariance / np.outer(units, units))
+    steps = rng.normal(size=(_DRAWS, len(own))) * np.sqrt(sizes.clip(0)) @ axes.T * units
+    # The sweep moves all lines alike, and blurs them alike.
+    alike = {p.family: rng.normal(size=_DRAWS) for p in result.model.parameters}
+    families = np.array([p.family for p in result.model.parameters])
+    drawn = (
+        [e.value for e in estimates.values()]
+        + steps
+        + model * np.transpose([*map(alike.get, families)])
+    )
+    values = {family: drawn[:, families == family] for family in alike}
+    least = np.array([e.value for e in estimates.values()])[families == "fwhm_mhz"] / 10
+    values["fwhm_mhz"] = values["fwhm_mhz"].clip(least)
+    values["lorentz_fraction"] = values["lorentz_fraction"].clip(0, 1)
+    lines, areas = (
+        FreeLines(len(result.lines), nitrogen=result.model.nitrogen),
+        values["amplitude"].clip(1e-300),
+    )
+    densities = [
+        areas[row] @ lines.combined(one, lines.pdf(one, grid)) / areas[row].sum()
+        for row in range(_DRAWS)
+        for one in [{family: members[row] for family, members in values.items()}]
+    ]
+    return dict(
+        zip(("lower95", "upper95"), np.quantile(densities, [0.025, 0.975], axis=0), strict=True)
+    )

@@ -19,7 +19,7 @@ from .noise import noise_terms
 from .readout import POINTS_PER_TERM, with_settling
 from .sweep import without_edges
 
-_MOST_IN_COMB, _MOST_HIDDEN = 12, 3
+_MOST_IN_COMB, _MOST_HIDDEN, _MOST_SPLIT = 12, 3, 4
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
 WORTH_ADDING, _WORTH_SPLITTING, _WORTH_KEEPING = 8.0, 8.0, 150.0
 _MOST_TRIED, _WORTH_POLISHING = 3, 60.0
@@ -107,6 +107,18 @@ def add_several(trial: Trial) -> Iterator[Trial]:
             return
         trial = min(options, key=lambda option: option.objective.chi2)
         yield trial
+
+
+def split_all(trial: Trial) -> Iterator[Trial]:
+    """Each of a few lines as three. Until all are split, their ripple passes for noise."""
+    lines = lines_of(trial)
+    if np.any(trial.judged.noise.solved.scatter.rho) and 0 < len(lines) <= _MOST_SPLIT:
+        parts = [(c + side * w / 2, w / 3, a / 3) for c, w, a in lines for side in (-1, 0, 1)]
+        weak = dict.fromkeys(numbered("peg_strength", len(trial.points.windows)), 0.1)
+        if len(parts) * 3 < trial.objective.degrees_of_freedom / 2:
+            option = with_lines(trial.with_plain_noise(), parts, weak).fitted()
+            if option.score < trial.score + _WORTH_POLISHING:
+                yield improved(option, [remove, noise_terms])
 
 
 def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:

@@ -43,7 +43,7 @@ def settling(trial: Trial) -> Iterator[Trial]:
         sigma = objective.model.noise.rough(objective.departures)
         for end in 0, 1:
             near = abs(points.progress - end) * points.per_scan < 3
-            counts = points.by_scan(near)
+            counts = points.by_scan(near).clip(1)
             sizes = points.by_scan(objective.departures * near) / counts
             errors = points.by_scan(sigma * near) / counts**1.5
             if (abs(sizes) > SUSPECT * errors).any():
@@ -57,11 +57,11 @@ def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = Non
     return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
 
 
-def shared_gain(trial: Trial) -> Iterator[Trial]:
+def same_gain(trial: Trial) -> Iterator[Trial]:
     """One gain for the scans of one sweep, or each its own. Clustered points cannot tell theirs."""
     constrained = any(map(trial.choices.constraints.mentions, ("gain", "baseline")))
     if trial.objective.model.readout.repeats and trial.structure.spectrum.count and not constrained:
-        yield trial.refit(shared_gain=not trial.structure.shared_gain)
+        yield trial.refit(same_gain=not trial.structure.same_gain)
 
 
 def detection(trial: Trial) -> Iterator[Trial]:
