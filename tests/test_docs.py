@@ -45,7 +45,7 @@ def test_examples_run(page, workspace, cli):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("script", ["posterior", "deconvolution", "magnetometry"])
+@pytest.mark.parametrize("script", ["posterior", "deconvolution", "magnetometry", "adaptive"])
 def test_worked_examples_run(script, workspace, capsys):
     runpy.run_path(str(ROOT / "analysis" / f"{script}.py"), run_name="__main__")
     assert "SIMULATED" in capsys.readouterr().out

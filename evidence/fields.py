@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _study import run, show, trial_count
+from _study import Tables, covers, rms, run, shares, trials
 from scipy import ndimage
 
 import esr_via_nmr as esr
@@ -32,17 +32,16 @@ def outcome(scans: Any, geometry: str, field: float, **options: Any) -> dict:
     try:
         result = esr.estimate_field(scans, geometry, **options)
     except esr.InputError:
-        return {"field": field, "reliable": False, "covered": False, "total covers": False}
+        return {"field": field, "Reliable": False, "Covered": False, "Total covers": False}
     found = result.field_mt
-    total = found.total_ci95 or found.ci95
     return {
         "field": field,
-        "reliable": result.reliable,
-        "covered": found.ci95[0] <= field <= found.ci95[1],
-        "total covers": total[0] <= field <= total[1],
+        "Reliable": result.reliable,
+        "Covered": covers(found, field),
+        "Total covers": covers(found, field, total=True),
         "error": found.value - field,
-        "total error": np.hypot(found.stderr, found.model_error or 0),
-        "D fitted": result.temperature_k is not None,
+        "total": np.hypot(found.stderr, found.model_error or 0),
+        "splitting fitted": result.temperature_k is not None,
     }
 
 
@@ -56,7 +55,7 @@ def bounds(parts: Callable[[Array], Array], truth: Array, sigma: Array, size: in
     slopes = np.array([(parts(truth + step) - here).sum(axis=0) for step in steps]) / 1e-4
     baselines = np.eye(len(sigma))[:, :, None] * np.ones(slopes.shape[1:])
     found = {}
-    for name, areas in ("bound", here), ("bound, one area", here.sum(axis=0)[None]):
+    for name, areas in ("bound", here), ("bound with one area", here.sum(axis=0)[None]):
         design = np.concatenate([slopes, areas, baselines]) / sigma[:, None]
         root = np.linalg.pinv(design.reshape(len(design), -1).T, 1e-10)
         found[name] = np.linalg.norm(truth[:size] @ root[:size]) / np.linalg.norm(truth[:size])
@@ -95,8 +94,8 @@ def crystal_trial(task: tuple[str, int]) -> dict:
         for y, s, d in zip(clean, sigma, DIRECTIONS, strict=True)
     ]
     row = outcome(scans, geometry, field)
-    unknowns = truth if row.get("D fitted") else truth[:-1]
-    return row | {"geometry": geometry} | bounds(parts, unknowns, sigma, size)
+    unknowns = truth if row.get("splitting fitted") else truth[:-1]
+    return row | {"Geometry": f"`{geometry}`"} | bounds(parts, unknowns, sigma, size)
 
 
 def low_field_trial(seed: int) -> dict:
@@ -123,7 +122,7 @@ def low_field_trial(seed: int) -> dict:
     dips = sum(area * esr.PseudoVoigt(place, fwhm, fraction).pdf(f0) for place, area in sticks)
     signal = 1 - 0.03 * rng.normal(dips / np.max(dips), rng.choice([0.005, 0.02]))
     scan = esr.Scan(f0, signal, None, 0, simulated=True)
-    return outcome(scan, geometry, field) | {"geometry": geometry}
+    return outcome(scan, geometry, field) | {"Geometry": f"`{geometry}`"}
 
 
 def powder_trial(task: tuple[str, int]) -> dict:
@@ -150,26 +149,22 @@ def powder_trial(task: tuple[str, int]) -> dict:
             dos, f0, window, "up", bath, noise=0.03, detection="magnitude", seed=rng
         )
         scans.append(replace(scan, sigma=None))
-    return outcome(scans, "powder", field) | {"weighting": weighting}
+    return outcome(scans, "powder", field) | {"Weighting": weighting}
 
 
-def summary(rows: pd.DataFrame) -> pd.Series:
-    found = {"trials": len(rows), **rows[["reliable", "covered", "total covers"]].mean()}
-    found["within 2%"] = (rows.error.abs() < 0.02 * rows.field).mean()
-    found["reliable, 4 errors off"] = (
-        rows.reliable & (rows.error.abs() > 4 * rows["total error"])
-    ).sum()
-    for name in rows.filter(like="bound"):
-        found[f"rms / {name}"] = np.sqrt(np.mean((rows.error / rows[name]) ** 2))
-    return pd.Series(found)
+def confidently_wrong(rows: pd.DataFrame) -> int:
+    return int((rows.Reliable & (rows.error.abs() > 4 * rows.total)).sum())
 
 
-if __name__ == "__main__":
-    trials = trial_count(__doc__, 100)
-    tasks = [
-        (g, seed) for g in GEOMETRIES for seed in range(trials if g == "vector" else trials // 4)
-    ]
-    show(run(crystal_trial, tasks).groupby("geometry", sort=False).apply(summary), "Crystals")
-    show(run(low_field_trial, range(trials)).groupby("geometry").apply(summary), "Low fields")
-    tasks = [(weighting, seed) for weighting in WEIGHTINGS for seed in range(trials // 2)]
-    show(run(powder_trial, tasks).groupby("weighting", sort=False).apply(summary), "Powders")
+def tables(scale: float) -> Tables:
+    wrong = {"Reliable, and 4 total errors off": confidently_wrong}
+    tasks = [(g, seed) for g in GEOMETRIES for seed in trials(100 if g == "vector" else 12, scale)]
+    ratios = {
+        f"RMS error / {name}": lambda group, name=name: f"{rms(group.error / group[name]):.2f}"
+        for name in ("bound", "bound with one area")
+    }
+    yield "crystals", shares(run(crystal_trial, tasks), "Geometry", **wrong, **ratios)
+    yield "low-fields", shares(run(low_field_trial, trials(60, scale)), "Geometry", **wrong)
+    tasks = [(weighting, seed) for weighting in WEIGHTINGS for seed in trials(30, scale)]
+    size = {"RMS error": lambda group: f"{rms(group.error / group.field):.1%}"}
+    yield "powders", shares(run(powder_trial, tasks), "Weighting", **wrong, **size)

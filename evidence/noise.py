@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from _study import covers, run, show, trial_count
+from _study import Tables, covers, rms, run, shares, trials
 from scipy import linalg, optimize, stats
 
 import esr_via_nmr as esr
@@ -12,13 +12,13 @@ F0, FWHM, WINDOW = np.linspace(3570, 3830, 131), 11.0, 10.0
 OFFSETS, AREAS = np.array([-99.7, 0, 99.7]), np.array([0.04, 1, 0.04])
 # Arguments of `simulate`. A pair is a range, from which each trial draws.
 CASES: dict[str, dict] = {
-    "white 0.5%": {"noise": 0.005},
-    "gain 5-10%": {"noise": 0.003, "gain_noise": (0.05, 0.1)},
-    "magnitude 1%": {"noise": 0.01, "detection": "magnitude"},
-    "magnitude 1-2%": {"noise": (0.01, 0.02), "detection": "magnitude"},
-    "jitter 0.2-0.5 MHz": {"noise": 0.003, "jitter_mhz": (0.2, 0.5)},
-    "wander 3%": {"noise": 0.003, "gain_noise": 0.03, "gain_correlation": 0.9},
-    "floor ρ 0.3-0.7": {"noise": 0.005, "correlation": (0.3, 0.7)},
+    "White, 0.5%": {"noise": 0.005},
+    "Gain, 5–10%": {"noise": 0.003, "gain_noise": (0.05, 0.1)},
+    "Magnitudes, 1%": {"noise": 0.01, "detection": "magnitude"},
+    "Magnitudes, 1–2%": {"noise": (0.01, 0.02), "detection": "magnitude"},
+    "Jitter, 0.2–0.5 MHz": {"noise": 0.003, "jitter_mhz": (0.2, 0.5)},
+    "Gain wandering by 3%, ρ = 0.9": {"noise": 0.003, "gain_noise": 0.03, "gain_correlation": 0.9},
+    "Floor with ρ of 0.3–0.7": {"noise": 0.005, "correlation": (0.3, 0.7)},
 }
 
 
@@ -79,22 +79,20 @@ def trial(task: tuple[str, int, int]) -> dict:
     lines = np.column_stack([center + OFFSETS, np.full(3, FWHM), areas])
     informed = informed_width(scans, np.append(lines, [strength, 0, 1, 0, 0]), options)
     return {
-        "case": case,
-        "scans": count,
-        "count right": len(result.lines) == 3,
-        "invented": len(result.lines) > 3,
-        "centre covered": covers(main.center_mhz, center),
-        "width covered": covers(main.fwhm_mhz, FWHM),
-        "misfit": result.quality.misfit,
-        "width RMS %": (100 * (main.fwhm_mhz.value / FWHM - 1)) ** 2,
-        "told the noise %": (100 * (informed / FWHM - 1)) ** 2,
+        "Noise": case,
+        "Scans": ("Up", "Pair")[count - 1],
+        "Line count right": len(result.lines) == 3,
+        "Invented": len(result.lines) > 3,
+        "Centre covered": covers(main.center_mhz, center),
+        "Width covered": covers(main.fwhm_mhz, FWHM),
+        "ours": main.fwhm_mhz.value - FWHM,
+        "informed": informed - FWHM,
     }
 
 
-if __name__ == "__main__":
-    trials = trial_count(__doc__, 60)
-    tasks = [(case, count, seed) for case in CASES for count in (1, 2) for seed in range(trials)]
-    table = run(trial, tasks).groupby(["case", "scans"], sort=False).mean()
-    table[["width RMS %", "told the noise %"]] **= 0.5
-    table["ratio"] = table["width RMS %"] / table["told the noise %"]
-    show(table, f"{trials} trials of an 11 MHz line with 4% satellites, and no σ")
+def tables(scale: float) -> Tables:
+    tasks = [
+        (case, count, seed) for case in CASES for count in (1, 2) for seed in trials(25, scale)
+    ]
+    ratio = {"Error ratio": lambda group: f"{rms(group.ours) / rms(group.informed):.2f}"}
+    yield "noise", shares(run(trial, tasks), ["Noise", "Scans"], **ratio)

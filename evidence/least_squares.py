@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from _study import covers, run, show, trial_count
+import pandas as pd
+from _study import Tables, covers, run, shares, trials
 
 import esr_via_nmr as esr
 
-CASES = ("up", "up, no sigma", "up and down", "20 points, no sigma", "satellites", "shifted pair")
+CASES = ("Up", "Up, no σ", "Pair", "20 points, no σ", "With two satellites", "Shifted pair")
 
 
 def trial(task: tuple[str, int]) -> dict:
@@ -17,42 +18,35 @@ def trial(task: tuple[str, int]) -> dict:
     center, fwhm, window = rng.uniform(3695, 3705), rng.uniform(2, 16), rng.uniform(2, 10)
     bath = esr.Bath(peg_strength=rng.uniform(0, 3))
     lines, weights, f0 = [esr.Gaussian(center, fwhm)], [1.0], np.linspace(3660, 3740, 101)
-    if case == "satellites":
+    if "satellites" in case:
         lines += [esr.Gaussian(center + side * rng.uniform(50, 110), fwhm) for side in (-1, 1)]
         weights, f0 = [1, *rng.uniform(0.1, 0.2, 2)], np.linspace(3560, 3840, 281)
     if case.startswith("20"):
         f0 = center + np.hypot(fwhm, window) * (np.linspace(-2, 2, 20) + rng.uniform(-0.3, 0.3))
-    directions = ("up", "down") if case in ("up and down", "shifted pair") else ("up",)
+    directions = ("up", "down") if "pair" in case.lower() else ("up",)
     dos = esr.Mixture(lines, weights)
     scans = [esr.simulate(dos, f0, window, d, bath, noise=0.02, seed=rng) for d in directions]
-    if case == "shifted pair":
+    if case == "Shifted pair":
         shift = rng.uniform(0.5, 1)
         scans = [replace(s, f0_mhz=f0 + way * shift) for s, way in zip(scans, (-1, 1), strict=True)]
-    result = esr.fit([replace(s, sigma=None) for s in scans] if "no sigma" in case else scans)
+    result = esr.fit([replace(s, sigma=None) for s in scans] if "no σ" in case else scans)
     main = max(result.lines, key=lambda line: line.weight.value, default=None)
     return {
-        "case": case,
-        "count right": len(result.lines) == len(lines),
-        "centre covered": main is not None and covers(main.center_mhz, center),
-        "width covered": main is not None and covers(main.fwhm_mhz, fwhm),
-        "centre error": main and main.center_mhz.stderr,
-        "width error": main and main.fwhm_mhz.stderr,
-        "misfit warning": result.quality.misfit,
+        "Scans": case,
+        "Line count right": len(result.lines) == len(lines),
+        "Centre covered": main is not None and covers(main.center_mhz, center),
+        "Width covered": main is not None and covers(main.fwhm_mhz, fwhm),
     }
 
 
 def noise_trial(seed: int) -> dict:
     rng = np.random.default_rng(seed)
     points, sigma = (20, 60, 150, 600)[seed % 4], (None, 1.0)[seed // 4 % 2]
-    scan = esr.Scan(
-        3650 + np.arange(points), rng.normal(size=points), sigma, rng.choice([0, 4, 10])
-    )
-    return {"points": points, "line found": bool(esr.fit(scan).lines)}
+    f0, window = 3650 + np.arange(points), rng.choice([0, 4, 10])
+    result = esr.fit(esr.Scan(f0, rng.normal(size=points), sigma, window))
+    return {"Scans": "Noise alone, 20–600 points", "Line count right": not result.lines}
 
 
-if __name__ == "__main__":
-    trials = trial_count(__doc__, 100)
-    table = run(trial, [(case, seed) for case in CASES for seed in range(trials)])
-    show(table.groupby("case", sort=False).mean(), f"Shares of {trials} scans")
-    table = run(noise_trial, range(12 * trials))
-    show(table.groupby("points").mean(), f"Shares of {3 * trials} scans of pure noise")
+def tables(scale: float) -> Tables:
+    lines = run(trial, [(case, seed) for case in CASES for seed in trials(60, scale)])
+    yield "least-squares", shares(pd.concat([lines, run(noise_trial, trials(200, scale))]), "Scans")

@@ -1,0 +1,113 @@
+"""Speed, as ratios measured side by side. Run it on an idle machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import timeit
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import lmfit
+import numpy as np
+import pandas as pd
+from _study import Tables
+from scipy.special import ndtr
+
+import esr_via_nmr as esr
+from esr_via_nmr.analyses.restore import objective_of
+from esr_via_nmr.engine.mcmc.diagnostics import diagnose
+from esr_via_nmr.engine.mcmc.target import Target
+
+EXAMPLE = Path(__file__).parents[1] / "data" / "simulated_satellites.csv"
+SPECTRUM = esr.Mixture([esr.Gaussian(3703.7 + x, 13.5) for x in (-99.7, 0, 99.7)], [0.05, 1, 0.05])
+
+# What is measured, what it is set against, and their ratio.
+Rows = Iterator[tuple[str, str, float]]
+
+
+def seconds(call: Callable[[], object], number: int = 1, repeat: int = 5) -> float:
+    return min(timeit.repeat(call, number=number, repeat=repeat)) / number
+
+
+def commands() -> Rows:
+    def python(*arguments: object, repeat: int = 5) -> float:
+        command = [sys.executable, *map(str, arguments)]
+        return seconds(partial(subprocess.run, command, check=True, capture_output=True), 1, repeat)
+
+    ours = partial(python, "-m", "esr_via_nmr")
+    imports, fit = python("-c", "import lmfit, pandas"), ours("fit", EXAMPLE)
+    yield "The README's `fit` command", '`python -c "import lmfit, pandas"`', fit / imports
+    with tempfile.TemporaryDirectory() as folder:
+        yield "The same with `--out`", "The same", ours("fit", EXAMPLE, "--out", folder) / imports
+    yield "`--help`", "The same", ours("--help") / imports
+    files = sorted(Path(os.environ.get("ESR_MEASURED_DATA", "")).glob("nvsim/*.csv"))
+    for command in (["fit"], ["field", "--geometry", "vector"]) if files else ():
+        slowest = max(ours(*command, file, "--window", 0, repeat=1) for file in files)
+        yield f"`{command[0]}` on the slowest NVSim spectrum", "The README's command", slowest / fit
+
+
+def predictions() -> Rows:
+    f0, line = np.linspace(3670, 3740, 1000), esr.Gaussian(3703.7, 13.5)
+    cdfs = seconds(lambda: (ndtr((f0 - 3708.7) / 5.73), ndtr((f0 - 3698.7) / 5.73)), 500)
+    calls = (partial(esr.predict, line, f0, 10, bath=esr.Bath(nuclei)) for nuclei in (4, 8, 11))
+    slowest = max(seconds(call, 500) for call in calls)
+    yield "`predict` at 1,000 points, for N of 4, 8 or 11", "Two Gaussian CDFs", slowest / cdfs
+
+
+def scaling() -> Rows:
+    def cost(points: int, rho: float) -> np.ndarray:
+        f0 = np.linspace(3560, 3850, points)
+        scan = esr.simulate(SPECTRUM, f0, 10, noise=0.005, correlation=rho, seed=1)
+        duration = seconds(partial(esr.fit, scan), repeat=1)
+        tracemalloc.start()
+        esr.fit(scan)
+        memory = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return np.array([duration, memory])
+
+    cost(150, 0)  # The response tables are built once.
+    for rho, noise in (0, "white"), (0.6, "correlated"):
+        for name, ratio in zip(
+            ("Time", "Memory"), cost(10_000, rho) / cost(1000, rho), strict=True
+        ):
+            yield f"{name} of a fit of 10,000 points, {noise} noise", "1,000 points", ratio
+
+
+def samplers(steps: int = 2000) -> Rows:
+    """lmfit's wrapper gets our log density, coordinates, walkers and convergence measure."""
+    result = esr.fit(esr.read_scans(EXAMPLE))
+    start = time.perf_counter()
+    sampler = esr.sample(result, seed=1, progress=False).sampler
+    ours = sampler.ess / (time.perf_counter() - start)
+    target = Target(objective_of(result), result.quality, {})
+    walkers, parameters = (
+        target.scattered(sampler.walkers, np.random.default_rng(1)),
+        lmfit.Parameters(),
+    )
+    for index, value in enumerate(walkers[0]):
+        parameters.add(f"x{index}", value)
+
+    def log_density(values: lmfit.Parameters) -> float:
+        return max(target(np.array([list(values.valuesdict().values())]))[0], -1e300)
+
+    start = time.perf_counter()
+    chain = (
+        lmfit.Minimizer(log_density, parameters)
+        .emcee(
+            steps=steps, nwalkers=len(walkers), pos=walkers, burn=steps // 3, seed=1, progress=False
+        )
+        .chain
+    )
+    duration = time.perf_counter() - start
+    theirs = diagnose(chain, steps, 400).ess / duration
+    yield "Effective samples per second of `sample`", "lmfit's emcee, on our density", ours / theirs
+
+
+def tables(scale: float) -> Tables:
+    rows = [*commands(), *predictions(), *scaling(), *samplers()]
+    table = pd.DataFrame(rows, columns=["What", "Against", "Ratio"])
+    yield "speed", table.assign(Ratio=table.Ratio.map(lambda x: f"{float(f'{x:.2g}'):g}"))
