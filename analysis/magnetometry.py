@@ -19,7 +19,7 @@ result.plot()
 
 # A series. Each entry is an up and a down scan, which together cancel the sweep shift.
 rng, f0 = np.random.default_rng(1), np.linspace(3670, 3740, 71)
-true_mt = 29.74 + 0.02 * np.sin(np.arange(6))
+true_mt = 29.74 + 0.02 * np.sin(np.arange(4))
 pairs = [
     [
         esr.simulate(esr.Gaussian(esr.nv.lines(field)[1], 10), f0, 10, direction, seed=rng)

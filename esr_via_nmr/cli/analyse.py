@@ -1,6 +1,7 @@
 """The commands that analyse scans."""
 
 from argparse import Namespace
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -92,7 +93,18 @@ def _per_file(arguments: Namespace, option: str) -> list[Any]:
             f"--{option} is given {len(values)} times for {count} file(s). Give it once, or once "
             "for each file."
         )
-    return values * (count // len(values))
+    if len(values) == count:
+        return values
+    return [None if _is_plan(file) else values[0] for file in arguments.files]
+
+
+def _is_plan(file: str) -> bool:
+    """Its rows state their sweeps, so an option that is meant for the older files passes it by."""
+    if not Path(file).is_file():
+        return False
+    with suppress(OSError), open(file, "rb") as stream:
+        return b"f0_mhz,window_mhz,direction,signal" in stream.read(50)
+    return False
 
 
 def _model(arguments: Namespace) -> dict[str, Any]:

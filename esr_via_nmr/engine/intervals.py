@@ -129,7 +129,8 @@ def profile(best: Objective, quality: Quality, among: Collection[str] | None = N
     """
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
-    return profile_along(best, _nonlinear(best, quality, among), variance, z, among is not None)
+    quick = among is not None or quality.misfit
+    return profile_along(best, _nonlinear(best, quality, among), variance, z, quick)
 
 
 def profile_along(

@@ -6,7 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
+from .phase import phase_note, phased
 from .scan import MIN_FREQUENCIES, Scan, check_usable, is_short, select_points
+
+# A scan has a phase of its own if another leaves this many times as much in the imaginary part.
+_OTHER_PHASE = 2.0
 
 
 def joined(scans: Sequence[Scan]) -> list[Scan]:
@@ -15,7 +19,9 @@ def joined(scans: Sequence[Scan]) -> list[Scan]:
     One of a new sweep stays a scan of its own. If no scan could be fitted alone, that is an error.
     """
     whole = [scan for scan in scans if not is_short(scan)]
-    pieces = (piece for scan in scans for piece in _by_window(scan, whole))
+    complex_scans = (scan for scan in whole if scan.phase_deg is not None)
+    leader = max(complex_scans, key=lambda scan: np.ptp(scan.signal), default=None)
+    pieces = (piece for scan in scans for piece in _by_window(_in_phase(scan, leader), whole))
     found: list[Scan] = []
     for scan in pieces:
         host = host_of(scan, found)
@@ -27,6 +33,18 @@ def joined(scans: Sequence[Scan]) -> list[Scan]:
     if any(scan.sigma is None for scan in whole):
         return found
     return [replace(scan, sigma=_sigma_beside(whole[0], scan)) for scan in found]
+
+
+def _in_phase(scan: Scan, leader: Scan | None) -> Scan:
+    """At the leader's phase, unless it shows another. Few points cannot tell their own."""
+    if not leader or scan is leader or scan.quadrature is None or scan.phase_deg is None:
+        return replace(scan, quadrature=None)
+    own, theirs = np.radians([scan.phase_deg, leader.phase_deg or 0])
+    parts = phased(scan.f0_mhz, (scan.signal + 1j * scan.quadrature) * np.exp(1j * own), theirs)
+    if not is_short(scan) and np.std(parts["quadrature"]) > _OTHER_PHASE * np.std(scan.quadrature):
+        return replace(scan, quadrature=None)
+    notes = tuple(phase_note(theirs) if note == phase_note(own) else note for note in scan.notes)
+    return replace(scan, notes=notes, **parts | {"quadrature": None})
 
 
 def host_of(batch: Scan, scans: Sequence[Scan]) -> int | None:
@@ -74,10 +92,11 @@ def _ranks(values: Array) -> Array:
 
 
 def _sigma_beside(host: Scan, batch: Scan) -> Array:
-    """The batch's own σ, or else the host's usual one."""
+    """The batch's own σ, or else the host's at the same frequencies."""
     if batch.sigma is not None:
         return batch.sigma
-    return np.full(len(batch.f0_mhz), np.median(np.asarray(host.sigma)))
+    order = np.argsort(host.f0_mhz)
+    return np.interp(batch.f0_mhz, host.f0_mhz[order], np.asarray(host.sigma)[order])
 
 
 def _by_window(scan: Scan, whole: Sequence[Scan]) -> Iterator[Scan]:

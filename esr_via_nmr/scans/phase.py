@@ -1,6 +1,7 @@
 """From a complex signal to a real one."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +27,23 @@ def common_phase(signals: Sequence[Array], directions: Sequence[str]) -> float:
     return float(phase if upward >= 0 else phase - np.copysign(np.pi, phase))
 
 
-def phased(f0: Array, values: Array, phase: float) -> tuple[Array, float]:
-    """The part along `phase`, and the degrees by which the lines clearly depart from it."""
+def phased(f0: Array, values: Array, phase: float) -> dict[str, Any]:
+    """The arguments of `Scan` that come from turning a complex signal by −`phase`."""
     turned = values * np.exp(-1j * phase)
+    parts = {"signal": turned.real, "quadrature": turned.imag, "phase_deg": np.degrees(phase)}
+    return parts | {"phase_turn_deg": _turn(f0, turned)}
+
+
+def _turn(f0: Array, turned: Array) -> float:
+    """The degrees by which the lines clearly depart from the real axis."""
     if len(np.unique(f0)) < 5:
-        return turned.real, 0.0
+        return 0.0
     # Means of three neighbours bring weak lines out of the noise.
     swings = np.convolve(_less_offset(turned)[np.argsort(f0)], np.ones(3) / 3, "valid")
     noise = max(noise_from_neighbours(f0, turned.imag) / np.sqrt(3), 1e-6 * abs(swings).max())
     strong = swings[abs(swings) > _STRONG * noise]
     sines = (abs(strong.imag) - _STRAY * noise) / abs(strong)
-    return turned.real, float(np.degrees(np.arcsin(sines.max(initial=0))))
+    return float(np.degrees(np.arcsin(sines.max(initial=0))))
 
 
 def phase_note(phase: float) -> str:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -218,23 +219,22 @@ def _groups(table: Table, points: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def _scan(table: Table, rows: pd.DataFrame, name: str, phase: float | None) -> Scan:
     f0, signal, notes = rows.f0.to_numpy(), rows.signal.to_numpy(), list(dict.fromkeys(table.notes))
-    signal, turn = (signal, 0.0) if phase is None else phased(f0, signal, phase)
+    parts: dict[str, Any] = {"signal": signal} if phase is None else phased(f0, signal, phase)
     if "sigma" in rows and rows.sigma.notna().all():
         sigma = rows.sigma.to_numpy()
-    elif sigma := rows.window.nunique() == 1 and noise_from_repeats(f0, signal):
+    elif sigma := rows.window.nunique() == 1 and noise_from_repeats(f0, parts["signal"]):
         notes.append("σ is the scatter of repeated points.")
     if (direction := rows.direction.iloc[0]) not in ("up", "down"):
         direction = "up"
         notes += ["No sweep direction is stated, so up was assumed."] if rows.window.any() else []
     return Scan(
         f0,
-        signal,
-        sigma if np.any(sigma) else None,
-        rows.window.to_numpy(),
-        direction,
+        sigma=sigma if np.any(sigma) else None,
+        window_mhz=rows.window.to_numpy(),
+        direction=direction,
         name=f"{name} {rows.scan.iloc[0]}".strip(),
         simulated=table.simulated,
         notes=notes,
         time=rows.time.to_numpy() if np.isfinite(rows.time).all() else None,
-        phase_turn_deg=turn,
+        **parts,
     )

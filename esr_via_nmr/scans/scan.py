@@ -42,6 +42,8 @@ class Scan(ReadOnly):
         that of the frequencies.
     phase_turn_deg : float
         How far the phase of a complex signal turned along the scan, beyond its noise.
+    phase_deg, quadrature : float and array, optional
+        The phase that was taken out of a complex signal, and the imaginary part that was left.
     """
 
     f0_mhz: Array
@@ -54,6 +56,8 @@ class Scan(ReadOnly):
     notes: tuple[str, ...]
     time: Array | None = None
     phase_turn_deg: float = 0.0
+    phase_deg: float | None = None
+    quadrature: Array | None = None
 
     def __init__(
         self,
@@ -68,6 +72,8 @@ class Scan(ReadOnly):
         notes: Iterable[str] = (),
         time: ArrayLike | None = None,
         phase_turn_deg: float = 0.0,
+        phase_deg: float | None = None,
+        quadrature: ArrayLike | None = None,
     ) -> None:
         if window_mhz is None:
             raise InputError(
@@ -91,11 +97,13 @@ class Scan(ReadOnly):
                 "signal", np.imag(signal), len(f0)
             )
             phase = common_phase([values], [check_direction(direction)])
-            signal, phase_turn_deg = phased(f0, values, phase)
+            signal, quadrature, phase_deg, phase_turn_deg = phased(f0, values, phase).values()
             notes = (*notes, phase_note(phase))
         # `dataclasses.replace` hands on the times, also where it is given other points.
         if isinstance(time, np.ndarray) and not time.flags.writeable and len(time) != len(f0):
             time = None
+        if quadrature is not None and np.size(quadrature) != len(f0):
+            quadrature = None
         vars(self).update(
             f0_mhz=f0,
             signal=_column("signal", signal, len(f0)),
@@ -107,6 +115,8 @@ class Scan(ReadOnly):
             notes=tuple(notes),
             time=None if time is None else _column("time", time, len(f0)),
             phase_turn_deg=check_number("phase_turn_deg", phase_turn_deg, 0),
+            phase_deg=None if phase_deg is None else check_number("phase_deg", phase_deg),
+            quadrature=None if quadrature is None else _column("quadrature", quadrature, len(f0)),
         )
 
     def __repr__(self) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..engine.noise_terms import rough_noise
 from ..engine.objective import Objective
@@ -48,6 +49,8 @@ _WORTH_GROWING = 25.0
 _HOPELESS_SIGN, _FAR_BEHIND = 0.15, 40.0
 # Residuals are noise if they are within this factor of what neighbouring points show.
 _NOISE_ALONE = 1.5
+# As shares of the range of the signal.
+_FLAT, _LIKE_LOBE = 0.05, 0.2
 _HORNED_PEG_STRENGTH, _BOW_ORDER, _LINES_TO_TELL_SIGN = 80.0, 8, 3
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
@@ -72,15 +75,17 @@ def find_lines(points: Points, choices: Choices) -> Trial:
     constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
     empty = Trial.blank(points, structure, choices, constraints).fitted()
     found: list[Trial] = []
+    futile = _has_two_like_lobes(empty)
     for first in sorted(
         _beginnings(empty),
         key=lambda trial: np.sum(empty.objective.scatter.residuals(trial.objective.fitted) ** 2),
     ):
         # Another start is no rival if it needs many more lines, or is far behind with as many.
-        grown = _grown(first, len(lines_of(found[0])) + 1 if found else MAX_LINES)
+        most = len(lines_of(found[0])) + 1 if found else MAX_LINES
+        grown = _grown(first, _LINES_TO_TELL_SIGN if futile else most)
         grown = as_magnitudes(grown) if choices.detection == "magnitude" else grown.settled()
         if not found or _has_a_chance(grown, found[0]):
-            found.append(improved(grown, _MOVES))
+            found.append(improved(grown, (remove, *_OF_FIXED_COUNT) if futile else _MOVES))
         if _beyond_doubt(found[-1]):
             break
     best = min(found, key=lambda trial: trial.score)
@@ -89,6 +94,19 @@ def find_lines(points: Points, choices: Choices) -> Trial:
         best = with_lines(best, lines, nitrogen=nitrogen, combs=False).fitted().settled()
         best = improved(best, (realign, *_MOVES))
     return _with_count(best)
+
+
+def _has_two_like_lobes(empty: Trial) -> bool:
+    """Whether a scan leaves a flat baseline about as far upwards as downwards, away from its ends.
+
+    No number of lines of one sign describes that, and trying them all would take a minute.
+    """
+    points, part = empty.points, empty.points.parts[empty.points.reference]
+    swing = median_filter(points.centered[part], 5, mode="mirror")
+    inner, size = swing[len(swing) // 10 : -len(swing) // 10], np.ptp(swing)
+    flat = np.mean(abs(swing) < _FLAT * size) > 0.5
+    clear = size > _WORTH_GROWING * np.median(empty.objective.scatter.sigma[part])
+    return bool(flat and clear and min(inner.max(), -inner.min()) > _LIKE_LOBE * size)
 
 
 def _beginnings(empty: Trial) -> list[Trial]:

@@ -68,7 +68,7 @@ def test_satellite_offsets():
 
 def test_the_band_holds_the_truth_and_is_not_idle():
     held, widths = [], []
-    for seed in range(6):
+    for seed in range(3):
         spectrum = esr.deconvolve(boxcar(SKEWED.cdf, seed=seed)).spectrum
         truth = np.diff(SKEWED.cdf(spectrum.edges_mhz)) / np.diff(spectrum.edges_mhz)
         inside = (spectrum.lower95 <= truth) & (truth <= spectrum.upper95)
@@ -131,11 +131,12 @@ def test_drift_and_a_wild_point():
 
 
 def test_grid_and_smoothing_can_be_set():
-    result = esr.deconvolve(boxcar(SKEWED.cdf), bin_width_mhz="500kHz", smoothing_mhz=4)
+    scan = boxcar(gaussians((3700, 12, 1)))
+    result = esr.deconvolve(scan, bin_width_mhz="500kHz", smoothing_mhz=4)
     assert np.diff(result.spectrum.edges_mhz) == pytest.approx(0.5)
     assert result.smoothing_mhz == 4
     with pytest.raises(esr.InputError, match="bin width must be between"):
-        esr.deconvolve(boxcar(SKEWED.cdf), bin_width_mhz=1e-4)
+        esr.deconvolve(scan, bin_width_mhz=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,12 @@ import numpy as np
 import pytest
 
 import esr_via_nmr as esr
+from esr_via_nmr.engine.objective import Objective
+from esr_via_nmr.model.measurement import Measurement, Structure
+from esr_via_nmr.model.noise import Noise
+from esr_via_nmr.model.points import Points
+from esr_via_nmr.model.spectra.crystal import Crystal
+from esr_via_nmr.model.spectra.in_field import Assumptions
 
 GAMMA = 28.033
 DIAGONALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
@@ -336,3 +342,28 @@ def test_opposite_sweeps_of_different_branches_are_no_pair():
     shift = esr.estimate_field(fit, "aligned").systematic_mt["sweep_shift"]
     errors = [line.center_mhz.model_error for line in fit.lines]
     assert min(errors) > 0.5 and shift == pytest.approx(np.mean(errors) / GAMMA, rel=0.15)
+
+
+@pytest.mark.parametrize("window", [0, 6])
+def test_derivatives_through_the_lines_match_finite_differences(window):
+    assumed = Assumptions("vector", None, 1.0, 1.0, (0.0, 100.0))
+    loose = frozenset(["strain", "satellites", "widths", "places"])
+    crystal = Crystal(
+        assumed=assumed, loose=loose, measures_splitting=True, count=9, shape="pseudo-voigt"
+    )
+    f0 = np.linspace(2750, 2990, 121)
+    points = Points.of(esr.Scan(f0, np.sin(f0), None, window))
+    model = Measurement(Structure(crystal), Noise(points, np.ones(len(f0), bool)))
+    start = {
+        "field_mt": 2,
+        "angle_deg": 70,
+        "azimuth_deg": 20,
+        "splitting_mhz": 2871,
+        "fwhm_mhz": 9,
+    }
+    start |= {"strain_mhz": 3, "abundance": 0.05, "stray_mhz_1": 2960, "stray_fwhm_mhz_1": 12}
+    start |= {f"amplitude_{n}": n for n in range(1, 10)}
+    fit = Objective(model, model.parameters(start))
+    steps = 1e-5 * fit.sensitivity(fit.values, fit.free)
+    literal = (model.signal(fit.values + steps) - model.signal(fit.values - steps)) / 2e-5
+    assert (abs(fit.slopes - literal).max(axis=1) < 1e-2 * abs(literal).max(axis=1)).all()

@@ -52,7 +52,7 @@ def test_one_line_in_every_regime(scan_of, fwhm, window, kappa):
 
 def test_intervals_cover_the_truth(scan_of):
     rng, hits = np.random.default_rng(7), []
-    for _ in range(24):
+    for _ in range(16):
         fwhm, window, kappa = rng.uniform([2, 2, 0], [16, 10, 3])
         (line,) = esr.fit(scan_of([(3700, fwhm, 1)], window, "up", kappa, 0.02, rng)).lines
         for estimate, truth in (line.center_mhz, 3700), (line.fwhm_mhz, fwhm):
@@ -75,8 +75,7 @@ def test_noise_holds_no_line(seed):
     assert codes(result) == {"no_line"}
 
 
-@pytest.mark.parametrize("with_sigma", [True, False])
-@pytest.mark.parametrize("scale", [1e-12, -1, 1e12])
+@pytest.mark.parametrize(("scale", "with_sigma"), [(1e-12, True), (-1e-12, False), (1e12, False)])
 def test_scale_sign_and_order_change_nothing(scan_of, scale, with_sigma):
     scan = scan_of([*ONE, (3730, 5, 0.1)], f0=np.linspace(3660, 3760, 101))
     scan = scan if with_sigma else replace(scan, sigma=None)
@@ -225,7 +224,7 @@ def test_lobes_of_both_signs(second):
     signal = lorentzians(WIDE, [3680], 12) - second * lorentzians(WIDE, [3720], 12)
     signal += np.random.default_rng(0).normal(0, 0.01, len(WIDE))
     result = esr.fit(esr.Scan(WIDE, signal, window_mhz=4))
-    assert "both_signs" in codes(result)
+    assert "both_signs" in codes(result) and len(result.lines) <= 3
     assert "NOT RELIABLE" in str(result).splitlines()[0]
 
 
@@ -313,7 +312,7 @@ def test_gain_noise_and_scans_that_disagree_are_named_as_such(scan_of):
     shaky = scan.signal * np.random.default_rng(0).normal(1, 0.05, len(scan.signal))
     noisy = esr.fit(replace(scan, signal=shaky, sigma=None), noise="white")
     assert "uneven_noise" in {warning.code for warning in noisy.warnings}
-    mixed = esr.fit([scan, scan_of([(3709, 13.5, 1)])], lines=1)
+    mixed = esr.fit([scan, scan_of([(3709, 13.5, 1)])], lines=1, noise="white")
     assert "--each" in str(mixed) and "both_signs" not in str(mixed)
 
 

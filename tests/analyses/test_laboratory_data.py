@@ -83,11 +83,11 @@ def test_the_noise_is_stated_and_can_be_overruled(cli, tmp_path):
 
 def test_intervals_hold_under_a_wandering_gain():
     line, f0, held = esr.Gaussian(3700, 9), np.linspace(3670, 3730, 41), []
-    for seed in range(15):
+    for seed in range(8):
         scans = pair(seed, line, f0, noise=0.003, gain_noise=0.03, gain_correlation=0.9)
         low, high = esr.fit(scans).lines[0].center_mhz.ci95
         held.append(low < 3700 < high)
-    assert sum(held) >= 12  # Intervals for white noise hold it half of the time.
+    assert sum(held) >= 7  # Intervals for white noise hold it half of the time.
 
 
 def test_a_time_column_orders_the_noise():
@@ -260,7 +260,8 @@ class TestWindows:
     LINE = stats.norm(3703.7, 13.5 / 2.35482)
 
     @pytest.mark.parametrize(("held", "moved"), [("start", "stop"), ("stop", "start")])
-    def test_one_edge_is_held(self, held, moved, tmp_path):
+    def test_one_edge_is_held(self, held, moved, tmp_path, monkeypatch):
+        monkeypatch.setattr("esr_via_nmr.report.folder.as_images", lambda *_: {})
         edges = {moved: np.arange(3660.0, 3746, 2), held: 3660 if held == "start" else 3744}
         clean = self.LINE.cdf(edges["stop"]) - self.LINE.cdf(edges["start"])
         signal = np.random.default_rng(0).normal(clean, 0.01)

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import esr_via_nmr as esr
+from esr_via_nmr.model.points import Points
 
 LINE, F0, NOISE = esr.Gaussian(3700, 10), np.linspace(3655, 3745, 31), 0.004
 
@@ -82,6 +83,13 @@ def test_limits_are_kept_and_checks_are_spread(pair):
     assert len(checks) == 6 and np.ptp(checks) > 40 and set(checks) & set(F0)
 
 
+def test_odd_ranges(up):
+    assert "empty_range" in codes(esr.plan(up, range_mhz=(3.6, 3.8)))
+    wide, usual = (esr.plan(up, range_mhz=limits) for limits in ((0, 20_000), None))
+    assert wide.expected.total < 1.2 * usual.expected.total and not wide.warnings
+    assert esr.plan(up, direction="up").expected.total <= usual.present.total
+
+
 def test_the_best_of_the_windows_listed_is_planned_and_can_be_fitted(pair):
     plan = esr.plan(pair, "fwhm_mhz", 20, windows_mhz=[1, 10, 25])
     best = min(plan.windows, key=lambda option: option[1].total)[0]
@@ -147,6 +155,16 @@ def test_the_csv_reads_back_once_it_is_filled_in(cli, pair, tmp_path):
     assert "Too few points" in cli("fit", path)[2]
 
 
+def test_options_for_the_old_file_pass_a_plan_by(cli, up, tmp_path):
+    old, new = tmp_path / "old.csv", tmp_path / "new.csv"
+    pd.DataFrame({"f0_mhz": F0, "signal": up.scans[0].signal}).to_csv(old, index=False)
+    table([3660], "down", 25).assign(signal=0.0).to_csv(new, index=False)
+    scans = json.loads(cli("fit", old, new, "--window", 10, "--direction", "up", "--json")[1])[
+        "scans"
+    ]
+    assert [(s["window_mhz"], s["direction"]) for s in scans] == [(10, "up"), (25, "down")]
+
+
 class TestNewPoints:
     @pytest.mark.parametrize(
         "new",
@@ -184,3 +202,28 @@ class TestNewPoints:
             esr.plan(pair, points=20).to_frame(), 5, replace(LINE, center_mhz=3700 + moved)
         )
         assert ("drift" in codes(esr.fit([*pair.scans, *new], noise="white"))) == bool(moved)
+
+    @pytest.mark.parametrize("f0", [[3694], [3694, 3695, 3706], np.linspace(3699, 3700, 9)])
+    def test_complex_points_take_the_phase_of_the_old(self, f0):
+        rng, turned = np.random.default_rng(0), np.exp(2j)
+        old, new = (
+            esr.Scan(
+                f,
+                turned * esr.predict(LINE, f, 10) + rng.normal(0, 0.002, (len(f), 2)) @ [1, 1j],
+                None,
+                10,
+            )
+            for f in (F0, f0)
+        )
+        for scan in Points.of([old, new]).scans:
+            assert scan.signal == pytest.approx(esr.predict(LINE, scan.f0_mhz, 10), abs=0.008)
+
+    def test_a_sigma_that_grows_on_the_line_carries_over(self):
+        clean = {way: esr.predict(LINE, F0, 10, way) for way in ("up", "down")}
+        rng, sigma = np.random.default_rng(1), 0.001 + 0.05 * abs(clean["up"])
+        old = esr.fit([esr.Scan(F0, rng.normal(y, sigma), sigma, 10, w) for w, y in clean.items()])
+        plan = esr.plan(old)
+        new = plan.to_frame().assign(signal=[point.expected_signal for point in plan.points])
+        obtained = esr.fit([*old.scans, *esr.read_scans(new)]).lines[0].center_mhz.stderr
+        assert plan.expected.statistical == pytest.approx(obtained, rel=0.25)
+        assert obtained > 0.5 * old.lines[0].center_mhz.stderr

@@ -13,7 +13,9 @@ from ...scans.scan import Scan, select_points
 
 # One point in this many checks the model, whatever the goal.
 _POINTS_PER_CHECK = 5
-_STEPS_PER_WIDTH, _MOST_CANDIDATES = 10, 1000
+_STEPS_PER_WIDTH = 10
+# So that a plan takes less time than its fit.
+_CANDIDATES_PER_POINT, _CANDIDATES = 5, (150, 2000)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,14 +108,24 @@ def _grid(fit: Objective, limits: tuple[float | None, float | None]) -> Array:
     if not start < stop:
         raise InputError(f"The range from {start:g} to {stop:g} MHz is empty. Give low, then high.")
     finest = fit.families["fwhm_mhz"].min() if "fwhm_mhz" in fit.families else points.blur
-    wanted = max(min(finest, stop - start) / _STEPS_PER_WIDTH, (stop - start) / _MOST_CANDIDATES)
+    most = np.clip(_CANDIDATES_PER_POINT * points.per_scan, *_CANDIDATES)
+    fine = _round_grid(max(start, points.f0.min()), min(stop, points.f0.max()), finest, most)
+    fine = fine[
+        np.any([(s.f0_mhz[0] <= fine) & (fine <= s.f0_mhz[-1]) for s in points.scans], axis=0)
+    ]
+    if limits == (None, None):
+        return fine
+    return np.union1d(fine, _round_grid(start, stop, finest, most))
+
+
+def _round_grid(start: float, stop: float, width: float, most: int) -> Array:
+    if stop <= start:
+        return np.zeros(0)
+    wanted = max(min(width, stop - start) / _STEPS_PER_WIDTH, (stop - start) / most)
     steps = 10 ** np.floor(np.log10(wanted)) * np.array([1, 2, 5, 10])
     step = steps[np.argmin(abs(np.log(steps / wanted)))]
     f0 = np.round(step * np.arange(np.ceil(start / step), np.floor(stop / step) + 1), 9)
-    f0 = f0[(start <= f0) & (f0 <= stop)]
-    if limits != (None, None):
-        return f0
-    return f0[np.any([(s.f0_mhz[0] <= f0) & (f0 <= s.f0_mhz[-1]) for s in points.scans], axis=0)]
+    return f0[(start <= f0) & (f0 <= stop)]
 
 
 def _repeats(scan: Scan, grid: Array) -> Scan:

@@ -38,7 +38,7 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
     if name not in GOALS or not len(centers):
         raise InputError(
             f"There is no goal {name!r} here. Use one of {', '.join(GOALS)}, or the name of a "
-            f"parameter: {', '.join(model.names[: model.index['amplitude'].start])}."
+            f"parameter: {', '.join(model.names[index] for index in fit.free)}."
         )
     parents, numbers = main_lines(centers, areas), np.arange(len(centers))
     if isinstance(result, FieldResult):  # Its satellites follow from the field.
@@ -46,7 +46,7 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
     scanned = fit.points.sees(centers, widths.min())
     wanted = np.flatnonzero(scanned & ((parents != numbers) == (name == "offset_mhz")))
     if not wanted.size:
-        raise InputError(f"The result has no line with a {name}. Choose another goal.")
+        raise InputError(f"The result has no line with {name}. Choose another goal.")
 
     def quantities(values: Values) -> Array:
         places, sizes, _ = model.spectrum.lines(values)

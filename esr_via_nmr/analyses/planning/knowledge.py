@@ -123,7 +123,9 @@ class Outlook:
             if like is None:
                 like = int(np.argmin(abs(np.subtract(old.scan_windows, np.mean(batch.window_mhz)))))
             model = old.scans[like]
-            sigma = None if model.sigma is None else np.median(model.sigma)
+            sigma = (
+                None if model.sigma is None else np.interp(batch.f0_mhz, model.f0_mhz, model.sigma)
+            )
             # The signal only sets scales here.
             signal = np.interp(batch.f0_mhz, model.f0_mhz, model.signal)
             batch = replace(batch, signal=signal, sigma=sigma, time=np.arange(len(signal)))

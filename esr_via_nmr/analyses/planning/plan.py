@@ -1,7 +1,7 @@
 """Where to measure next."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from ...progress import working
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ...results.plan import Errors, Plan, Point, Sweep
-from ...results.records import GRAVE
+from ...results.records import GRAVE, Caveat
 from ...units import to_mhz
 from ..field.estimate import with_model
 from ..restore import choices_of, objective_of
@@ -88,24 +88,37 @@ def plan(
     best = min(options.values(), key=lambda option: option.errors.total)
     present = _present(known, target)
     needed, limit = best.needed(wanted) if wanted else (None, None)
+    carried = (c for c in result.warnings if c.code in (*GRAVE, "misfit", "drift"))
     return Plan(
         goal=goal,
         points=best.points,
         present=present,
-        expected=best.errors,
+        expected=Errors(*np.minimum(astuple(best.errors), present.total)),
         windows=tuple((w, option.errors) for w, option in options.items() if w is not None),
         points_needed=0 if wanted and present.total <= wanted else needed,
         least_error=limit,
         sweeps=best.sweeps,
         scans=result.scans,
-        warnings=tuple(c for c in result.warnings if c.code in (*GRAVE, "misfit", "drift")),
+        warnings=(*carried, *_about_range(result, best.candidates)),
         settings={"error": wanted, "direction": direction, "range_mhz": limits},
         simulated=result.simulated,
     )
 
 
+def _about_range(result: FitResult | FieldResult, candidates: Candidates) -> Iterator[Caveat]:
+    f0, reach = candidates.f0, candidates.windows / 2
+    seen = (abs(f0 - x.center_mhz.value) < reach + x.fwhm_mhz.value for x in result.lines)
+    if result.lines and not any(map(np.any, seen)):
+        yield Caveat(
+            "empty_range",
+            f"No line lies between {f0.min():g} and {f0.max():g} MHz, so these points tell only "
+            "the baseline. Check the range, which is in MHz.",
+        )
+
+
 def _present(known: Knowledge, goal: Goal) -> Errors:
-    if not goal.estimates:
+    """As the result reports them, if that is with the model's error. Otherwise linearised."""
+    if not goal.estimates or any(estimate.model_error is None for estimate in goal.estimates):
         return Errors(*known.errors(goal, []))
     own, model = np.mean([(e.stderr**2, (e.model_error or 0) ** 2) for e in goal.estimates], axis=0)
     return Errors(np.sqrt(own), np.sqrt(own + model))

@@ -82,8 +82,10 @@ def _paint(figure: "Figure", result: Plan) -> None:
     for number, scan in enumerate(result.scans):
         label = None if number else "measured"
         axes.plot(scan.f0_mhz, scan.signal, ".", ms=4, color="0.6", label=label)
+    windows = {sweep.window_mhz for sweep in result.sweeps}
     for sweep in result.sweeps:
-        label = f"fit: {sweep.window_mhz:g} MHz, {sweep.direction}" if sweep.window_mhz else "fit"
+        label = f"fit, {sweep.direction}" if sweep.window_mhz else "fit"
+        label += f", {sweep.window_mhz:.3g} MHz" if len(windows) > 1 else ""
         axes.plot(sweep.f0_mhz, sweep.signal, lw=1, label=label)
     for check, marker, label in (
         (False, "o", "planned, for the goal"),

@@ -115,19 +115,4 @@ def reshape(trial: Trial) -> Iterator[Trial]:
     yield from best_fitted(changed(trial, shape=shape) for shape in shapes)
 
 
-def sharpen(trial: Trial) -> Iterator[Trial]:
-    """Narrower lines, if much is unexplained. A large κ and a broad line can imitate a blend."""
-    noise, values = trial.judged.noise, trial.objective.named
-    unexplained = noise.terms or noise.doubts_sigma or trial.judged.irregular
-    if unexplained and trial.objective.fits("peg_strength") and crystal_of(trial).geometry.axes > 1:
-        start = by_number("peg_strength", [0.1] * len(trial.points.windows))
-        start |= {"fwhm_mhz": values["fwhm_mhz"] / 2}
-        if not crystal_of(trial).geometry.stated:
-            start |= {
-                "angle_deg": values["angle_deg"] - 3,
-                "azimuth_deg": values["azimuth_deg"] + 1,
-            }
-        yield trial.with_plain_noise().refit(start)
-
-
-CRYSTAL_MOVES = (fewer_strays, options, hyperfine, reshape, sharpen, another_stray)
+CRYSTAL_MOVES = (fewer_strays, options, hyperfine, reshape, another_stray)
