@@ -3,9 +3,10 @@
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TextIO
 
 _DELAY_S, _REFRESH_S = 1.5, 0.25
 
@@ -14,6 +15,7 @@ _DELAY_S, _REFRESH_S = 1.5, 0.25
 class _Status:
     task: str
     fits: int = 0
+    display: ExitStack = field(default_factory=ExitStack)
 
     def __str__(self) -> str:
         return f"{self.task}, {self.fits} fits tried" if self.fits else self.task
@@ -35,12 +37,18 @@ def working(task: str, shown: bool = True) -> Iterator[None]:
     token = _status.set(status := _Status(task))
     try:
         if shown and sys.stderr is not None and sys.stderr.isatty():
-            with _displayed(status):
-                yield
-        else:
-            yield
+            status.display.enter_context(_displayed(status))
+        yield
     finally:
+        status.display.close()
         _status.reset(token)
+
+
+def say(text: object, file: TextIO | None = None, end: str = "\n") -> None:
+    """Take the sign of life off the terminal for good, and print."""
+    if status := _status.get():
+        status.display.close()
+    print(text, file=file, end=end)
 
 
 def count_fit() -> None:

@@ -46,11 +46,13 @@ def test_examples_run(page, workspace, cli):
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize("script", ["posterior", "deconvolution", "magnetometry", "adaptive"])
+@pytest.mark.slow
 def test_worked_examples_run(script, workspace, capsys):
     runpy.run_path(str(ROOT / "analysis" / f"{script}.py"), run_name="__main__")
     assert "SIMULATED" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_papers_figures_are_drawn(workspace, monkeypatch):
     monkeypatch.setattr("sys.argv", ["paper_figures.py", "--out", "figures"])
     with plt.rc_context():

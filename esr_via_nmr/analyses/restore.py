@@ -1,6 +1,5 @@
 """From an objective to the record that a result keeps of it, and back."""
 
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,9 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.crystal import Crystal
 from ..model.spectra.custom import Builder, Custom
 from ..model.spectra.free_lines import FreeLines
-from ..model.spectra.in_field import Assumptions
 from ..model.spectra.powder import PowderSpectrum
 from ..model.wild import clipped_points
-from ..results.field import FieldResult
+from ..results.field import FieldResult, assumptions_of
 from ..results.fit import FitResult, Model
 from ..search.choices import OPTIONS, Choices
 from ..search.trial import Trial
@@ -90,7 +88,7 @@ def _spectrum(result: FitResult | FieldResult, saved: Model) -> Spectrum:
         shape = "pseudo-voigt" if saved.histogram else saved.shape
         return FreeLines(count, shape, nitrogen=saved.nitrogen)
     shared: dict[str, Any] = {
-        "assumed": Assumptions(*(result.settings[field.name] for field in fields(Assumptions))),
+        "assumed": assumptions_of(result),
         "loose": frozenset(saved.loose),
         "measures_splitting": result.temperature_k is not None,
     }

@@ -19,9 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
         module = arguments.command if arguments.command in ("simulate", "plan") else "analyse"
-        with working("Starting"):
-            run = import_module(f".{module}", __package__).run
-        status = run(arguments)
+        with working("Working"):
+            status = import_module(f".{module}", __package__).run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"esr-via-nmr: error: {error}", file=sys.stderr)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError, printable
+from ..progress import say
 from ..results.base import Result
 
 
@@ -18,9 +19,9 @@ def deliver(result: Result, arguments: Namespace, inputs: Sequence[str]) -> None
             page = (
                 write_folder(result, arguments.out, arguments.figure_format, inputs) / "report.html"
             )
-            print(printable(f"Wrote {page}, with its tables and plots."), file=sys.stderr)
+            say(printable(f"Wrote {page}, with its tables and plots."), file=sys.stderr)
     except InputError as error:
         rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")
         raise InputError(f"{error} The result is kept in {rescued}.") from None
     finally:  # The answer is printed even if it could not be written.
-        print(result.to_json().strip() if arguments.json else result)
+        say(result.to_json().strip() if arguments.json else result)

@@ -9,6 +9,7 @@ import esr_via_nmr as esr
 
 from ..errors import InputError, printable
 from ..files import read_limited, write_atomically
+from ..progress import say
 from ..report.kinds.plan import tables
 from ..report.tables import as_csv
 from ..scans.rows import MAX_BYTES
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> int:
             raise InputError(f"{path} holds data, which a plan would replace. Choose another name.")
         # Its rows will hold measurements, so they are not marked as simulated.
         write_atomically(path, as_csv(dict(tables(plan))["plan"], simulated=False))
-        print(printable(f"Wrote {path}."), file=sys.stderr)
+        say(printable(f"Wrote {path}."), file=sys.stderr)
         arguments.out = None
     deliver(plan, arguments, [arguments.result])
     return 0

@@ -19,6 +19,7 @@ from ..galton.lattice import Lattice
 from ..galton.microscopic import Microscopic
 from ..model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
 from ..model.spectra.mixture import Mixture
+from ..progress import say
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.writer import scans_to_csv
 from ..seeds import chosen_seed
@@ -62,13 +63,13 @@ def run(arguments: Namespace) -> int:
     ]
     text = scans_to_csv(scans, [*truth, f"noise {arguments.noise:g} of the peak, seed {seed}"])
     if arguments.out is None:
-        print(text, end="")
+        say(text, end="")
         return 0
     path = Path(arguments.out)
     path = path if path.suffix.lower() == ".csv" else path / "scan.csv"
     if path.is_file() and not path.read_bytes().startswith(b"# SIMULATED"):
         raise InputError(f"{path} exists and is not a simulated scan. Choose another name.")
-    print(f"Wrote {write_atomically(path, text)}.", file=sys.stderr)
+    say(f"Wrote {write_atomically(path, text)}.", file=sys.stderr)
     return 0
 
 

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import pandas as pd
 
+from ..model.spectra.in_field import Assumptions
 from .base import ScanResult, estimate_cells
 from .fit import Model
 from .records import Estimate, Record, Sampler
@@ -93,6 +94,8 @@ class FieldResult(ScanResult):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._require_equal_lengths(self.lines, self.assignments)
+        if self.model and assumptions_of(self).geometry != self.geometry:
+            raise ValueError("the geometry is not that of the settings")
 
     @property
     def total_systematic_mt(self) -> float:
@@ -122,3 +125,8 @@ class FieldResult(ScanResult):
             for number, other in enumerate(self.alternatives, 2)
         ]
         return pd.DataFrame([first | errors, *others]).set_index("solution")
+
+
+def assumptions_of(result: FieldResult) -> Assumptions:
+    """From the settings. Release 1.0.0 saved others."""
+    return Assumptions(*(result.settings[field.name] for field in fields(Assumptions)))

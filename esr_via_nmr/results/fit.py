@@ -62,6 +62,8 @@ class FitResult(ScanResult):
         self._require_equal_lengths(
             self.parameters, self.covariance, self.covariance.T, self.model.parameters
         )
+        if not isinstance(self.settings.get("priors", {}), Mapping):
+            raise ValueError("the priors have the wrong type")
 
     @property
     def dos(self) -> Mixture | Histogram | None:

@@ -44,7 +44,7 @@ def _in_phase(scan: Scan, leader: Scan | None) -> Scan:
     if not is_short(scan) and np.std(parts["quadrature"]) > _OTHER_PHASE * np.std(scan.quadrature):
         return replace(scan, quadrature=None)
     notes = tuple(phase_note(theirs) if note == phase_note(own) else note for note in scan.notes)
-    return replace(scan, notes=notes, **parts | {"quadrature": None})
+    return replace(replace(scan, notes=notes, **parts), quadrature=None)
 
 
 def host_of(batch: Scan, scans: Sequence[Scan]) -> int | None:

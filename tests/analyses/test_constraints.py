@@ -20,6 +20,7 @@ def codes(result):
     return {caveat.code for caveat in result.warnings}
 
 
+@pytest.mark.slow
 def test_a_bound_that_claims_another_line_keeps_samples_and_lines_together(cli, example):
     options = "--geometry 100 --bound center_mhz_1=3700:3707 --mcmc --seed 1 --max-steps 60 --json"
     field = json.loads(cli("field", example, *options.split())[1])["field_mt"]

@@ -66,6 +66,7 @@ def test_satellite_offsets():
         assert abs(line.offset_mhz.value - offset) < 3 * line.offset_mhz.stderr < 4
 
 
+@pytest.mark.slow
 def test_the_band_holds_the_truth_and_is_not_idle():
     held, widths = [], []
     for seed in range(3):
@@ -77,6 +78,7 @@ def test_the_band_holds_the_truth_and_is_not_idle():
     assert np.mean(held) >= 0.9 and max(widths) < 0.3
 
 
+@pytest.mark.slow
 def test_a_pair_gives_the_peg_strength_and_beats_linear_deconvolution(saturated):
     result = esr.deconvolve(saturated)
     strength = result.parameters["peg_strength_1"]
@@ -114,6 +116,7 @@ def test_the_sampled_band_agrees_with_the_quick_one():
 
 
 @pytest.mark.parametrize("scale", [1e-12, -1e12])
+@pytest.mark.slow
 def test_scale_sign_and_order_do_not_matter(scale):
     scan = replace(boxcar(SKEWED.cdf), sigma=None)
     order = np.random.default_rng(0).permutation(len(F0))
@@ -122,6 +125,7 @@ def test_scale_sign_and_order_do_not_matter(scale):
     assert esr.deconvolve(changed).spectrum.density == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_drift_and_a_wild_point():
     scan = boxcar(SKEWED.cdf)
     signal = scan.signal + 0.002 * (F0 - 3700) + 2 * (F0 == 3670)
@@ -144,7 +148,9 @@ def test_grid_and_smoothing_can_be_set():
     [
         (esr.Scan(F0, np.random.default_rng(0).normal(size=81), None, 10), "no_line"),
         (boxcar(gaussians((3700, 20, 1)), np.linspace(3685, 3715, 31)), "no_baseline"),
-        (boxcar(gaussians((3650, 10, 1)), window=100), "wide_window"),
+        pytest.param(
+            boxcar(gaussians((3650, 10, 1)), window=100), "wide_window", marks=pytest.mark.slow
+        ),
         (boxcar(gaussians((3738, 10, 1))), "edge"),
         (boxcar(gaussians((3700.3, 0.1, 1))), "unresolved_width"),
         (boxcar(SKEWED.cdf, F0[abs(F0 - 3698) > 9], window=2), "undetermined"),
@@ -154,6 +160,7 @@ def test_warnings(scan, code):
     assert code in codes(esr.deconvolve(scan))
 
 
+@pytest.mark.slow
 def test_measured_spectra(measured):
     (path,) = (measured / "qudi-hira").glob("*.dat")
     lines = esr.deconvolve(esr.read_scans(path, window_mhz=0)).lines

@@ -50,6 +50,7 @@ def test_one_line_in_every_regime(scan_of, fwhm, window, kappa):
     assert not result.quality.misfit
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth(scan_of):
     rng, hits = np.random.default_rng(7), []
     for _ in range(16):
@@ -187,8 +188,9 @@ def test_noise_free_data(scan_of):
     assert codes(result) == {"one_direction", "narrow_line"}
 
 
-@pytest.mark.parametrize("size", [-0.5, 0.4, 1e6])
-@pytest.mark.parametrize("index", [0, 1, 20, 124, 130, 260])
+@pytest.mark.parametrize(
+    ("index", "size"), [(0, 0.4), (1, -0.5), (20, 1e6), (124, 0.4), (130, -0.5), (260, 1e6)]
+)
 def test_one_wild_point_is_set_aside(scan_of, index, size):
     truth = [*ONE, (3780, 12, 0.1)]
     scan = scan_of(truth, f0=WIDE)

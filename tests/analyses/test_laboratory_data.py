@@ -62,6 +62,7 @@ def test_each_noise_is_found_and_invents_no_line(term, tmp_path):
 
 
 @pytest.mark.parametrize("effects", [*EFFECTS.values(), {"noise": 0.01, "detection": "magnitude"}])
+@pytest.mark.slow
 def test_deconvolution_has_the_same_noises(effects):
     result = esr.deconvolve(pair(1, **effects), peg_strength=1)
     assert_flanked(result, 0.9)
@@ -81,6 +82,7 @@ def test_the_noise_is_stated_and_can_be_overruled(cli, tmp_path):
         esr.fit(scans, noise="pink")
 
 
+@pytest.mark.slow
 def test_intervals_hold_under_a_wandering_gain():
     line, f0, held = esr.Gaussian(3700, 9), np.linspace(3670, 3730, 41), []
     for seed in range(8):
@@ -260,6 +262,7 @@ class TestWindows:
     LINE = stats.norm(3703.7, 13.5 / 2.35482)
 
     @pytest.mark.parametrize(("held", "moved"), [("start", "stop"), ("stop", "start")])
+    @pytest.mark.slow
     def test_one_edge_is_held(self, held, moved, tmp_path, monkeypatch):
         monkeypatch.setattr("esr_via_nmr.report.folder.as_images", lambda *_: {})
         edges = {moved: np.arange(3660.0, 3746, 2), held: 3660 if held == "start" else 3744}
@@ -276,6 +279,7 @@ class TestWindows:
             assert line.fwhm_mhz.value == pytest.approx(13.5, abs=1)
 
     @pytest.mark.parametrize("exponent", [0, 1])
+    @pytest.mark.slow
     def test_ten_windows_share_one_law_and_one_shift(self, exponent):
         rng, f0, line = np.random.default_rng(0), np.linspace(3665, 3735, 25), esr.Gaussian(3700, 9)
         scans = [
@@ -325,6 +329,7 @@ class TestLineCounts:
         assert all(line.fwhm_mhz.value >= 2 for line in result.lines)
 
 
+@pytest.mark.slow
 def test_lines_that_stood_for_correlated_noise_give_way_to_it():
     """With this seed one of them spreads into a background as soon as the correlation is fitted."""
     rng = np.random.default_rng([53, 2, 6])

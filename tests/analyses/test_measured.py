@@ -24,7 +24,9 @@ def fitted(path):
     return esr.fit(esr.read_scans(path, window_mhz=0))
 
 
-@pytest.mark.parametrize("name", NVSIM)
+@pytest.mark.parametrize(
+    "name", [n if n == "coil_row19" else pytest.param(n, marks=pytest.mark.slow) for n in NVSIM]
+)
 def test_odmr_lines_and_their_field(measured, name):
     required, optional = NVSIM[name]
     result = fitted(measured / "nvsim" / f"{name}.csv")
@@ -48,6 +50,7 @@ def test_a_stray_line_leaves_a_measured_field_alone(measured):
 @pytest.mark.parametrize(
     ("name", "expected"), [("coil_row70", [2817.6, 2944.0]), ("zero_field", [2812.5, 2938.7])]
 )
+@pytest.mark.slow
 def test_satellites_beside_a_clipped_line(measured, name, expected):
     result = fitted(measured / "nvsim" / f"{name}.csv")
     assert [line.role for line in result.lines] == ["satellite", "main", "satellite"]
@@ -64,6 +67,7 @@ def test_qudi_dips(measured):
 @pytest.mark.parametrize(
     "name", ["pynmr/carbon_dnp_profile.csv", "dnpsoup/top_dnp_xband_experimental.csv"]
 )
+@pytest.mark.slow
 def test_other_mechanisms_are_disowned(measured, name):
     scans = esr.read_scans(measured / name, 0, unit="GHz" if "xband" in name else None)
     assert esr.fit(scans).warnings[0].code == "both_signs"

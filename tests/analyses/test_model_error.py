@@ -169,9 +169,11 @@ class TestVerdict:
         result = esr.fit(esr.Scan(f0, np.random.default_rng(0).normal(lobes, 0.03), None, window))
         assert not result.reliable and "the drive is strong" in result.warnings[0].message
 
+    @pytest.mark.slow
     def test_a_collapsed_plateau(self):
         assert not esr.fit(scans_of(Lattice(12, 7, 0.45), window=16)).reliable
 
+    @pytest.mark.slow
     def test_a_shape_that_no_number_of_lines_gives(self):
         f0 = np.linspace(2800, 2940, 141)
         sawtooth = np.where(abs(f0 - 2870) < 40, (f0 - 2820) % 45, 0)

@@ -45,6 +45,7 @@ def test_a_sampled_powder_agrees_with_least_squares():
     assert sampled.field_mt.ci95 == pytest.approx(plain.field_mt.ci95, abs=plain.field_mt.stderr)
 
 
+@pytest.mark.slow
 def test_noise_and_separate_lines_are_no_powder(scan_of):
     noise = esr.Scan(np.linspace(2300, 3450, 24), np.random.default_rng(0).normal(size=24), 1, 100)
     lines = [(center, 30, 1) for center in (2400, 2700, 3100, 3400)]
@@ -54,6 +55,7 @@ def test_noise_and_separate_lines_are_no_powder(scan_of):
 
 
 @pytest.mark.parametrize("index", [3, 40, 77])
+@pytest.mark.slow
 def test_a_powder_survives_a_wild_point(index):
     scan = esr.simulate(esr.Powder(20, 12), np.linspace(2180, 3560, 100), 100, seed=index)
     signal = scan.signal + 30 * scan.signal.max() * (np.arange(100) == index)

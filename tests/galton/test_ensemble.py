@@ -29,6 +29,7 @@ def scans_of(sample, window, directions=("up", "down")):
 
 
 @pytest.mark.parametrize(("spread", "window"), [(8, 4), (8, 10), (16, 10)])
+@pytest.mark.slow
 def test_fit_recovers_the_true_line_from_a_pair(spread, window):
     sample = Ensemble(inhomogeneous_fwhm_mhz=spread, seed=spread + window)
     (line,) = esr.fit(scans_of(sample, window)).lines

@@ -40,6 +40,7 @@ def test_the_propagator_is_that_of_many_small_steps():
     assert found == pytest.approx(literal, abs=0.01)
 
 
+@pytest.mark.slow
 def test_it_has_converged_in_its_step_and_mirrors_the_direction():
     sample = galton.Lattice(30, 3, 0.1)
     f0 = sample.center_mhz + np.linspace(-12, 12, 49)

@@ -116,7 +116,8 @@ def test_a_table_with_no_signal(line):
     ],
 )
 def test_an_implausible_axis_is_warned_of(line, axis, code, words):
-    result = esr.fit(esr.Scan(axis(line.f0_mhz), line.signal, window_mhz=0), lines=1)
+    signal = esr.Gaussian(3703, 8).pdf(line.f0_mhz) + 0.001 * np.sin(line.index**2)
+    result = esr.fit(esr.Scan(axis(line.f0_mhz), signal, window_mhz=0))
     found = [caveat for caveat in result.warnings if caveat.code.endswith("_axis")]
     assert [(c.code, words in c.message) for c in found] == ([(code, True)] if code else [])
     assert code != "implausible_axis" or not result.reliable

@@ -1,6 +1,7 @@
 """The user's priors, in a form that can be saved."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,9 @@ def described(name: str, prior: Any) -> dict[str, Any]:
 
 def distribution(description: Mapping[str, Any]) -> Any:
     """The inverse of `described`."""
-    family = getattr(stats, description["distribution"], None)
-    if not isinstance(family, stats.rv_continuous):
-        raise InputError(f"The saved prior {description['distribution']!r} is unknown to scipy.")
-    return family(*description["args"], **description["kwds"])
+    with suppress(AttributeError, KeyError, TypeError):
+        if isinstance(family := getattr(stats, description["distribution"]), stats.rv_continuous):
+            return family(*description["args"], **description["kwds"])
+    raise InputError(
+        f"The saved prior {description} is unknown to scipy. Pass priors= in its place."
+    )
