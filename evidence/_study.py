@@ -31,7 +31,11 @@ def rms(values: Any) -> float:
 
 
 def percent(flags: pd.Series) -> str:
-    return f"{flags.astype(float).mean():.0%}" if flags.notna().any() else ""
+    """Only all of them count as 100%."""
+    if not flags.notna().any():
+        return ""
+    share = flags.astype(float).mean()
+    return f"{share:.1%}" if 0.995 <= share < 1 else f"{share:.0%}"
 
 
 def shares(rows: pd.DataFrame, by: str | list[str], **further: Callable) -> pd.DataFrame:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..engine.mcmc.chains import MAX_STEPS, Run, run_chain, thinned
-from ..engine.mcmc.diagnostics import MIN_ESS
+from ..engine.mcmc.chains import run_chain, thinned
 from ..engine.mcmc.independence import StudentMixture
 from ..engine.mcmc.priors import described
+from ..engine.mcmc.run import MAX_STEPS, MIN_ESS, Run
 from ..engine.mcmc.target import Target
 from ..engine.objective import Objective
 from ..engine.threads import single_threaded

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.stats import rankdata
 
 from ..arrays import Array
 from ..constants import ELECTRON_MHZ_PER_MT
@@ -51,8 +50,8 @@ class FieldGuesser:
         low, high = self.assumed.field_range_mt
         trials = self._grid()
         cost = _Pulls(self, trials, _BLURS[0]).cost
-        places = rankdata(cost.reshape(_MAGNITUDES, -1), "ordinal", axis=1).ravel()
-        trials = trials[(places <= _BEST_OF_EACH) | (rankdata(cost, "ordinal") <= _BEST_OF_ALL)]
+        places = _ranks(cost.reshape(_MAGNITUDES, -1)).ravel()
+        trials = trials[(places <= _BEST_OF_EACH) | (_ranks(cost) <= _BEST_OF_ALL)]
         for blur in _BLURS:
             trials = trials + _Pulls(self, trials, blur).step()
             trials[:, 0] = abs(trials[:, 0])
@@ -134,6 +133,11 @@ class FieldGuesser:
 
     def scanned(self, transitions: Array) -> Array:
         return self.points.sees(transitions, np.median(self.lines[:, 1]) / 2)
+
+
+def _ranks(costs: Array) -> Array:
+    """From 1, along the last axis. scipy.stats has this, but takes a second to load."""
+    return 1 + costs.argsort(kind="stable").argsort()
 
 
 class _Pulls:

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.averaging import Noises
 from ...engine.intervals import within
-from ...engine.mcmc.chains import MAX_STEPS, Run
+from ...engine.mcmc.run import MAX_STEPS, Run
 from ...engine.quality import assess
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number

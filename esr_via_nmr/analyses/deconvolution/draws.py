@@ -7,8 +7,9 @@ import numpy as np
 from scipy.stats import norm, qmc
 
 from ...arrays import Array
-from ...engine.mcmc.chains import Run, run_chain, thinned
+from ...engine.mcmc.chains import run_chain, thinned
 from ...engine.mcmc.hamiltonian import Hamiltonian
+from ...engine.mcmc.run import Run
 from ...results.records import Sampler
 from .problem import Solution
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...engine.mcmc.chains import Run
+from ...engine.mcmc.run import Run
 from ...errors import InputError
 from ...model.spectra.in_field import Assumptions
 from ...results.field import FieldResult

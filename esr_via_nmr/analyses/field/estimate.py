@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...engine.mcmc.chains import MAX_STEPS, Run
+from ...engine.mcmc.run import MAX_STEPS, Run
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
 from ...model.points import Scans

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...engine.mcmc.chains import Run
+from ...engine.mcmc.run import Run
 from ...engine.objective import Objective
 from ...errors import InputError
 from ...model.points import Points, Range, Scans, range_in_mhz

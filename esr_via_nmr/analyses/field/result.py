@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
-from ...engine.mcmc.chains import Run
-from ...engine.mcmc.target import Target
+from ...engine.mcmc.run import Run
 from ...model.readout import DETECTIONS
 from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, Alternative, FieldResult
@@ -20,7 +19,6 @@ from ..checks.field import about_field, about_options, about_splitting
 from ..checks.fit import about_fit, about_optimiser, about_sampler
 from ..conclusion import Conclusion, conclude, curves_of
 from ..restore import record_of
-from ..sample import draws_from
 from .labels import Labels
 from .quantities import Measured
 
@@ -122,6 +120,9 @@ class Finding:
 
     def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
         """The options stay as they are, so the errors from those that are held carry over."""
+        from ...engine.mcmc.target import Target  # Slow to load.
+        from ..sample import draws_from
+
         best, measured = self.conclusion.best, self.measured
         names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
         priors = {name: prior for name, prior in self.priors.items() if name in names}

@@ -10,12 +10,11 @@ import numpy as np
 from tqdm import tqdm
 
 from ...arrays import Array
-from ...errors import check_count
 from ...results.records import Sampler
-from .diagnostics import MIN_ESS, diagnose
+from .diagnostics import diagnose
+from .run import FEWEST_STEPS, Run
 
-MAX_STEPS = 10_000
-_FEWEST_STEPS, _FIRST_ROUND = 10, 40
+_FIRST_ROUND = 40
 
 
 class Proposal(Protocol):
@@ -26,20 +25,6 @@ class Proposal(Protocol):
 
     def learn(self, draws: Array) -> None:
         """Adapt to recent draws, shape (draws, walkers, dimensions)."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """When to stop, and from which seed."""
-
-    seed: int
-    max_steps: int
-    progress: bool | None
-    min_ess: float = MIN_ESS
-    min_steps: int = 0
-
-    def __post_init__(self) -> None:
-        check_count("max_steps", self.max_steps, _FEWEST_STEPS)
 
 
 @dataclass
@@ -104,7 +89,7 @@ def run_chain(
                         return kept, verdict
                     bar.set_postfix_str(f"ESS {verdict.ess:.0f}, R-hat {verdict.r_hat:.3f}")
                 proposal.learn(np.array(draws[len(draws) // 3 :]))
-    if len(draws) < _FEWEST_STEPS:
+    if len(draws) < FEWEST_STEPS:
         raise KeyboardInterrupt
     return outcome()
 

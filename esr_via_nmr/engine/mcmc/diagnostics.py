@@ -11,7 +11,6 @@ from scipy import fft, special, stats
 from ...arrays import Array
 from ...results.records import Sampler
 
-MIN_ESS = 400
 _MAX_R_HAT = 1.01
 _MIN_AUTOCORRELATION_TIMES = 50
 
