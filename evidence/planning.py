@@ -60,7 +60,7 @@ def trial(task: tuple[str, int]) -> dict:
 
 def tables(scale: float) -> Tables:
     response("up"), response("down")
-    rows = run(trial, [(goal, seed) for goal in GOALS for seed in trials(50, scale)])
+    rows = run(trial, [(goal, seed) for goal in GOALS for seed in trials(100, scale)])
     yield (
         "planning",
         pd.DataFrame(

@@ -56,8 +56,12 @@ def find_crystals(free: Trial, assumed: Assumptions) -> list[Trial]:
 def _readings(free: Trial) -> Iterator[tuple[int, Array]]:
     """Each nitrogen that the lines may show, with the lines as they are under it."""
     stated, fitted = free.choices.nitrogen, spectrum_of(free).nitrogen
+    rows = lines_of(free)
+    # A line beyond the scans shows only its foot, and can have any area.
+    if (scanned := free.points.sees(rows[:, 0], rows[:, 1].min() / 2)).any():
+        rows = rows[scanned]
     for nitrogen in (0, *NITROGEN_MHZ) if stated is None else (free.choices.mass_number,):
-        lines, share = gathered(lines_of(free), 0 if fitted else nitrogen)
+        lines, share = gathered(rows, 0 if fitted else nitrogen)
         if share > 0.5 or stated is not None:
             yield nitrogen, lines
 

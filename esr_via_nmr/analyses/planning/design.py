@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...model.edges import EDGE_SPREADS
 from .knowledge import Goal, Outlook
 
 # Points are placed in at most this many lots, and each lot is then moved while that helps.
 _LOTS, _PASSES = 30, 3
 # Keeps the precision regular while a new sweep has no points. It allows 30 times each scale.
-_RIDGE = 1e-3
+_RIDGE, _HELD = 1e-3, 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +19,13 @@ class Design:
     """For each draw: the `precision` now, what a point at each candidate adds, and the goal.
 
     The shapes are (draws, parameters, parameters), (draws, candidates, parameters) and
-    (draws, parameters, quantities).
+    (draws, parameters, quantities). `plain` is the precision that holding the sweep's edges adds.
     """
 
     precision: Array
     rows: Array
     goal: Array
+    plain: Array
 
     @classmethod
     def of(cls, outlook: Outlook, goal: Goal) -> "Design":
@@ -36,7 +38,9 @@ class Design:
             rows = at.slopes * scatter.sensitivity(at.fitted) / np.sqrt(variance)
             precision = known.T @ known + _RIDGE * np.eye(len(rows))
             parts.append((precision, rows.T[outlook.index], goal.slopes(at)))
-        return cls(*map(np.array, zip(*parts, strict=True)))
+        precision, rows, slopes = map(np.array, zip(*parts, strict=True))
+        edges = [at.model.family_of[index].name in EDGE_SPREADS for index in at.free]
+        return cls(precision, rows, slopes, _HELD * np.diag(edges))
 
     def _added(self, counts: Array) -> Array:
         (where,) = np.nonzero(counts)
@@ -48,9 +52,13 @@ class Design:
         return np.sum(self.goal * moved, axis=1).mean(axis=1)
 
     def _best(self, precision: Array, lot: int) -> int:
-        reach = self.rows @ np.linalg.inv(precision)
-        gains = np.sum((reach @ self.goal) ** 2, axis=2)
-        return int(np.argmax(np.sum(gains / (1 / lot + np.sum(reach * self.rows, axis=2)), axis=0)))
+        """The statistical variance counts once more. Values come from the plain board, and points
+        that only chased the edges would narrow the total interval, but not the scatter."""
+        kinds = [precision, precision + self.plain] if self.plain.any() else [precision]
+        reach = self.rows @ np.linalg.inv(kinds)
+        gains = np.sum((reach @ self.goal) ** 2, axis=-1)
+        gains /= 1 / lot + np.sum(reach * self.rows, axis=-1)
+        return int(np.argmax(gains.sum(axis=(0, 1))))
 
     def placed(self, count: int, given: Array) -> Array:
         """The counts at each candidate, once `count` points are added to those `given`."""
