@@ -66,7 +66,7 @@ def results(rng, count):
     texts = [
         path.read_text() for path in sorted(Path(__file__).parent.glob("results/saved/*.json"))
     ]
-    yield json.dumps({**json.loads(texts[2]), "covariance": VALUES[-1]}).encode()
+    yield json.dumps({**json.loads(texts[3]), "covariance": VALUES[-1]}).encode()
     yield b"[" * 100_000
     for _ in range(count):
         node = saved = json.loads(rng.choice(texts))

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Iterable, Mapping
 from html import escape
 
-from ..results.base import Result
+from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
 from .kinds import headline, kind_of
 from .sections import Section, parameter_rows, verdict, warnings
@@ -38,6 +38,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
         for name, png in images.items()
         if name.endswith(".png")
     )
+    plots = "Plots and residuals" if isinstance(result, ScanResult) else "Plots"
     rest = list(kind.details(result))
     if isinstance(result, FitResult):
         rest.append(Section("All parameters", parameter_rows(result.parameters)))
@@ -48,7 +49,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
         f'<div class="warnings">{_sections([verdict(result)])}</div>'
         f"{_sections(kind.answer(result))}"
         f'<div class="warnings">{_sections(warnings(result))}</div>'
-        f"<h2>Plots and residuals</h2>{pictures}{_sections([*rest, _settings(result)])}"
+        f"<h2>{plots}</h2>{pictures}{_sections([*rest, _settings(result)])}"
         f"<footer>esr_via_nmr {escape(result.package_version)}. Model: Elanchezhian, Pillai, "
         "Virtanen and Ajoy, arXiv:2110.05742.</footer></body></html>\n"
     )

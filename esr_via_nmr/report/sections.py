@@ -80,11 +80,12 @@ def statistical(estimate: Estimate) -> Estimate:
 
 def with_interval(estimate: Estimate) -> list[str]:
     if not estimate.stderr:
-        return [_cell(estimate), ""]
+        return [cell(estimate), ""]
     return [str(estimate), " to ".join(map(estimate.rounded, estimate.total_ci95 or estimate.ci95))]
 
 
-def _cell(estimate: Estimate | None) -> str:
+def cell(estimate: Estimate | None) -> str:
+    """The statistical error, then any of the model, without their labels."""
     if estimate is None:
         return ""
     short = str(estimate).replace(" (stat)", "").removesuffix(" (model)")
@@ -97,8 +98,8 @@ def lines_section(lines: Sequence[Line]) -> Section:
     rows = [["line", "role", "centre (MHz)", "FWHM (MHz)", "weight", "offset (MHz)"]]
     for number, line in enumerate(lines, 1):
         limit = line.fwhm_upper_limit_mhz
-        width = _cell(line.fwhm_mhz) if limit is None else f"< {limit:.3g}"
-        cells = [_cell(line.center_mhz), width, _cell(line.weight), _cell(line.offset_mhz)]
+        width = cell(line.fwhm_mhz) if limit is None else f"< {limit:.3g}"
+        cells = [cell(line.center_mhz), width, cell(line.weight), cell(line.offset_mhz)]
         rows.append([str(number), line.role, *cells])
     number, line = max(enumerate(lines, 1), key=lambda pair: pair[1].weight.value)
     named = {"centre": line.center_mhz, "FWHM": line.fwhm_mhz}

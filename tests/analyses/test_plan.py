@@ -113,10 +113,10 @@ def test_offsets_are_measured_on_the_satellites(example_fit):
     assert np.mean([80 < abs(x.f0_mhz - 3703.7) < 120 for x in points if not x.check]) > 0.8
 
 
-@pytest.mark.parametrize("kind", ["posterior", "tied", "field"])
+@pytest.mark.parametrize("kind", ["posterior", "tied", "field", "crystal"])
 def test_results_of_the_first_release_can_be_planned_from(root, tmp_path, kind):
     plan = esr.plan(esr.load_result(root / "tests" / "results" / "saved" / f"v1_{kind}.json"))
-    assert plan.goal == ("field_mt" if kind == "field" else "center_mhz")
+    assert plan.goal == ("field_mt" if kind in ("field", "crystal") else "center_mhz")
     assert plan.expected.total < plan.present.total
     assert esr.load_result(plan.save(tmp_path / "plan.json")) == plan
     figure = plan.plot()

@@ -15,6 +15,7 @@ from esr_via_nmr.results.codec import decode
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["fit", "posterior", "deconvolution", "field", "series"]
 FILES = {kind: kind for kind in KINDS} | {"pair": "fit", "tied": "fit", "powder": "field"}
+FILES |= {"plan": "plan", "crystal": "field"}  # From release 1.1.0.
 
 
 def contains(whole, part):

@@ -77,6 +77,8 @@ class Candidates:
         # In a new sweep, a check would tell only that sweep's own baseline.
         allowed = np.array([host is not None for host in hosts])[sweep_index]
         gaps = _distances(f0, points.f0) * (allowed if allowed.any() else sweep_index == 0)
+        order = points.f0.argsort()  # Where the noise is large, a point would reveal little.
+        quiet = np.interp(f0, points.f0[order], 1 / fit.scatter.sigma[order])
         slopes = abs(np.asarray(fit.model.expected(fit.values).slope)) * fit.scatter.weights
         repeats: list[int] = []
         for index in np.argsort(-slopes * (1.5 - points.progress))[
@@ -95,7 +97,7 @@ class Candidates:
                 # Of like gaps, that furthest from other checks. The two directions take turns.
                 turn = 1 + 1e-6 * (sweep_index % 2 == (len(points) // 10 + number // 2) % 2)
                 apart = np.sqrt(_distances(f0, [*f0[chosen], f0.min() - 1, f0.max() + 1]))
-                chosen.append(int(np.argmax(gaps * turn * (apart + 1e-3))))
+                chosen.append(int(np.argmax(gaps * quiet * turn * (apart + 1e-3))))
                 gaps = np.minimum(gaps, abs(f0 - f0[chosen[-1]]))
                 gaps = gaps if gaps.any() else 1.0 * (sweep_index == sweep_index[chosen[0]])
         return chosen

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...results.base import lines_frame
 from ...results.series import Row, SeriesResult
-from ..sections import Section
+from ..sections import Section, cell
 from ..tables import Tables
 from . import Painters
 
@@ -35,7 +35,7 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     extra = "systematic (mT)" if of_fields else "lines"
     rows = [["row", "source", *map(_SHOWN.__getitem__, names), extra, "warnings"]]
     for number, row in enumerate(result.rows, 1):
-        cells = [str(row.estimates.get(name, "")) for name in names]
+        cells = [cell(row.estimates.get(name)) for name in names]
         if row.error is None:
             systematic = f"± {row.systematic_mt:.2g}" if row.systematic_mt else ""
             extra = systematic if of_fields else str(len(row.lines))
@@ -44,7 +44,7 @@ def answer(result: SeriesResult) -> Iterator[Section]:
             cells += ["", "FAILED"]
         rows.append([str(number), row.source, *cells])
     subject = "Fields" if of_fields else "The strongest line of each source"
-    yield Section(f"{subject} (± one standard error)", rows)
+    yield Section(f"{subject} (± one standard error: statistical, then of the model)", rows)
 
 
 def details(result: SeriesResult) -> Iterator[Section]:
