@@ -39,15 +39,18 @@ def commands() -> Rows:
         return seconds(partial(subprocess.run, command, check=True, capture_output=True), 1, repeat)
 
     ours = partial(python, "-m", "esr_via_nmr")
-    imports, fit = python("-c", "import lmfit, pandas"), ours("fit", EXAMPLE)
-    yield "The README's `fit` command", '`python -c "import lmfit, pandas"`', fit / imports
+    imports, bare = python("-c", "import lmfit, pandas"), ours("fit", EXAMPLE)
     with tempfile.TemporaryDirectory() as folder:
-        yield "The same with `--out`", "The same", ours("fit", EXAMPLE, "--out", folder) / imports
+        whole = ours("fit", EXAMPLE, "--out", folder)
+    yield "The README's `fit` command", '`python -c "import lmfit, pandas"`', whole / imports
+    yield "That command without `--out`", "The same", bare / imports
     yield "`--help`", "The same", ours("--help") / imports
     files = sorted(Path(os.environ.get("ESR_MEASURED_DATA", "")).glob("nvsim/*.csv"))
     for command in (["fit"], ["field", "--geometry", "vector"]) if files else ():
-        slowest = max(ours(*command, file, "--window", 0, repeat=1) for file in files)
-        yield f"`{command[0]}` on the slowest NVSim spectrum", "The README's command", slowest / fit
+        timed = partial(ours, *command, "--window", 0)
+        slowest = timed(max(files, key=partial(timed, repeat=1)), repeat=2)
+        what = f"`{command[0]}` on the slowest NVSim spectrum"
+        yield what, "The README's command, both without `--out`", slowest / bare
 
 
 def predictions() -> Rows:

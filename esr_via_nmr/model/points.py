@@ -6,11 +6,12 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..arrays import Array
 from ..errors import InputError
 from ..scans.batches import joined
-from ..scans.noise import noise_from_neighbours, running_median
+from ..scans.noise import noise_from_neighbours
 from ..scans.scan import MAX_SCANS, Scan, is_short, select_points
 from ..units import to_mhz
 
@@ -148,7 +149,7 @@ class Points:
     @cached_property
     def spreads(self) -> Array:
         """The range of each scan's signal, whatever single wild points do."""
-        smooth = (running_median(scan.signal) for scan in self.scans)
+        smooth = (median_filter(scan.signal, 5, mode="mirror") for scan in self.scans)
         pairs = zip(smooth, self.scans, strict=True)
         spreads = [np.ptp(values) or np.ptp(scan.signal) for values, scan in pairs]
         return np.array(spreads)[self.lenders]

@@ -1,7 +1,6 @@
 """The noise of a scan, from repeated points or from differences of neighbours."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 
@@ -14,11 +13,6 @@ def robust_rms(values: Array) -> float:
     size = np.abs(values)
     typical = SIGMA_PER_MAD * np.median(size)
     return float(np.sqrt(np.mean(size[size <= 5 * typical] ** 2 if typical else size**2)))
-
-
-def running_median(values: Array) -> Array:
-    """Over five points, mirrored at the ends. That of scipy 1.15.0 corrupts the memory."""
-    return np.median(sliding_window_view(np.pad(values, 2, "reflect"), 5), axis=1)
 
 
 def merge_repeats(f0: Array, values: Array) -> tuple[Array, Array, Array]:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..engine.noise_terms import rough_noise
 from ..engine.objective import Objective
@@ -16,7 +17,6 @@ from ..model.parameters import numbered
 from ..model.points import Points
 from ..model.spectra.free_lines import FEWEST_IN_COMB, FreeLines, blends
 from ..model.wild import PLAIN_SPIKE, spikes
-from ..scans.noise import running_median
 from .candidates import best_candidate
 from .choices import MAX_LINES, Choices
 from .descent import improved
@@ -102,7 +102,7 @@ def _has_two_like_lobes(empty: Trial) -> bool:
     No number of lines of one sign describes that, and trying them all would take a minute.
     """
     points, part = empty.points, empty.points.parts[empty.points.reference]
-    swing = running_median(points.centered[part])
+    swing = median_filter(points.centered[part], 5, mode="mirror")
     inner, size = swing[len(swing) // 10 : -len(swing) // 10], np.ptp(swing)
     flat = np.mean(abs(swing) < _FLAT * size) > 0.5
     clear = size > _WORTH_GROWING * np.median(empty.objective.scatter.sigma[part])

@@ -174,10 +174,11 @@ class TestVerdict:
         assert not esr.fit(scans_of(Lattice(12, 7, 0.45), window=16)).reliable
 
     @pytest.mark.slow
-    def test_a_shape_that_no_number_of_lines_gives(self):
+    @pytest.mark.parametrize("seed", [0, 1])
+    def test_a_shape_that_no_number_of_lines_gives(self, seed):
         f0 = np.linspace(2800, 2940, 141)
         sawtooth = np.where(abs(f0 - 2870) < 40, (f0 - 2820) % 45, 0)
-        result = esr.fit(esr.Scan(f0, np.random.default_rng(0).normal(sawtooth, 0.2), 0.2, 0))
+        result = esr.fit(esr.Scan(f0, np.random.default_rng(seed).normal(sawtooth, 0.2), 0.2, 0))
         assert "arbitrary_lines" in codes(result) and not result.reliable
 
 

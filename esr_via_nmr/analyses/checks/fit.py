@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...engine.objective import Objective
+from ...model.spectra.free_lines import FEWEST_IN_COMB, blends
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
 from .data import about_data, about_quality
 from .lines import about_lines, about_shift
@@ -30,23 +31,28 @@ def about_fit(
     yield from about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
     # One skewed line can pass for two, but with a misfit besides, any number would do as well.
     crowded = any(caveat.code in ("blend", "weak_line") for caveat in of_lines)
-    if (
-        quality.misfit
-        and crowded
-        and settings.get("lines") is None
-        and quality.error_scale > _GROSS_MISFIT
-    ):
+    gross = quality.misfit and quality.error_scale > _GROSS_MISFIT
+    if settings.get("lines") is None and ((crowded and gross) or _trace_one_shape(lines)):
         yield Caveat(
             "arbitrary_lines",
-            "The lines overlap or are weak, and still do not describe the data. So their number is "
-            "arbitrary, as are their centres and widths. Do not use these numbers. Set the number "
-            "of lines if you know it, or use deconvolve.",
+            "The lines overlap or are weak, and only outline a shape that is not made of such "
+            "lines. So their number is arbitrary, as are their centres and widths. Do not use "
+            "these numbers. Set the number of lines if you know it, or use deconvolve.",
         )
     yield from of_lines
     yield from about_shift(parameters, lines)
     yield from _about_drift(best, quality)
     yield from _about_bounds(best, set(settings.get("bounds", ())))
     yield from about_data(best.scatter, has_signal, bool(settings.get("calibration")))
+
+
+def _trace_one_shape(lines: tuple[Line, ...]) -> bool:
+    """Whether many lines overlap, and the data cannot tell the weight of some from zero."""
+    shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
+    runs = ([lines[index].weight for index in run] for run in blends(shapes))
+    return any(
+        len(run) >= FEWEST_IN_COMB and any(w.value < 2 * w.stderr for w in run) for run in runs
+    )
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:
