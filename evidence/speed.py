@@ -29,43 +29,46 @@ SPECTRUM = esr.Mixture([esr.Gaussian(3703.7 + x, 13.5) for x in (-99.7, 0, 99.7)
 Rows = Iterator[tuple[str, str, float]]
 
 
-def seconds(call: Callable[[], object], number: int = 1, repeat: int = 5) -> float:
-    return min(timeit.repeat(call, number=number, repeat=repeat)) / number
+def seconds(*calls: Callable[[], object], number: int = 1, rounds: int = 7) -> np.ndarray:
+    """The least time of each. They take turns, since a machine's speed changes."""
+    times = [[timeit.timeit(call, number=number) for call in calls] for _ in range(rounds)]
+    return np.min(times, axis=0)
 
 
 def commands() -> Rows:
-    def python(*arguments: object, repeat: int = 5) -> float:
+    def python(*arguments: object) -> Callable:
         command = [sys.executable, *map(str, arguments)]
-        return seconds(partial(subprocess.run, command, check=True, capture_output=True), 1, repeat)
+        return partial(subprocess.run, command, check=True, capture_output=True)
 
     ours = partial(python, "-m", "esr_via_nmr")
-    imports, bare = python("-c", "import lmfit, pandas"), ours("fit", EXAMPLE)
+    bare, imports = ours("fit", EXAMPLE), python("-c", "import lmfit, pandas")
     with tempfile.TemporaryDirectory() as folder:
-        whole = ours("fit", EXAMPLE, "--out", folder)
-    yield "The README's `fit` command", '`python -c "import lmfit, pandas"`', whole / imports
-    yield "That command without `--out`", "The same", bare / imports
-    yield "`--help`", "The same", ours("--help") / imports
+        times = seconds(ours("fit", EXAMPLE, "--out", folder), bare, ours("--help"), imports)
+    names = "The README's `fit` command", "That command without `--out`", "`--help`"
+    for name, duration in zip(names, times, strict=False):
+        yield name, '`python -c "import lmfit, pandas"`', duration / times[-1]
     files = sorted(Path(os.environ.get("ESR_MEASURED_DATA", "")).glob("nvsim/*.csv"))
     for command in (["fit"], ["field", "--geometry", "vector"]) if files else ():
-        timed = partial(ours, *command, "--window", 0)
-        slowest = timed(max(files, key=partial(timed, repeat=1)), repeat=2)
+        calls = [ours(*command, "--window", 0, file) for file in files]
+        slowest, usual = seconds(calls[seconds(*calls, rounds=1).argmax()], bare, rounds=3)
         what = f"`{command[0]}` on the slowest NVSim spectrum"
-        yield what, "The README's command, both without `--out`", slowest / bare
+        yield what, "The README's command, both without `--out`", slowest / usual
 
 
 def predictions() -> Rows:
     f0, line = np.linspace(3670, 3740, 1000), esr.Gaussian(3703.7, 13.5)
-    cdfs = seconds(lambda: (ndtr((f0 - 3708.7) / 5.73), ndtr((f0 - 3698.7) / 5.73)), 500)
     calls = (partial(esr.predict, line, f0, 10, bath=esr.Bath(nuclei)) for nuclei in (4, 8, 11))
-    slowest = max(seconds(call, 500) for call in calls)
-    yield "`predict` at 1,000 points, for N of 4, 8 or 11", "Two Gaussian CDFs", slowest / cdfs
+    cdfs, *ours = seconds(
+        lambda: (ndtr((f0 - 3708.7) / 5.73), ndtr((f0 - 3698.7) / 5.73)), *calls, number=500
+    )
+    yield "`predict` at 1,000 points, for N of 4, 8 or 11", "Two Gaussian CDFs", max(ours) / cdfs
 
 
 def scaling() -> Rows:
     def cost(points: int, rho: float) -> np.ndarray:
         f0 = np.linspace(3560, 3850, points)
         scan = esr.simulate(SPECTRUM, f0, 10, noise=0.005, correlation=rho, seed=1)
-        duration = seconds(partial(esr.fit, scan), repeat=1)
+        (duration,) = seconds(partial(esr.fit, scan), rounds=1)
         tracemalloc.start()
         esr.fit(scan)
         memory = tracemalloc.get_traced_memory()[1]
