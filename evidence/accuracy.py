@@ -153,7 +153,13 @@ def figures(folder: Path) -> None:
     right.plot(
         curve.grid_mhz, esr.Gaussian(3703.7, 2).pdf(curve.grid_mhz), "k:", label="true: 2 MHz"
     )
-    right.set(title=f"Out: the ESR line, FWHM {line.fwhm_mhz} MHz", xlabel="frequency (MHz)")
+    value, error = (
+        line.fwhm_mhz.value,
+        np.hypot(line.fwhm_mhz.stderr, line.fwhm_mhz.model_error or 0),
+    )
+    right.set(
+        title=f"Out: the ESR line, {value:.2f} ± {error:.2f} MHz wide", xlabel="frequency (MHz)"
+    )
     right.set_ylabel("density (per MHz)")
     left.legend()
     right.legend()
