@@ -33,6 +33,11 @@ def at_once(function: Callable[[Array], Array], arguments: Sequence[Array]) -> A
     return np.ascontiguousarray(found.transpose(-2, *range(found.ndim - 2), -1))
 
 
+def ranks(values: Array) -> Array:
+    """From 0, along the last axis. scipy.stats has this, but takes a second to load."""
+    return values.argsort(kind="stable").argsort()
+
+
 def frozen_vector(name: str, values: ArrayLike) -> Array:
     """Return a read-only copy of `values` as a one-dimensional array of finite floats."""
     if np.iscomplexobj(values):

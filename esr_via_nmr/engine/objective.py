@@ -163,9 +163,13 @@ class Objective:
             ]
         )
 
+    @property
+    def root(self) -> Array:
+        """``root.T @ root`` is the covariance of the free parameters, in units of their scales."""
+        return np.linalg.inv(np.linalg.qr(self.information, mode="r")).T
+
     @cached_property
     def covariance(self) -> Array:
         """The linearised covariance of all parameters, for the noise that is held."""
-        root = np.linalg.inv(np.linalg.qr(self.information, mode="r")).T
-        root = root @ self.sensitivity(self.values, self.free)
+        root = self.root @ self.sensitivity(self.values, self.free)
         return root.T @ root

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ranks
 from .phase import phase_note, phased
 from .scan import MIN_FREQUENCIES, Scan, check_usable, is_short, select_points
 
@@ -72,8 +72,8 @@ def continued(host: Scan, batch: Scan) -> Scan:
         window = np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in both])
     if host.sigma is not None:
         sigma = np.append(host.sigma, _sigma_beside(host, batch))
-    first = _ranks(host.f0_mhz if host.time is None else host.time)
-    second = np.arange(len(batch.f0_mhz)) if batch.time is None else _ranks(batch.time)
+    first = ranks(host.f0_mhz if host.time is None else host.time)
+    second = np.arange(len(batch.f0_mhz)) if batch.time is None else ranks(batch.time)
     source = f" from {batch.name}" if batch.name else ""
     return replace(
         host,
@@ -85,10 +85,6 @@ def continued(host: Scan, batch: Scan) -> Scan:
         simulated=host.simulated or batch.simulated,
         notes=(*host.notes, f"{len(second)} point(s){source} were added, at the same gain."),
     )
-
-
-def _ranks(values: Array) -> Array:
-    return np.argsort(np.argsort(values, kind="stable"))
 
 
 def _sigma_beside(host: Scan, batch: Scan) -> Array:

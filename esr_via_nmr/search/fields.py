@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ranks
 from ..constants import ELECTRON_MHZ_PER_MT
 from ..model.points import Points
 from ..model.spectra.in_field import Assumptions
@@ -50,8 +50,8 @@ class FieldGuesser:
         low, high = self.assumed.field_range_mt
         trials = self._grid()
         cost = _Pulls(self, trials, _BLURS[0]).cost
-        places = _ranks(cost.reshape(_MAGNITUDES, -1)).ravel()
-        trials = trials[(places <= _BEST_OF_EACH) | (_ranks(cost) <= _BEST_OF_ALL)]
+        places = ranks(cost.reshape(_MAGNITUDES, -1)).ravel()
+        trials = trials[(places < _BEST_OF_EACH) | (ranks(cost) < _BEST_OF_ALL)]
         for blur in _BLURS:
             trials = trials + _Pulls(self, trials, blur).step()
             trials[:, 0] = abs(trials[:, 0])
@@ -133,11 +133,6 @@ class FieldGuesser:
 
     def scanned(self, transitions: Array) -> Array:
         return self.points.sees(transitions, np.median(self.lines[:, 1]) / 2)
-
-
-def _ranks(costs: Array) -> Array:
-    """From 1, along the last axis. scipy.stats has this, but takes a second to load."""
-    return 1 + costs.argsort(kind="stable").argsort()
 
 
 class _Pulls:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -48,15 +49,15 @@ class Candidates:
             raise InputError("No sweep that was used fits this range and direction. Give a window.")
         return cls(sweeps)
 
-    @property
+    @cached_property
     def f0(self) -> Array:
         return np.concatenate([sweep.f0_mhz for sweep in self.sweeps])
 
-    @property
+    @cached_property
     def sweep_index(self) -> Array:
         return np.repeat(np.arange(len(self.sweeps)), [len(s.f0_mhz) for s in self.sweeps])
 
-    @property
+    @cached_property
     def windows(self) -> Array:
         return np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in self.sweeps])
 

@@ -91,8 +91,7 @@ class Knowledge:
     def draws(self) -> Array:
         """The best values, then others that the data allow. They are the same every time."""
         free = self.free
-        root = np.linalg.inv(np.linalg.qr(free.information, mode="r")).T
-        steps = np.random.default_rng(0).standard_normal((_PAIRS, len(root))) @ root
+        steps = np.random.default_rng(0).standard_normal((_PAIRS, len(free.free))) @ free.root
         # What the data leave open, such as the baseline of two points, says nothing of the lines.
         steps = steps.clip(-2, 2) @ free.sensitivity(free.values, free.free)
         moved = free.values + np.vstack([0 * steps[:1], steps, -steps])
