@@ -15,7 +15,9 @@ from esr_via_nmr.results.codec import decode
 SAVED = Path(__file__).parent / "saved"
 KINDS = ["fit", "posterior", "deconvolution", "field", "series"]
 FILES = {kind: kind for kind in KINDS} | {"pair": "fit", "tied": "fit", "powder": "field"}
-FILES |= {"plan": "plan", "crystal": "field"}  # From release 1.1.0.
+# From release 1.1.0. Each pair is named for the part of the model that it has.
+PAIRS = ["edges", "gain", "jitter", "wander", "correlated", "magnitudes", "nitrogen", "settling"]
+FILES |= {"plan": "plan", "crystal": "field"} | dict.fromkeys([*PAIRS, "calibrated"], "fit")
 
 
 def contains(whole, part):
@@ -40,7 +42,7 @@ def test_each_kind_reopens_whole(name, kind):
     plt.close(figure)
 
 
-@pytest.mark.parametrize("kind", ["fit", "posterior", "pair", "tied"])
+@pytest.mark.parametrize("kind", ["fit", "posterior", "pair", "tied", "calibrated", *PAIRS])
 def test_saved_fits_can_be_sampled(kind):
     result = esr.load_result(SAVED / f"v1_{kind}.json")
     posterior = esr.sample(result, seed=1, max_steps=40)
@@ -51,6 +53,27 @@ def test_saved_fits_can_be_sampled(kind):
     for parameter in result.model.parameters:
         if parameter.tie:
             assert posterior.samples[parameter.name].equals(posterior.samples[parameter.tie])
+    assert set(posterior.noise) == set(result.noise) or kind in ("fit", "posterior", "pair", "tied")
+
+
+@pytest.mark.parametrize("name", ["posterior", "pair", "calibrated", *PAIRS])
+def test_saved_fits_can_be_planned_from(name):
+    result = esr.load_result(SAVED / f"v1_{name}.json")
+    plan = esr.plan(result, "center_mhz", points=4)
+    center = max(result.lines, key=lambda line: line.weight.value).center_mhz
+    assert len(plan.to_frame()) == 4 and plan.expected.total < plan.present.total
+    assert plan.present.statistical == pytest.approx(center.stderr, rel=0.5)
+
+
+@pytest.mark.parametrize("name", PAIRS)
+def test_saved_pairs_calibrate(name):
+    path = SAVED / f"v1_{name}.json"
+    pair = esr.load_result(path)
+    result = esr.fit(pair.scans[0], calibration=path, nitrogen=pair.settings["nitrogen"])
+    center = result.lines[0].center_mhz
+    # Each pair was simulated at 3700 MHz, with a shift of 0.6 MHz.
+    assert center.value == pytest.approx(3700, abs=0.3) and center.model_error < 0.4
+    assert "one_direction" not in {caveat.code for caveat in result.warnings}
 
 
 @pytest.mark.parametrize(
