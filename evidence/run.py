@@ -14,7 +14,8 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
 STUDIES = (
-    "speed accuracy simulators noise least_squares sampling histograms fields planning measured"
+    "speed mixed blanks yardstick accuracy simulators noise least_squares sampling histograms "
+    "fields planning measured"
 )
 
 

@@ -80,12 +80,17 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     """Polish the fit, judge its residuals and find the intervals. `among` is as for `profile`."""
     if (freed := with_undershoot(trial)) is not trial:
         trial = improved(freed.settled(), [noise_terms])
-    optional, judged = trial.choices.optional_noise, trial.judged
+    if among is None and trial.judged.shapes is None:
+        # The errors must not depend on the way by which the search got here.
+        trial = trial.unfitted().fitted(FINE)
+    optional = trial.choices.optional_noise
+    judged = replace(trial.judged, noise=trial.judged.noise.with_best_floors(FINE))
     noise = trial.objective.model.noise
     # σ that is merely too small is reported as a misfit, with the factor on the errors.
     trusted = dict.fromkeys(compress(numbered("noise", len(noise.given)), noise.given), 1.0)
     trusted = trusted if "noise" in optional else {}
-    tolerance = FINE if among is None else CLOSE
+    shaped = judged.shapes is not None
+    tolerance = FINE if among is None and not shaped else CLOSE
     values = judged.noise.values | ({} if judged.noise.terms else trusted)
     best, following, converged = _polished(trial, values, tolerance)
     quality = quality_of(best)
@@ -98,17 +103,19 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     )
     if gross := left.misfit or judged.noise.at_limit():
         # Noise that took up the misfit would hide it.
-        values = trial.with_plain_noise().objective.named | trusted
-        best, following, converged = _polished(trial, values, tolerance)
+        best, following, converged = _polished(trial.with_plain_noise(), trusted, tolerance)
         quality = replace(quality_of(best), misfit=True)
     of_signal = slice(best.model.of_noise.start)
     check_bounds(best.parameters[of_signal], best.values[of_signal])
     found, optional = NoiseFit.of(best), optional - {"noise"}
     # The user's σ is believed where the data ask for nothing more, and a misfit is no noise.
-    certain = gross or (noise.given.all() and not found.terms and not judged.irregular)
+    certain = gross or shaped or (noise.given.all() and not found.terms and not judged.irregular)
     noises = Noises.around(found, () if certain else optional)
     statistical = replace(profile(best, quality, among), noises=noises, following=following)
     total = total_uncertainty(statistical, trial.edge_prior, trial.constraints)
+    if shaped and not gross:  # The errors allow for that, but it is still a misfit.
+        plain = quality_of(statistical.best.under(replace(best.scatter, shapes=None)))
+        quality = plain if plain.misfit else quality
     return Conclusion(statistical, total, quality, noises.estimates(), converged)
 
 
@@ -117,7 +124,8 @@ def _polished(
 ) -> tuple[Objective, Array | None, bool]:
     """The fit with the edges held, and the covariance that noise gives it while they are not."""
     start = trial.unfitted(noise).objective
-    best, converged = minimise(Objective(start.model, start.parameters), tolerance)
+    scatter = replace(start.model.scatter(start.values)[0], shapes=start.scatter.shapes)
+    best, converged = minimise(start.under(scatter), tolerance)
     held = with_edges_held(best)
     if held is best:
         return best, None, converged

@@ -15,7 +15,7 @@ from ..progress import working
 from ..results.fit import FitResult
 from ..results.records import Line
 from ..search.choices import Choices, Terms
-from ..search.lines import find_lines
+from ..search.lines import find_lines, other_reading
 from ..search.moves.lines import lines_of, with_lines
 from ..search.patterns import find_patterns
 from ..search.trial import Trial
@@ -109,11 +109,14 @@ def fit(
     conclusion = conclude(trial)
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
+    other = (
+        other_reading(trial) if found and lines is None and not choices.constraints.names else None
+    )
     return FitResult(
         lines=found,
         warnings=(
             *about_optimiser(conclusion.converged),
-            *about_fit(best, quality, found, parameters, choices.settings()),
+            *about_fit(best, quality, found, parameters, choices.settings(), other),
         ),
         quality=quality,
         parameters=parameters,
@@ -145,10 +148,9 @@ def _constrained(trial: Trial) -> Trial:
 
 def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
     best, model, estimates = conclusion.best, conclusion.best.model, conclusion.parameters
-    centers, _, areas = model.spectrum.lines(best.families)
-    if not len(centers):
+    parents = main_lines(*model.spectrum.lines(best.families), best.points.blur)
+    if not len(parents):
         return ()
-    parents = main_lines(centers, areas)
 
     def derived(values: Values) -> Array:
         centers, _, areas = model.spectrum.lines(values)

@@ -12,20 +12,21 @@ _SATELLITE_SHARE, _CROWDED_SHARE = 0.25, 0.05
 _SATELLITE_REACH_MHZ = 160.0
 
 
-def main_lines(centers: Array, areas: Array) -> Array:
+def main_lines(centers: Array, widths: Array, areas: Array, blur: float) -> Array:
     """For each line the index of its main line, which is its own unless it is a satellite.
 
-    A satellite has under a quarter of the area of a main line within 160 MHz. Among three strong
+    A satellite has under a quarter of the height of a main line within 160 MHz. Among three strong
     lines or more, weak lines are usually other NV axes. There a satellite must be under 5%.
+    Heights are those under the `blur` of the scans. By area, a broad hump could be a parent.
     Of several possible main lines, one with a matching satellite on its other side is preferred.
     """
-    parents = np.arange(len(centers))
-    crowded = np.sum(areas >= _SATELLITE_SHARE * areas.max(initial=0)) >= 3
+    parents, heights = np.arange(len(centers)), areas / np.hypot(widths, blur)
+    crowded = np.sum(heights >= _SATELLITE_SHARE * heights.max(initial=0)) >= 3
     share = _CROWDED_SHARE if crowded else _SATELLITE_SHARE
-    for index in np.argsort(-areas):
+    for index in np.argsort(-heights):
         offsets = centers[index] - centers
         possible = (parents == np.arange(len(centers))) & (abs(offsets) <= _SATELLITE_REACH_MHZ)
-        possible &= areas[index] < share * areas
+        possible &= heights[index] < share * heights
         paired = np.array([_has_partner(centers - c, areas, index) for c in centers])
         if (possible & paired).any():
             possible &= paired

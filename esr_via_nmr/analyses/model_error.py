@@ -52,7 +52,7 @@ def total_uncertainty(
     held = statistical.best
     if not held.points.windows or not held.model.spectrum.count:
         return None
-    free = solve(with_edges_free(held, np.sqrt(statistical.variance), prior, constraints), CLOSE)
+    free = with_edges_free(held, np.sqrt(statistical.variance), prior, constraints)
     # Widths that are not resolved. The spectrum's parameters have the same places in both models.
     curved = {
         i
@@ -61,13 +61,12 @@ def total_uncertainty(
     }
     # A shift that is not measured widens the line by its square, which no linear error shows.
     shifts = free.model.index["shift_mhz"].start + np.flatnonzero(~free.model.sweep.fits_shift)
-    return profile_along(
-        free,
-        sorted({*curved, *shifts[:1].tolist()} & set(free.free.tolist())),
-        1.0,
-        statistical.z,
-        quick=True,
-    )
+    walked = sorted(set(shifts[:1].tolist()) & set(free.free.tolist()))
+    # Its profile sets out from the fit itself. From a minimum further off, it may not find back.
+    start = free.changed(walked[0], fixed=True) if walked else free
+    free = free.at(solve(start, CLOSE).values)
+    indices = sorted({*walked, *curved} & set(free.free.tolist()))
+    return profile_along(free, indices, 1.0, statistical.z, quick=True)
 
 
 def with_model_error(estimate: Estimate, plain: Estimate, total: Estimate) -> Estimate:

@@ -46,6 +46,7 @@ def record_of(best: Objective, calibration: Prior | None) -> Model:
         getattr(spectrum, "nitrogen", 0),
         tuple(sorted(getattr(spectrum, "loose", ()))),
         calibration,
+        getattr(spectrum, "like_widths", False),
     )
 
 
@@ -86,7 +87,7 @@ def _spectrum(result: FitResult | FieldResult, saved: Model) -> Spectrum:
     count = sum(parameter.family == "amplitude" for parameter in saved.parameters)
     if isinstance(result, FitResult):
         shape = "pseudo-voigt" if saved.histogram else saved.shape
-        return FreeLines(count, shape, nitrogen=saved.nitrogen)
+        return FreeLines(count, shape, saved.nitrogen, saved.like_widths)
     shared: dict[str, Any] = {
         "assumed": assumptions_of(result),
         "loose": frozenset(saved.loose),

@@ -166,7 +166,7 @@ def _lines(
     centers, widths, areas = model.spectrum.lines(model.split(values))
     if not (count := centers.shape[-1]):
         return (), {}
-    parents = main_lines(*model.spectrum.lines(best.families)[::2])
+    parents = main_lines(*model.spectrum.lines(best.families), best.points.blur)
     derived = np.moveaxis(shares_and_offsets(centers, areas, parents), -1, 0)
     lines = assemble(
         [estimates[name] for name in numbered("center_mhz", count)],

@@ -39,8 +39,8 @@ class Solved:
 class Linearised:
     """level = that of `signal` + (δ − `position`) @ `slopes`, with standard normal priors on δ.
 
-    `moves` is what each δ does to the model's parameters, and `held` the whole cost of those
-    that press against a bound, and so have no δ.
+    `moves` is what each δ does to the model's parameters, and `held` the cost that no δ can
+    lower, such as that of parameters that press against a bound.
     """
 
     noise: Noise
@@ -52,37 +52,41 @@ class Linearised:
 
     @classmethod
     def of(cls, objective: Objective) -> "Linearised":
-        model, free, values = objective.model, objective.free, objective.families
+        """Around the present values of the free parameters."""
+        signal = objective.model.expected(objective.values, objective.responses)
+        whole = cls._in(objective, signal, np.ones(len(objective.free), dtype=bool))
+        solved = whole.solved(objective.scatter)
+        moved = objective.values + (solved.step - whole.position) @ whole.moves
+        inside = ((objective.lower <= moved) & (moved <= objective.upper))[objective.free]
+        if inside.all():
+            return whole
+        rest = cls._in(objective, signal, inside)
+        return replace(rest, held=rest.held + solved.occam - rest.solved(objective.scatter).occam)
+
+    @classmethod
+    def _in(cls, objective: Objective, signal: Signal, moving: Array) -> "Linearised":
+        """In those of the free parameters that are `moving`."""
+        model, index, values = objective.model, objective.free[moving], objective.families
         widths = np.concatenate(
             [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
         )
-        # Each row is what one δ does to the free parameters.
-        rows, position, known = (
-            np.diag(widths[free]),
-            np.zeros(len(free)),
-            objective.prior_slopes[free],
+        chain = objective.sensitivity(objective.values, index)
+        # The stated terms of the prior, then one for each parameter that has none of its own.
+        usual = (
+            ~objective.has_own_prior
+            * objective.scales
+            / np.maximum(widths, 1e-9 * objective.scales)
         )
-        if (stated := known.any(axis=1)).any():
-            basis, root = np.linalg.qr(known[stated].T)
-            rows[np.ix_(stated, stated)] = np.linalg.inv(root).T
-            position[stated] = objective.prior_residuals(objective.values) @ basis
-        rows /= objective.scales[free]
-        slopes, moves = (
-            rows @ objective.slopes,
-            rows @ objective.sensitivity(objective.values, free),
+        basis, root = np.linalg.qr(
+            np.vstack([(chain @ objective.prior_slopes).T, np.diag(usual[index])])
         )
-        signal = model.expected(objective.values, objective.responses)
-        whole = cls(model.noise, signal, slopes, position, moves)
-        solved = whole.solved(objective.scatter)
-        moved = objective.values + (solved.step - position) @ moves
-        # Under a joint prior no δ belongs to one parameter, so none can be left out.
-        joint = known[:, np.count_nonzero(known, axis=0) > 1].any(axis=1)
-        inside = ((objective.lower <= moved) & (moved <= objective.upper))[free] | joint
-        if inside.all():
-            return whole
-        rest = replace(whole, slopes=slopes[inside], position=position[inside], moves=moves[inside])
-        occam = solved.occam - rest.solved(objective.scatter).occam
-        return replace(rest, held=occam + np.sum(position[~inside] ** 2))
+        terms = objective.prior_residuals(objective.values)
+        # Each row is what one δ does to the parameters.
+        rows, position = np.linalg.inv(root).T, terms @ basis[: len(terms)]
+        held = float(terms @ terms - position @ position)
+        return cls(
+            model.noise, signal, rows @ objective.slopes[moving], position, rows @ chain, held
+        )
 
     def solved(self, scatter: Scatter) -> Solved:
         level = self.signal.level

@@ -22,8 +22,9 @@ Quantities = Callable[[Array], Array]
 
 # A parameter is profiled if a step of two standard errors is off by more than this many.
 _MOST_BENT = 0.5
-# Each path costs many fits. After a misfit, intervals are only a rough guide anyway.
-_MOST_PATHS, _MOST_PATHS_IN_MISFIT = 10, 2
+# Each path costs many fits. So few are taken after a misfit or for irregular lines, where intervals
+# are only a rough guide anyway, and for very many parameters.
+_MOST_PATHS, _MOST_ROUGH_PATHS, _MANY_PARAMETERS = 10, 2, 30
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,9 @@ def profile(best: Objective, quality: Quality, among: Collection[str] | None = N
     """
     variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
     z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
-    quick = among is not None or quality.misfit
-    return profile_along(best, _nonlinear(best, quality, among), variance, z, quick)
+    rough = quality.misfit or best.scatter.shapes is not None or len(best.free) > _MANY_PARAMETERS
+    indices = _nonlinear(best, variance, among, _MOST_ROUGH_PATHS if rough else _MOST_PATHS)
+    return profile_along(best, indices, variance, z, quick=among is not None or rough)
 
 
 def profile_along(
@@ -155,9 +157,11 @@ def profile_along(
     return Uncertainty(best, paths, variance, z)
 
 
-def _nonlinear(best: Objective, quality: Quality, among: Collection[str] | None) -> list[int]:
+def _nonlinear(
+    best: Objective, variance: float, among: Collection[str] | None, most: int
+) -> list[int]:
     """Those that are always profiled, then those along which χ² is least like a parabola."""
-    families, rest, variance = best.model.family_of, best, quality.error_scale**2
+    families, rest = best.model.family_of, best
     wanted = [i for i in best.free.tolist() if among is None or families[i].name in among]
     always = [index for index in wanted if families[index].profiled]
     for index in always:
@@ -172,7 +176,7 @@ def _nonlinear(best: Objective, quality: Quality, among: Collection[str] | None)
         rise = np.sqrt(np.maximum(chi2 - best.chi2, 0) / variance)
         bent[index] = np.inf if (inside != ends)[:, index].any() else abs(rise - 2).max()
     worst = sorted((index for index in bent if bent[index] > _MOST_BENT), key=lambda i: -bent[i])
-    return always + worst[: _MOST_PATHS_IN_MISFIT if quality.misfit else _MOST_PATHS]
+    return always + worst[:most]
 
 
 def _path(

@@ -104,7 +104,7 @@ class _Projected:
         flat = self._less_background(lines)
         flat = np.hstack([flat, objective.prior_slopes[self.amplitudes] * scales[:, None]])
         left = np.append(self._less_background(target), -objective.prior_residuals(values))
-        amplitudes = _non_negative_solution(flat.T, left)
+        amplitudes = non_negative_solution(flat.T, left)
         values[self.amplitudes] = amplitudes * scales
         values[self.background] = self._to_background @ (target - amplitudes @ lines)
         self._last = position.tobytes(), (values, left - amplitudes @ flat, flat[amplitudes > 0])
@@ -120,13 +120,14 @@ class _Projected:
         slopes = self.objective.scatter.slopes(
             self.objective.jacobian(values, self.searched), self._level
         )
-        known = self.objective.sensitivity(values, self.searched) @ self.objective.prior_slopes
+        chain = self.objective.sensitivity(values, self.searched)
+        known = chain @ self.objective.prior_jacobian(values)
         jacobian = np.hstack([self._less_background(slopes), known]).T
         span = np.linalg.qr(lines.T)[0]
         return span @ (span.T @ jacobian) - jacobian
 
 
-def _non_negative_solution(matrix: Array, target: Array) -> Array:
+def non_negative_solution(matrix: Array, target: Array) -> Array:
     """Least squares with every unknown 0 or more. Unknowns that the data barely see stay near 0."""
     count = matrix.shape[1]
     if not count:

@@ -7,7 +7,6 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
 from ..model import rice
@@ -22,14 +21,24 @@ from .objective import Objective
 PRICES = {
     "gain_noise": 6.0,
     "jitter_mhz": 7.0,
-    "gain_correlation": 1.0,
+    "gain_correlation": 5.0,
     "correlation": 7.0,
     "noise": 10.0,
 }
 CORRELATIONS = {"gain_correlation", "correlation"}
-_NEAR = 0.35
-# A gain that wanders by much more than is usual would let one line stand for any blend.
-_USUAL_WANDER, _WANDER_SPREAD, _MOST_WANDER = 0.08, 0.02, 0.15
+# Sizes up to these are usual: of the gain's noise, of its share that wanders, and of the jitter in
+# steps. Without a limit, such noise would let one line stand for any blend.
+_USUAL_GAIN, _USUAL_WANDER, _USUAL_JITTER = 0.1, 0.06, 0.5
+# For dips in a light level. A gain that varied more would show beside the lines too.
+_STEADY_GAIN = 0.025
+# Beyond the usual size, the prior falls as a log-normal of this spread.
+_EXCESS = 0.14
+# Further prices of a correlation: at ρ = 1, and from where it is about as long as the lines.
+_LONG_CORRELATION, _AS_LONG_AS_A_LINE = 16.0, 30.0
+# A gain that wanders by more than this is a misfit.
+_MOST_WANDER = 0.15
+# In the coordinates of a term.
+_STEPS = (0.35, 0.7, 1.4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +82,45 @@ class NoiseFit:
     @property
     def score(self) -> float:
         prices = sum(PRICES[name] for name in self.terms) + PRICES["noise"] * self.doubts_sigma
-        return self.deviance + prices
+        return self.deviance + prices + self._price_of_correlation
 
     @property
+    def _price_of_correlation(self) -> float:
+        """A long correlation can stand in for weak lines, and one as long as a line for any."""
+        if "correlation" not in self.terms:
+            return 0.0
+        rho, lines = self.values["correlation"], self.linear.signal.lines
+        # In points, and exact for a Gaussian.
+        fwhm = (
+            1.67 * np.linalg.norm(lines) / np.linalg.norm(np.diff(lines))
+            if np.ptp(lines)
+            else np.inf
+        )
+        return _LONG_CORRELATION * rho**2 + _AS_LONG_AS_A_LINE * min(1.5 / (1 - rho) / fwhm, 1) ** 2
+
+    @cached_property
     def deviance(self) -> float:
-        """With the prior on the sizes of the terms, which is flat but for a large wander."""
-        wander = self.values["gain_noise"] if "gain_correlation" in self.terms else 0
-        return self.solved.deviance + (max(wander - _USUAL_WANDER, 0) / _WANDER_SPREAD) ** 2
+        """With the prior on the sizes of the terms."""
+        return self.solved.deviance + self.excess
+
+    @property
+    def excess(self) -> float:
+        """−2 log of that prior. It is flat in the logarithm, and falls beyond the usual sizes."""
+        fitted = dict.fromkeys(TERMS.values(), 0.0) | {
+            name: self.values[name] for name in self.terms
+        }
+        points, (level, lines, _) = self.linear.noise.points, self.linear.signal
+        steady = not points.windows and abs(np.median(level - lines)) > abs(lines).max()
+        sizes = np.array(
+            [
+                fitted["gain_noise"] / (_STEADY_GAIN if steady else _USUAL_GAIN),
+                fitted["gain_noise"]
+                * np.sqrt(fitted["gain_correlation"] + fitted["correlation"])
+                / _USUAL_WANDER,
+                fitted["jitter_mhz"] / (_USUAL_JITTER * min(points.steps)),
+            ]
+        )
+        return float(np.sum(np.log(sizes.clip(1)) ** 2) / _EXCESS**2)
 
     def at_limit(self) -> bool:
         """Whether a term is as large as noise can be, and so stands for a misfit."""
@@ -110,32 +151,36 @@ class NoiseFit:
         return -np.log1p(-values) if name in CORRELATIONS else np.log(values.clip(1e-9))
 
     def _with_best(self, name: str) -> "NoiseFit":
+        """Downhill in growing steps, then to the bottom of a parabola through the best three."""
         here, low, high = self.coordinates(name)
-        tried = [self]
+        tried = {here: self}
 
-        def deviance(coordinate: float) -> float:
-            tried.append(self.at(name, coordinate))
-            return tried[-1].deviance
+        def visit(coordinate: float) -> None:
+            if (inside := float(np.clip(coordinate, low, high))) not in tried:
+                tried[inside] = self.at(name, inside)
 
-        # Mostly the best is close by, and a parabola finds it.
-        near = low < here - _NEAR and here + _NEAR < high
-        below, above = (
-            deviance(here + side * _NEAR) - self.deviance if near else 0 for side in (-1, 1)
-        )
-        if min(below, above) > 0:
-            deviance(here + _NEAR / 2 * (below - above) / (below + above))
-        else:
-            bounds = max(low, here - 1.5), min(high, here + 1.5)
-            minimize_scalar(deviance, bounds=bounds, options={"xatol": 0.1})
-        return min(tried, key=lambda fit: fit.deviance)
+        def best() -> float:
+            return min(tried, key=lambda coordinate: tried[coordinate].deviance)
 
-    def with_best_floors(self) -> "NoiseFit":
+        for step in _STEPS:
+            if (lowest := best()) == max(tried):
+                visit(lowest + step)
+            if best() == min(tried):
+                visit(best() - step)
+        places = sorted(tried)
+        if 0 < (index := places.index(best())) < len(places) - 1:
+            (a, b, c) = around = places[index - 1 : index + 2]
+            left, right = np.diff([tried[place].deviance for place in around]) / np.diff(around)
+            visit((a + b) / 2 - left / (right - left or 1) * (c - a) / 2)
+        return tried[best()]
+
+    def with_best_floors(self, tolerance: float = 1e-2) -> "NoiseFit":
         """Each floor is scaled until the residuals match the freedom that the fit leaves them."""
         fit = self
         for _ in range(10 if any(floor.free for floor in self._floors) else 0):
             values, pairs = fit.values, zip(fit._floors, fit._floor_ratios(), strict=True)
             floors = {p.name: np.clip(p.value * ratio, *p.bounds) for p, ratio in pairs if p.free}
-            if all(abs(value / values[name] - 1) < 3e-3 for name, value in floors.items()):
+            if all(abs(value / values[name] - 1) < tolerance for name, value in floors.items()):
                 break
             fit = fit._with(floors)
         return fit

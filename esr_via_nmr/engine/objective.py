@@ -51,6 +51,10 @@ class Objective:
         moved = (p if p.value == value else replace(p, value=value) for p, value in pairs)
         return Objective(self.model, moved, self.scatter)
 
+    def under(self, scatter: Scatter) -> "Objective":
+        """The objective with this noise held."""
+        return Objective(self.model, self.parameters, scatter)
+
     def changed(self, index: int, **changes: object) -> "Objective":
         """The objective with other settings for one parameter."""
         parameter = replace(self.parameters[index], **changes)  # type: ignore[arg-type]
@@ -96,7 +100,7 @@ class Objective:
         )
 
     @cached_property
-    def _prior(self) -> tuple[Array, Array]:
+    def _linear_prior(self) -> tuple[Array, Array]:
         """The terms of the parameters' own priors, the spectrum's and the sweep's."""
         names, by_name = self.model.names, {p.name: p for p in self.parameters}
         unit = dict(zip(names, np.eye(len(names)), strict=True))
@@ -110,13 +114,31 @@ class Objective:
         slopes = np.reshape([slope for slope, _ in terms], (-1, len(names))).T
         return slopes, np.array([offset for _, offset in terms])
 
-    @property
-    def prior_slopes(self) -> Array:
-        """d `prior_residuals` / d parameter, shape (parameters, terms of the prior)."""
-        return self._prior[0]
-
     def prior_residuals(self, values: Array) -> Array:
-        return values @ self._prior[0] - self._prior[1]
+        """The linear terms of the prior, then those of the spectrum's `likeness`."""
+        slopes, offsets = self._linear_prior
+        likeness = self.model.spectrum.likeness(self.model.split(values))
+        return np.concatenate([values @ slopes - offsets, likeness], axis=-1)
+
+    def prior_jacobian(self, values: Array) -> Array:
+        """d `prior_residuals` / d parameter, shape (parameters, terms of the prior)."""
+        count = self.model.index["amplitude"].stop
+        steps = 1e-6 * self.scales[:count, None]
+        nudged = values + np.vstack([np.zeros(len(values)), steps * np.eye(count, len(values))])
+        terms = self.model.spectrum.likeness(self.model.split(nudged))
+        slopes = np.zeros((len(values), terms.shape[1]))
+        slopes[:count] = (terms[1:] - terms[0]) / steps
+        return np.hstack([self._linear_prior[0], slopes])
+
+    @cached_property
+    def prior_slopes(self) -> Array:
+        """The `prior_jacobian` here."""
+        return self.prior_jacobian(self.values)
+
+    @property
+    def has_own_prior(self) -> Array:
+        """For each parameter, whether a stated prior replaces the width of its family's."""
+        return np.count_nonzero(self._linear_prior[0], axis=1) > 0
 
     @property
     def degrees_of_freedom(self) -> int:

@@ -1,14 +1,52 @@
 """Whether residuals are noise, and by how much to widen the errors if they are not."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..arrays import Array
 from ..model.scatter import Scatter
 from ..results.records import Quality
-from ..scans.noise import merge_repeats
+from ..scans.noise import merge_repeats, roughness
+from .objective import Objective
 
 _FALSE_ALARM = 1e-3
+# A run of points is off the curve if its mean is this many times what the scatter allows.
+_FAR_OFF = 5.0
+# As a share of the median height of the lines that are `_STRONG` beside the tallest.
+AS_TALL_AS_A_LINE, _STRONG = 0.35, 0.25
+
+
+class Miss(NamedTuple):
+    """Where a run of points is off the curve, and by what share of a line's `height`."""
+
+    height: float
+    frequency_mhz: float
+
+
+def worst_miss(objective: Objective) -> Miss:
+    """The tallest run that the scatter between neighbours cannot explain, whatever the noise."""
+    points, misses = objective.points, [Miss(0.0, 0.0)]
+    tallest = objective.families["amplitude"] * abs(objective.responses).max(axis=1)
+    for part, gain in zip(points.parts, objective.families["gain"], strict=True):
+        used, heights = objective.scatter.used[part], abs(objective.components[:, part]).max(axis=1)
+        f0, departures = points.f0[part][used], objective.departures[part][used]
+        if not heights.any() or len(np.unique(f0)) < 3:
+            continue
+        # A scan that holds only wings is judged by the lines of the others.
+        usual = max(
+            np.median(heights[heights > _STRONG * heights.max()]),
+            _STRONG * abs(gain) * tallest.max(),
+        )
+        squares = roughness(f0, departures) ** 2
+        for length in 3 * 2 ** np.arange(int(np.log2(len(f0) / 3))):
+            means = abs(ndimage.uniform_filter1d(departures, length, mode="constant"))
+            scatter = np.maximum(ndimage.uniform_filter1d(squares, 3 * length), squares.mean())
+            errors = np.sqrt(scatter / length)
+            means = (means - errors) * (means > _FAR_OFF * errors)
+            misses.append(Miss(means.max() / usual, f0[means.argmax()]))
+    return max(misses)
 
 
 def assess(scatter: Scatter, residuals: Array, lines: Array, parameters: float) -> Quality:

@@ -21,6 +21,7 @@ MAX_FIT_PEG_STRENGTH = 2.0**FIT_NUCLEI / 2
 _NODES = 28
 _NODE_STEP = np.log1p(MAX_FIT_PEG_STRENGTH) / (_NODES - 1)
 _WEAK_LIMIT = 1e-6
+_MANY = 1000
 # From the powers of x to the weights of four nodes at x = 0, 1, 2 and 3.
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
 
@@ -51,6 +52,15 @@ def normalised_response(
     against `first` and `last`. It is interpolated by cubics in log(1 + κ).
     """
     tables = _normalised_tables(positive_fraction)
+    if np.size(peg_strength) > 1 or np.size(first) < _MANY:
+        return _interpolated(tables, first, last, peg_strength)
+    # Most windows of a long scan hold nothing of a given line, and leave no polarization.
+    response, live = np.zeros(first.shape), first != last
+    response[live] = _interpolated(tables, first[live], last[live], np.ravel(peg_strength))
+    return response
+
+
+def _interpolated(tables: Array, first: Array, last: Array, peg_strength: Array) -> Array:
     flat, size = tables.ravel(), tables[0].size
     position = np.log1p(peg_strength) / _NODE_STEP
     node = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), _NODES - 4)

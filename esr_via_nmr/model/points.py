@@ -20,6 +20,8 @@ Range = tuple[float | str | None, float | str | None]
 
 # Two scans see the same lines if they share this much of the shorter one's range.
 _OVERLAP = 0.25
+# Frequencies within this share of their mean distance are repeats, read back from a counter.
+_REPEATED = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,8 +129,8 @@ class Points:
     @cached_property
     def steps(self) -> list[float]:
         """Each scan's frequency step; of an uneven one, that of its finer part."""
-        grids = (np.unique(self.scans[index].f0_mhz) for index in self.lenders)
-        return [float(np.quantile(np.diff(grid), 0.25)) for grid in grids]
+        gaps = (np.diff(np.unique(self.scans[index].f0_mhz)) for index in self.lenders)
+        return [float(np.quantile(gap[gap > _REPEATED * gap.mean()], 0.25)) for gap in gaps]
 
     @cached_property
     def blur(self) -> float:
@@ -201,6 +203,19 @@ class Points:
     @property
     def simulated(self) -> bool:
         return any(scan.simulated for scan in self.scans)
+
+    def averaged(self, factor: int) -> "Points":
+        """With the means of `factor` neighbours in place of the points of each long scan."""
+        scans = []
+        for scan in self.scans:
+            size = factor if len(scan.f0_mhz) >= self.per_scan else 1
+            columns = {
+                name: values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+                for name in ("f0_mhz", "signal", "window_mhz", "time")
+                if np.ndim(values := getattr(scan, name))
+            }
+            scans.append(replace(scan, sigma=None, quadrature=None, **columns))
+        return Points(tuple(scans))
 
     def finer(self, points: int = 800) -> "Points":
         """The same sweeps on even grids, for drawing smooth curves."""

@@ -27,6 +27,8 @@ class Scatter:
 
     For magnitudes, `floor` is σ of each quadrature, and a signal's `level` is its magnitude without
     noise. For signed data `floor` is None. With `all_linked`, the floor is correlated too.
+    The rows of `shapes` are no noise, but smooth departures of unknown size that a fit should
+    allow for. They enter `whiten` alone.
     """
 
     points: Points
@@ -36,6 +38,7 @@ class Scatter:
     rho: Array | float = 0.0
     floor: Array | None = None
     all_linked: bool = False
+    shapes: Array | None = None
 
     @cached_property
     def sigma(self) -> Array:
@@ -105,6 +108,22 @@ class Scatter:
 
     def whiten(self, rows: Array) -> Array:
         """Make the noise independent and of unit variance, along the last axis."""
+        whitened = self._whiten_noise(rows)
+        if self.shapes is None:
+            return whitened
+        axes, shrinking = self._shape_axes
+        return whitened - (whitened @ axes.T * shrinking) @ axes
+
+    @cached_property
+    def _shape_axes(self) -> tuple[Array, Array]:
+        """The principal axes of the whitened shapes, and the factor that takes each out in part."""
+        assert self.shapes is not None
+        rows = self._whiten_noise(self.shapes)
+        squares, turns = np.linalg.eigh(rows @ rows.T)
+        roots = np.sqrt(1 + squares.clip(0))
+        return turns.T @ rows, 1 / (roots * (1 + roots))
+
+    def _whiten_noise(self, rows: Array) -> Array:
         if self._factors is None or not rows.size:
             return rows * self.weights
         foretold, band, _ = self._factors

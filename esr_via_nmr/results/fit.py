@@ -22,6 +22,7 @@ class Model(Record):
     `noise` holds the noise's parameters. A user's own spectrum has the shape ``custom``, and its
     bin edges and weights in `histogram`. With a `peg_exponent`, κ goes as the window to minus that.
     `nitrogen` is a mass number or 0, and `loose` names the options of a field's fit that are free.
+    With `like_widths`, the lines' widths were fitted under the prior that they are alike.
     """
 
     shape: str
@@ -35,6 +36,7 @@ class Model(Record):
     nitrogen: int = 0
     loose: tuple[str, ...] = ()
     calibration: Prior | None = None
+    like_widths: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -10,6 +10,8 @@ Move = Callable[[Trial], Iterator[Trial]]
 # Smaller improvements are the optimiser's own scatter.
 _CLEARLY = 0.5
 _MOST_STEPS = 100
+# This only saves time. The moves seldom make up for a score that is so far behind.
+FAR_BEHIND = 60.0
 
 
 def improved(trial: Trial, moves: Sequence[Move]) -> Trial:

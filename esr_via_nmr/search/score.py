@@ -7,40 +7,31 @@ here are the prior odds against each optional part, in the same units.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Array
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
+from ..model.irregular import irregular_shapes
 from ..model.spectra.crystal import Crystal, state_of
 from ..model.spectra.free_lines import FreeLines
+from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import InField
-from ..model.spectra.lines import FWHM_PER_SIGMA
 from ..nv.geometry import Geometry
 from .choices import Choices
+from .line_prices import HUMP, LINE_IN_HUMP, price_of_lines
 
-LINE, FIRST_LINE = 12.0, -3.0
-# The lines of one sample, satellites too, tend to be within a factor `_ALIKE` in width.
-LIKE_WIDTH, _ALIKE = -10.5, 1.6
-# Users place their scans around their lines. Without this, lines at both ends can stand in for the
-# baseline, and outline a peak as the gap between them.
-LINE_ON_EDGE = 12.0
-# Lines that are not `RESOLVED`, in widths, form one hump. That is more likely one line with wings.
-LINE_IN_HUMP, RESOLVED = 40.0, 0.85
-# In a comb of one width, each further line has few places to be, and an area like its neighbours'.
-IN_COMB = -17.0
-# A very broad feature that is `_GENTLER` than the steepest line is background, and never a line.
-BACKGROUND_AS_LINE, _GENTLER = 1e9, 8.0
-SHAPE = {"gaussian": 0.0, "lorentzian": 7.0, "pseudo-voigt": 7.0}
+STRAY_LINE = 12.0
+# Any shape but the Gaussian. Without a sweep, power broadening makes it common.
+WINGS, UNSWEPT_WINGS = 7.0, 2.0
 BACKGROUND_TERM, SETTLING = 3.0, 8.0
 # Magnitudes seldom have a background of their own, and with one they can imitate signed data.
 BACKGROUND_IN_MAGNITUDE = 6.0
+# One that follows another costs half, since a glitch can last.
 WILD_POINT = 17.0
 # The plain board is the more precise where it is right, so the sweep's edges must be clear.
 EDGES = 7.0
-# No real line follows a textbook shape. One that is skewed or flat-topped by about `_IRREGULARITY`
-# of its height is a single line, and not two.
-IRREGULAR_LINES, _IRREGULARITY = 8.0, 0.05
+# No real line follows a textbook shape, but most are too noisy to show it.
+IRREGULAR_LINES = 8.0
 # For each option of a spectrum in a field that is loose. Every diamond has satellites.
 LOOSE = {
     "splitting": 6.0,
@@ -70,21 +61,30 @@ _SATELLITE_HEIGHT, _SATELLITE_REACH_MHZ, _SATELLITE_REACH_PER_WIDTH = 0.35, 8.0,
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The `price` of a model's parts, its best `noise`, and whether its lines are `irregular`."""
+    """The `price` of a model's parts, its `noise`, and whether its lines are `irregular`.
+
+    A fit then allows for their `shapes`.
+    """
 
     price: float
     noise: NoiseFit
-    irregular: bool
+    irregular: bool = False
+    shapes: Array | None = None
 
     @property
     def total(self) -> float:
         return self.noise.score + self.price + (IRREGULAR_LINES if self.irregular else 0)
 
 
-def scores(objective: Objective, choices: Choices) -> list[Score]:
+def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score]:
     """With lines of the exact shape, and with irregular ones if that could be better."""
-    exact = Score(_price(objective, choices), NoiseFit.of(objective).tuned(), False)
-    linear, ripples = exact.noise.linear, _irregularities(objective)
+    price = _price(objective, choices) + _price_of_clipped(objective, clipped)
+    exact = Score(price, NoiseFit.of(objective).with_best_floors())
+    centers, widths, _ = objective.model.spectrum.lines(objective.families)
+    ripples = irregular_shapes(
+        objective.points, centers, widths, objective.components[: len(centers)]
+    )
+    linear = exact.noise.linear
     # Ripples that are lost in the noise would only cost time.
     ripples = ripples[np.sum((ripples * objective.scatter.weights) ** 2, axis=1) > 1]
     if not len(ripples):
@@ -99,7 +99,15 @@ def scores(objective: Objective, choices: Choices) -> list[Score]:
     )
     if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
         return [exact]
-    return [exact, Score(exact.price, loose.tuned(), True)]
+    # Rice's likelihood is taken at the fitted level, which must therefore stay close to the data.
+    shapes = None if objective.model.noise.magnitudes else ripples
+    return [exact, Score(exact.price, loose.with_best_floors(), True, shapes)]
+
+
+def _price_of_clipped(objective: Objective, clipped: Array) -> float:
+    """Clipped points are not fitted, but they do say that the signal was at least that far out."""
+    short = objective.departures * np.sign(objective.points.centered) / objective.scatter.sigma
+    return float(np.minimum(short[clipped].clip(0) ** 2, WILD_POINT).sum())
 
 
 def _price(objective: Objective, choices: Choices) -> float:
@@ -109,12 +117,12 @@ def _price(objective: Objective, choices: Choices) -> float:
         + EDGES * structure.edges
         + SETTLING * structure.settles
         + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
-        + WILD_POINT * np.sum(~model.noise.used)
+        + WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
     )
+    if getattr(model.spectrum, "shape", "gaussian") != "gaussian":
+        price += WINGS if objective.points.windows else UNSWEPT_WINGS
     if isinstance(model.spectrum, FreeLines):
-        price += _price_of_lines(objective, model.spectrum)
-        if choices.baseline_order is None and is_background(objective).any():
-            price += BACKGROUND_AS_LINE
+        price += price_of_lines(objective, choices.baseline_order is None)
     if isinstance(model.spectrum, InField):
         price += sum(LOOSE[option] for option in model.spectrum.loose)
     if isinstance(model.spectrum, Crystal):
@@ -123,7 +131,7 @@ def _price(objective: Objective, choices: Choices) -> float:
 
 
 def _price_of_crystal(objective: Objective, crystal: Crystal) -> float:
-    price, own = SHAPE[crystal.shape] + NITROGEN * bool(crystal.nitrogen), crystal.transitions
+    price, own = NITROGEN * bool(crystal.nitrogen), crystal.transitions
     centers, widths, areas = crystal.lines(objective.families)
     scanned = objective.points.sees(centers, widths.min() / 2)
     price += float(price_of_unscanned(crystal.geometry, scanned[:own]))
@@ -135,9 +143,11 @@ def _price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     gaps = abs(centers[:, None] - centers[:own])
     satellites = like_satellites(crystal.geometry, state_of(objective.families), lines)
     satellites |= ~tall(lines) & (gaps.min(axis=1) < OUTER_SHELLS_MHZ)
-    prices = np.where(satellites, STRAY_SATELLITE, LINE + STRAY_AREA * areas / (areas.sum() or 1))
+    prices = np.where(
+        satellites, STRAY_SATELLITE, STRAY_LINE + STRAY_AREA * areas / (areas.sum() or 1)
+    )
     apart = np.min(2 * gaps / (widths[:, None] + widths[:own]), axis=1)
-    prices += np.interp(apart, [0.4, RESOLVED], [LINE_IN_HUMP, 0])
+    prices += np.interp(apart, HUMP, [LINE_IN_HUMP, 0])
     return price + prices[own:].sum()
 
 
@@ -169,62 +179,3 @@ def like_satellites(geometry: Geometry, state: Array, lines: Array) -> Array:
     centers, widths, _ = lines.T
     gaps = abs(geometry.nearest_satellites(state, centers)[0] - centers)
     return ~tall(lines) & (gaps < _SATELLITE_REACH_MHZ + _SATELLITE_REACH_PER_WIDTH * widths)
-
-
-def _price_of_lines(objective: Objective, spectrum: FreeLines) -> float:
-    centers, widths, areas = spectrum.lines(objective.families)
-    prices = LINE + LINE_ON_EDGE * on_edge(objective)
-    if len(areas) > 1:
-        apart = separations(centers, widths, areas)
-        prices += np.interp(apart, [0.4, RESOLVED], [LINE_IN_HUMP, 0])
-        discounts = LIKE_WIDTH * np.exp(
-            -((np.log(widths / widths[areas.argmax()]) / np.log(_ALIKE)) ** 2) / 2
-        )
-        for comb in spectrum.combs_of(np.transpose([centers, widths])):
-            discounts[comb] = IN_COMB * (areas[comb] > np.median(areas[comb]) / _ALIKE)
-        prices += np.where((apart > RESOLVED) & (apart < np.inf), discounts, 0)
-    return float(prices.sum() + FIRST_LINE * bool(len(areas)) + SHAPE[spectrum.shape])
-
-
-def separations(centers: Array, widths: Array, areas: Array) -> Array:
-    """How far each line is from the nearest stronger one, in their mean width."""
-    rank = areas.argsort().argsort()
-    apart = 2 * abs(centers[:, None] - centers) / (widths[:, None] + widths)
-    return np.where(rank[:, None] < rank, apart, np.inf).min(axis=1, initial=np.inf)
-
-
-def on_edge(objective: Objective) -> Array:
-    """For each component, whether it is still at half its height where the scans end."""
-    f0, responses = objective.points.f0, abs(objective.responses)
-    ends = (f0 == f0.min()) | (f0 == f0.max())
-    return responses[:, ends].max(axis=1) > responses.max(axis=1) / 2
-
-
-def is_background(objective: Objective) -> Array:
-    """For each line, whether it spans a good part of the scan and is far gentler than another."""
-    points = objective.points
-    _, widths, _ = objective.model.spectrum.lines(objective.families)
-    slopes = abs(objective.components[: len(widths)]).max(axis=1) / np.hypot(widths, points.blur)
-    broad = widths > np.ptp(points.f0) / 6
-    # Each line against each other one.
-    dwarfed = (_GENTLER * slopes[:, None] < slopes) & (widths[:, None] > _GENTLER / 2 * widths)
-    return broad & dwarfed.any(axis=1)
-
-
-def _irregularities(objective: Objective) -> Array:
-    """What each line would add to the signal by Hermite terms of orders 3 to 9 in its shape."""
-    model, points = objective.model, objective.points
-    centers, widths, areas = (row[:, None] for row in model.spectrum.lines(objective.families))
-    sigma = widths / FWHM_PER_SIGMA
-    # A narrow window stands in for none.
-    half = np.where(points.window > 0, points.window, 0.1 * sigma) / 2
-    x = (points.f0 - centers + np.array([-half, half])) / sigma
-    terms = [np.exp(-x * x / 2), x * np.exp(-x * x / 2)]
-    for order in range(1, 8):
-        terms.append(x * terms[-1] - order * terms[-2])
-    size = areas * model.readout.gain(objective.families) / np.where(points.window > 0, 1, 2 * half)
-    norms = np.sqrt(2 * np.pi * special.factorial(np.arange(3, 10))) * np.array(
-        [1, 1, 1, 1, 1.5, 2, 3]
-    )
-    rows = [(high - low) * size / norm for (low, high), norm in zip(terms[2:], norms, strict=True)]
-    return _IRREGULARITY * np.concatenate(rows)

@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
-from ..engine.least_squares import solve
+from ..engine.least_squares import ROUGH, solve
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..model.constraints import Constraints
@@ -44,7 +42,9 @@ class Trial:
             edges=choices.has_edges,
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )
-        floors = np.where(noise.given, 1, noise.rough_floors(points.signal))
+        floors = noise.rough_floors(points.signal)
+        # A σ that is far too small would make lines of the noise.
+        floors[noise.given & ((floors < 2) | ("noise" not in choices.optional_noise))] = 1
         start = by_number("noise", floors)
         start |= choices.noise_start(points)
         start |= dict(zip(prior.names, prior.mean.tolist(), strict=True)) if prior else {}
@@ -65,7 +65,7 @@ class Trial:
 
     @cached_property
     def scores(self) -> list[Score]:
-        return scores(self.objective, self.choices)
+        return scores(self.objective, self.choices, self.clipped)
 
     @property
     def judged(self) -> Score:
@@ -79,7 +79,7 @@ class Trial:
         self, start: Start | None = None, used: Array | None = None, **structure: Any
     ) -> "Trial":
         """From here, with other starting values, other points in use or another structure."""
-        trial = self.with_noise(self.judged.noise) if self.is_fitted else self
+        trial = self.with_noise(self.judged.noise, self.judged.shapes) if self.is_fitted else self
         return trial._rebuilt(start, used, **structure)
 
     def _rebuilt(self, start: Start | None, used: Array | None, **structure: Any) -> "Trial":
@@ -101,13 +101,15 @@ class Trial:
             self.points, abs(self.objective.families["shift_mhz"]).max(initial=0)
         )
 
-    def with_noise(self, noise: NoiseFit) -> "Trial":
-        """Not yet fitted, with this noise."""
+    def with_noise(self, noise: NoiseFit, shapes: Array | None = None) -> "Trial":
+        """Not yet fitted, with this noise and these irregular shapes."""
         objective = self.objective
         parameters = *objective.parameters, *noise.parameters.values()
         return replace(
             self,
-            objective=Objective(objective.model, parameters, noise.solved.scatter),
+            objective=Objective(
+                objective.model, parameters, replace(noise.solved.scatter, shapes=shapes)
+            ),
             is_fitted=False,
         )
 
@@ -128,8 +130,8 @@ class Trial:
         )
         return replace(self, objective=objective, is_fitted=False)
 
-    def fitted(self) -> "Trial":
-        return replace(self, objective=solve(self.objective), is_fitted=True)
+    def fitted(self, tolerance: float = ROUGH) -> "Trial":
+        return replace(self, objective=solve(self.objective, tolerance), is_fitted=True)
 
     def refit(
         self, start: Start | None = None, used: Array | None = None, **structure: Any
@@ -140,9 +142,11 @@ class Trial:
         """Fit and noise depend on each other. Alternate until they agree."""
         trial = self
         for _ in range(4):
-            if trial.judged.noise.solved.scatter.resembles(trial.objective.scatter):
+            noise, held = trial.judged.noise.tuned(), trial.objective.scatter
+            same_shapes = (trial.judged.shapes is None) == (held.shapes is None)
+            if same_shapes and noise.solved.scatter.resembles(held):
                 break
-            trial = trial.refit()
+            trial = trial.with_noise(noise, trial.judged.shapes).fitted()
         return trial.refit(prior=trial.edge_prior) if trial.structure.edges else trial
 
 

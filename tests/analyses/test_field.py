@@ -139,6 +139,7 @@ def test_satellites_that_are_not_quite_the_models_do_no_harm(example_fit):
     assert not result.warnings and holds(result.field_mt, 33.6, 1)
 
 
+@pytest.mark.slow
 def test_satellites_tell_which_axis_a_line_belongs_to():
     span = 3600, 3800
     assert len(fields(esr.estimate_field(odmr(3703.7, span=span), "111"))) > 1
@@ -247,6 +248,7 @@ def test_strain_that_they_show_is_fitted():
         ((-66, -30, 47, 64), (0.1, 0.05, 0.08, 0.1)),
     ],
 )
+@pytest.mark.slow
 def test_satellites_at_low_field_are_no_nv_axes(places, areas):
     centers = 2870 + np.array([-12, 12, *places])
     scan = odmr(centers, np.array([1, 1, *areas]), 11, (2750, 2990), 0.007)

@@ -38,6 +38,7 @@ def test_odmr_lines_and_their_field(measured, name):
     assert field.splitting_mhz.value == pytest.approx(2873.5, abs=1) and not field.alternatives
 
 
+@pytest.mark.slow
 def test_a_stray_line_leaves_a_measured_field_alone(measured):
     (scan,) = esr.read_scans(measured / "nvsim" / "coil_row39.csv", window_mhz=0)
     stray = 0.5 * scan.signal.max() * np.exp(-(((scan.f0_mhz - 2760) / 6) ** 2))
@@ -53,8 +54,10 @@ def test_a_stray_line_leaves_a_measured_field_alone(measured):
 @pytest.mark.slow
 def test_satellites_beside_a_clipped_line(measured, name, expected):
     result = fitted(measured / "nvsim" / f"{name}.csv")
-    assert [line.role for line in result.lines] == ["satellite", "main", "satellite"]
-    assert [line.center_mhz.value for line in result.lines[::2]] == pytest.approx(expected, abs=2)
+    # coil_row70 also has four points at 3416 MHz that are three to five times the noise.
+    lines = [line for line in result.lines if abs(line.center_mhz.value - 3416) > 3]
+    assert [line.role for line in lines] == ["satellite", "main", "satellite"]
+    assert [line.center_mhz.value for line in lines[::2]] == pytest.approx(expected, abs=2)
     assert "clipped" in {caveat.code for caveat in result.warnings}
 
 

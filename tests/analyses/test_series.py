@@ -73,6 +73,7 @@ class Fatal(str):
 
 
 @pytest.mark.parametrize("own_pool", [False, True])
+@pytest.mark.slow
 def test_a_dead_worker_costs_only_its_own_row(scans, own_pool):
     sources = [scans[0], Fatal("fatal.csv"), *scans]
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -66,6 +66,7 @@ def test_saved_fits_can_be_planned_from(name):
 
 
 @pytest.mark.parametrize("name", PAIRS)
+@pytest.mark.slow
 def test_saved_pairs_calibrate(name):
     path = SAVED / f"v1_{name}.json"
     pair = esr.load_result(path)

@@ -20,6 +20,8 @@ from ...search.choices import MAX_LINES
 
 # It costs a line 1.5% of its height.
 _PHASE_TURN_DEG = 10.0
+# The share of a scan that may be settling, at either end.
+_SETTLING = 0.04
 # The upper line at 150 mT, well past the level crossing.
 _HIGHEST_SWEPT_MHZ = 7000.0
 # Under the lower NV line at 100 mT, and over the ESR frequency in any magnet.
@@ -117,12 +119,14 @@ def about_quality(
     """Signs that the model does not describe the points. A `doubtful` fit is looked at harder."""
     points = scatter.points
     noise, level, fitted = Noise(points, scatter.used), fitted, scatter.mean(fitted)
+    settled = scatter.used & _is_settled(points)
     rough = noise.rough(points.signal - fitted)
     # Correlated noise makes lobes too, which neighbouring points do not show.
     typical = SIGMA_PER_MAD * np.median(abs(points.signal - fitted))
     sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
-    if _has_opposite_lobe(points, fitted, noise.used / rough, gains) or (
-        (quality.misfit or doubtful or scatter.all_linked) and _swings_both_ways(noise, sigma)
+    if _has_opposite_lobe(points, fitted, settled / rough, gains) or (
+        (quality.misfit or doubtful or scatter.all_linked)
+        and _swings_both_ways(noise, settled, sigma)
     ):
         yield Caveat(
             "both_signs",
@@ -131,7 +135,7 @@ def about_quality(
             "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these "
             "numbers.",
         )
-    if points.signal.min() >= 0 and (notches := _notches(points, scatter.used, rough)):
+    if points.signal.min() >= 0 and not points.windows and (notches := _notches(points, rough)):
         yield Caveat(
             "derivative",
             f"The signal has a sharp notch between two like lobes at {listed(notches)}, as the "
@@ -143,7 +147,7 @@ def about_quality(
             "misfit",
             "The model does not describe the data within their noise: the residuals are "
             f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
-            f"by a factor of {quality.error_scale:.1f}, and may still be too small. Look at the "
+            "for that, and may still be too small. Look at the "
             "residuals, and check σ, the window and the number of lines."
             + (" Scans of different spectra need --each." if len(points.scans) > 1 else ""),
         )
@@ -156,6 +160,13 @@ def about_quality(
         )
 
 
+def _is_settled(points: Points) -> Array:
+    """All but the first and the last few points of each scan, which may be off to either side."""
+    counts = np.bincount(points.scan_index)[points.scan_index]
+    place = points.rank - np.array([part.start for part in points.parts])[points.scan_index]
+    return np.minimum(place, counts - 1 - place) >= np.floor(_SETTLING * counts)
+
+
 def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Array) -> bool:
     """The data must show it too, since any gross misfit leaves residuals of both signs."""
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
@@ -166,11 +177,11 @@ def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Arr
     )
 
 
-def _notches(points: Points, used: Array, sigma: Array) -> list[float]:
+def _notches(points: Points, sigma: Array) -> list[float]:
     """Where the signal turns round in a V near zero. Between two true lines it turns in a U."""
     found = []
     for part in points.parts:
-        f0, signal, _ = merge_repeats(points.f0[part][used[part]], points.signal[part][used[part]])
+        f0, signal, _ = merge_repeats(points.f0[part], points.signal[part])
         tops = _tops(signal, max(0.3 * signal.max(), 8 * np.median(sigma[part])))
         for left, right in pairwise(tops):
             place, lower, higher = (
@@ -181,32 +192,37 @@ def _notches(points: Points, used: Array, sigma: Array) -> list[float]:
                 signal[place] < 0.25 * lower
                 and lower > 0.4 * higher
                 and min(place - left, right - place) >= 3
+                and signal[place - 1 : place + 2].sum() < 1.5 * lower  # It is no failed shot.
             ):
-                # A third of the way to the top, a V has risen by half and a U by a quarter.
+                # A third of the way to the top, a V has risen by a third and a U by a sixth.
                 flanks = [
-                    np.interp(f0[place] + np.array([0.25, 0.4]) * (f0[top] - f0[place]), f0, signal)
-                    / signal[top]
-                    for top in (left, right)
+                    _rise(f0[side], signal[side])
+                    for side in (np.arange(place, left - 1, -1), np.arange(place, right + 1))
                 ]
                 valley = signal[place] / lower
-                if (np.mean(flanks) - valley) / (1 - valley) > 0.36:
+                if (np.mean(flanks) - valley) / (1 - valley) > 0.27:
                     found.append(f0[place])
     return found
 
 
-def _swings_both_ways(noise: Noise, sigma: Array) -> bool:
+def _rise(f0: Array, flank: Array) -> float:
+    """The share of its height that a flank has a third of the way up. A flat top does not count."""
+    shares, distances = np.maximum.accumulate(flank / flank[-1]), abs(f0 - f0[0])
+    return float(np.interp(np.interp(0.85, shares, distances) / 3, distances, flank / flank[-1]))
+
+
+def _swings_both_ways(noise: Noise, settled: Array, sigma: Array) -> bool:
     """Whether a scan goes well above and well below the level of both its ends, or of zero."""
     for part in noise.points.parts:
         signal = noise.points.signal[part][noise.used[part]]
+        inner = noise.points.signal[part][settled[part]]
         count = max(len(signal) // 30, 1)
         ends = np.median(signal[:count]), np.median(signal[-count:])
         margin = max(0.2 * np.ptp(signal), 6 * np.median(sigma[part]))
         levels = [(min(ends), max(ends))]
         if np.mean(np.abs(signal - np.median(signal)) < 0.05 * np.ptp(signal)) < 0.2:
             levels.append((0, 0))  # It rests on no baseline of its own.
-        if any(
-            signal.max() > high + margin and signal.min() < low - margin for low, high in levels
-        ):
+        if any(inner.max() > high + margin and inner.min() < low - margin for low, high in levels):
             return True
     return False
 

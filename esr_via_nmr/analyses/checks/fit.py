@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...engine.objective import Objective
-from ...model.spectra.free_lines import FEWEST_IN_COMB, blends
+from ...model.spectra.free_lines import blends
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
 from .data import about_data, about_quality
-from .lines import about_lines, about_shift
+from .lines import about_lines, about_shift, about_strongest
+from .picture import about_artefacts, about_curve
 
-# Measured lines of the right number miss by less than this factor on the errors.
-_GROSS_MISFIT = 3.0
+# A hump of so many lines may be any shape at all.
+_MANY_LINES = 4
 # In standard errors. Chance gives that once in 8,000 fits.
 _CLEAR_DRIFT = 4.0
 
@@ -23,16 +25,20 @@ def about_fit(
     lines: tuple[Line, ...],
     parameters: Mapping[str, Estimate],
     settings: Mapping[str, Any],
+    other_centers: Array | None = None,
 ) -> Iterator[Caveat]:
-    """For any spectrum, the gravest first."""
+    """For any spectrum, the gravest first. `other_centers` are those of a count that fits too."""
     has_signal = bool(best.model.spectrum.count)
-    of_lines = list(about_lines(best.points, lines)) if lines or not has_signal else []
+    of_lines = (
+        list(about_lines(best.points, lines, other_centers)) if lines or not has_signal else []
+    )
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
     yield from about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
-    # One skewed line can pass for two, but with a misfit besides, any number would do as well.
+    missed = [*about_curve(best), *(about_artefacts(best) if lines else ())]
+    yield from missed
+    yield from about_strongest(best, lines) if lines else ()
     crowded = any(caveat.code in ("blend", "weak_line") for caveat in of_lines)
-    gross = quality.misfit and quality.error_scale > _GROSS_MISFIT
-    if settings.get("lines") is None and ((crowded and gross) or _trace_one_shape(lines)):
+    if settings.get("lines") is None and ((crowded and missed) or _trace_one_shape(lines)):
         yield Caveat(
             "arbitrary_lines",
             "The lines overlap or are weak, and only outline a shape that is not made of such "
@@ -48,11 +54,10 @@ def about_fit(
 
 def _trace_one_shape(lines: tuple[Line, ...]) -> bool:
     """Whether many lines overlap, and the data cannot tell the weight of some from zero."""
+    lines = tuple(line for line in lines if line.role == "main")
     shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
     runs = ([lines[index].weight for index in run] for run in blends(shapes))
-    return any(
-        len(run) >= FEWEST_IN_COMB and any(w.value < 2 * w.stderr for w in run) for run in runs
-    )
+    return any(len(run) >= _MANY_LINES and any(w.value < 2 * w.stderr for w in run) for run in runs)
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ...arrays import Array
+from ...engine.objective import Objective
 from ...model.points import Points
 from ...model.spectra.free_lines import blends
 from ...results.records import Caveat, Estimate, Line
@@ -12,9 +14,16 @@ from .data import listed
 NARROW_LINE_MHZ = 8.0
 # Simulated sweeps that keep their plateau shift by less than this.
 _MOST_SHIFT_MHZ = 4.5
+# A hump that runs off the scan and is wider than this share of it could be any smooth drift.
+_BROAD = 1 / 3
+# Points below this share of a line's height say little of it.
+_FOOT = 1 / 8
 
 
-def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
+def about_lines(
+    points: Points, lines: Sequence[Line], other_centers: Array | None = None
+) -> Iterator[Caveat]:
+    """`other_centers` are those under another count of lines that fits nearly as well."""
     if not lines:
         yield Caveat(
             "no_line",
@@ -39,17 +48,7 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
             f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, "
             "or not separable from a neighbour. Try fewer lines.",
         )
-    shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
-    groups = [shapes[blend].T for blend in blends(shapes) if len(blend) > 1]
-    if close := [
-        listed(sorted(c)) for c, widths in groups if len(c) > 2 or np.ptp(c) <= widths.mean()
-    ]:
-        yield Caveat(
-            "blend",
-            f"The lines at {' and those at '.join(close)} overlap, and a "
-            "different number of lines may describe them as well. The errors assume this number. "
-            "Set it if you know it, or use deconvolve, which assumes none.",
-        )
+    yield from _about_count(lines, other_centers)
     main = [line for line in lines if line.role == "main"]
     if points.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):
         yield Caveat(
@@ -57,6 +56,72 @@ def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
             f"The line at {listed([x.center_mhz.value for x in narrow])} is under 8 MHz wide, near "
             "the 13C couplings, where the model is least exact. Its model error allows for that.",
         )
+
+
+def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator[Caveat]:
+    shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
+    groups = [shapes[blend].T for blend in blends(shapes) if len(blend) > 1]
+    close = [listed(sorted(c)) for c, widths in groups if len(c) > 2 or np.ptp(c) <= widths.mean()]
+    if other_centers is not None:
+        doubt = (
+            f"A count of {len(other_centers)}, with centres at {listed(other_centers)}, describes "
+            "the data nearly as well."
+        )
+    elif close:
+        doubt = (
+            f"The lines at {' and those at '.join(close)} overlap, and a different number of "
+            "lines may describe them as well."
+        )
+    else:
+        return
+    yield Caveat(
+        "blend",
+        f"{doubt} The errors assume the {len(lines)} shown. Set the number of lines if you know "
+        "it, or use deconvolve, which assumes none.",
+    )
+
+
+def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
+    """Whether the data pin down the line that stands out most. All the weights rest on it."""
+    points, shapes = best.points, abs(best.components) * best.scatter.weights
+    index = np.sum(shapes**2, axis=1).argmax()
+    center, area = (best.families[name][index] for name in ("center_mhz", "amplitude"))
+    line = min(lines, key=lambda line: abs(line.center_mhz.value - center))
+    fwhm, blur = line.fwhm_mhz, points.blur
+    variance = best.covariance.diagonal()[best.model.index["amplitude"]][index]
+    is_inside = points.f0.min() < center < points.f0.max()
+    carrying = np.sum(shapes[index] > _FOOT * shapes[index].max())
+    main = [other for other in lines if other.role == "main" or other is line]
+    rows = np.array([(other.center_mhz.value, other.fwhm_mhz.value) for other in main])
+    hump = next(run for run in blends(rows) if main.index(line) in run)
+    is_broad = np.ptp(rows[hump, 0]) + fwhm.value > _BROAD * np.ptp(points.f0)
+    if any(_runs_off(points, main[i]) for i in hump) and (is_broad or not is_inside):
+        reason, remedy = "comes back to no baseline, and may be a drift", "Scan a wider range"
+    elif area < 2 * np.sqrt(variance) or line.center_mhz.stderr > np.hypot(fwhm.value, blur) / 2:
+        reason, remedy = "has a weight or a place that the data leave open", "Average for longer"
+    elif len(lines) == 1 and carrying <= 2 and fwhm.ci95[1] < 2 * blur:
+        reason, remedy = "rests on two points, and may be a glitch", "Repeat it with finer steps"
+    elif _is_in_one_repeat(best):
+        reason, remedy = "is missing from a repeat of its sweep", "Repeat it once more"
+    else:
+        return
+    yield Caveat(
+        "undetermined_line",
+        f"The strongest line, at {center:.1f} MHz, {reason}. Do not use these numbers. {remedy}.",
+    )
+
+
+def _is_in_one_repeat(best: Objective) -> bool:
+    """Whether each repeat of the clearest scan would have shown the lines, and does not."""
+    repeats = [
+        i for i, leader in best.model.readout.repeats.items() if leader == best.points.reference
+    ]
+    gains = abs(best.families["gain"][repeats])
+    errors = np.sqrt(best.covariance.diagonal()[best.model.index["gain"]][repeats])
+    # Scans may be in different units, so gains count in those of their noise.
+    floors = best.points.by_scan(best.scatter.sigma) / best.points.by_scan(best.scatter.sigma > 0)
+    expected = floors[repeats] / floors[best.points.reference]
+    return bool(repeats) and bool(np.all((gains < 3 * errors) & (gains + 3 * errors < expected)))
 
 
 def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:

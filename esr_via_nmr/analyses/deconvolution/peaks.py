@@ -30,7 +30,7 @@ def read_lines(grid: Grid, best: Array, draws: Array, resolution: float) -> tupl
     places[1:] += 0.1 * slips[0]
     widths[1:] = abs(widths[1:] + 0.5 * slips[1])
     centers, widths = grid.middles[0] + (places - 1) * grid.width, widths * grid.width
-    parents = main_lines(centers[0], areas[0])
+    parents = main_lines(centers[0], widths[0], areas[0], resolution)
     fwhms = _estimates(widths)
     limits = [max(e.ci95[1], resolution) if e.value < 1.3 * resolution else None for e in fwhms]
     derived = _estimates(shares_and_offsets(centers, areas, parents))

@@ -40,7 +40,7 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
             f"There is no goal {name!r} here. Use one of {', '.join(GOALS)}, or the name of a "
             f"parameter: {', '.join(model.names[index] for index in fit.free)}."
         )
-    parents, numbers = main_lines(centers, areas), np.arange(len(centers))
+    parents, numbers = main_lines(centers, widths, areas, fit.points.blur), np.arange(len(centers))
     if isinstance(result, FieldResult):  # Its satellites follow from the field.
         parents = numbers
     scanned = fit.points.sees(centers, widths.min())

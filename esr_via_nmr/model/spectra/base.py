@@ -68,6 +68,10 @@ class Spectrum(ABC):
         """Pairs of parameters that tend to be equal, with the spread of their difference."""
         return []
 
+    def likeness(self, values: Values) -> Array:
+        """Terms of the prior that are not linear, shape (..., terms). Their squares enter χ²."""
+        return values["amplitude"][..., :0]
+
     def guesses(self, points: Points) -> list[Start]:
         """Starting values that are worth a look, with neighbours next to each other."""
         return [{}]

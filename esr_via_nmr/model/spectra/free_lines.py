@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,8 @@ from .lines import line_cdf, line_pdf
 
 # The Lorentzian share of each shape. None is fitted.
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
-FEWEST_IN_COMB = 4
+# The lines of one sample, satellites too, mostly differ in width by about this share.
+WIDTH_SPREAD = 0.15
 LORENTZ_FRACTION = Family("lorentz_fraction", None, lambda _: 0.4, SHARE)
 # Strain and a field across the axis change the splitting that is seen by about this much.
 _HYPERFINE_SPREAD_MHZ = 0.1
@@ -64,15 +65,15 @@ def _pdf(centers: Array, widths: Array, fraction: Array, frequency: Array) -> Ar
 
 @dataclass(frozen=True)
 class FreeLines(OfLines):
-    """With `combs`, a run of four lines or more that overlap shares one width.
+    """With `like_widths`, a prior draws the widths towards one another.
 
     With the mass number of a `nitrogen`, each line is that nucleus's multiplet.
     """
 
     count: int
     shape: str = "pseudo-voigt"
-    combs: bool = False
     nitrogen: int = 0
+    like_widths: bool = False
 
     def families(self, points: Points) -> list[Family]:
         return [
@@ -83,24 +84,20 @@ class FreeLines(OfLines):
         ]
 
     def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
-        numbers = range(1, self.count + 1)
-        lines = np.array([(start[f"center_mhz_{n}"], start[f"fwhm_mhz_{n}"]) for n in numbers])
-        ties = {
-            i + 1: f"fwhm_mhz_{min(run) + 1}"
-            for run in self.combs_of(lines)
-            for i in sorted(run)[1:]
-        }
-        for n in numbers:
-            center, width = line_parameters(points, start, f"center_mhz_{n}", f"fwhm_mhz_{n}")
-            yield from (center, replace(width, tie=ties.get(n)))
+        for n in range(1, self.count + 1):
+            yield from line_parameters(points, start, f"center_mhz_{n}", f"fwhm_mhz_{n}")
         yield shape_parameter(self.shape, start)
         if usual := NITROGEN_MHZ.get(self.nitrogen):
             prior = usual, _HYPERFINE_SPREAD_MHZ
             yield Parameter("hyperfine_mhz", usual, 1.0, 0.0, prior=prior).started(start)
         yield from super().parameters(points, start)
 
-    def combs_of(self, lines: Array) -> list[list[int]]:
-        return [run for run in blends(lines) if self.combs and len(run) >= FEWEST_IN_COMB]
+    def likeness(self, values: Values) -> Array:
+        """Each width against their geometric mean. The arcsinh lets clear data overrule it."""
+        if not self.like_widths or self.count < 2:
+            return super().likeness(values)
+        logs = np.log(values["fwhm_mhz"].clip(1e-9))
+        return np.arcsinh((logs - logs.mean(axis=-1, keepdims=True)) / WIDTH_SPREAD)
 
     def combined(self, values: Values, responses: Array) -> Array:
         if not self.nitrogen:

@@ -15,7 +15,7 @@ from ..choices import MAX_LINES
 from ..descent import best_fitted
 from ..fields import OFF_MIRRORS
 from ..trial import Trial
-from .lines import WORTH_ADDING, lines_of, other_shapes
+from .lines import WORTH_ADDING, lines_of, reshape
 
 NATURAL_ABUNDANCE = 0.011
 # These options act to second order, so that the score cannot foresee their fit.
@@ -107,12 +107,6 @@ def hyperfine(trial: Trial) -> Iterator[Trial]:
         start = {"fwhm_mhz": fwhm if now else fwhm / 2}
         others = sorted({0, *NITROGEN_MHZ} - {now})
         yield from best_fitted(changed(trial, start, nitrogen=other) for other in others)
-
-
-def reshape(trial: Trial) -> Iterator[Trial]:
-    """Another shape for all lines."""
-    shapes = other_shapes(trial, crystal_of(trial).shape)
-    yield from best_fitted(changed(trial, shape=shape) for shape in shapes)
 
 
 CRYSTAL_MOVES = (fewer_strays, options, hyperfine, reshape, another_stray)

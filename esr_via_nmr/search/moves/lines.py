@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
@@ -9,20 +10,19 @@ import numpy as np
 from ...arrays import Array
 from ...engine.least_squares import linear_chi2
 from ...model.parameters import Start, numbered
-from ...model.spectra.free_lines import FEWEST_IN_COMB, SHAPES, FreeLines, blends
+from ...model.spectra.free_lines import SHAPES, FreeLines
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
-from ..descent import best_fitted, improved
-from ..score import RESOLVED, is_background, on_edge, separations
+from ..descent import FAR_BEHIND, best_fitted, improved
+from ..line_prices import HUMP, hump_prices, is_background, line_prices, on_edge, separations
 from ..trial import Trial
 from .noise import noise_terms
-from .readout import POINTS_PER_TERM, with_settling
-from .sweep import without_edges
+from .readout import POINTS_PER_TERM, background, with_settling
 
-_MOST_IN_COMB, _MOST_HIDDEN, _MOST_SPLIT = 12, 3, 4
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
-WORTH_ADDING, _WORTH_SPLITTING, _WORTH_KEEPING = 8.0, 8.0, 150.0
-_MOST_TRIED, _WORTH_POLISHING = 3, 60.0
+WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
+# Lines within this many widths of each other, as a scan shows them, are neighbours.
+NEAR = 1.2
 
 
 def spectrum_of(trial: Trial) -> FreeLines:
@@ -43,143 +43,154 @@ def with_lines(trial: Trial, lines: Iterable, start: Start | None = None, **spec
     return trial.unfitted(values, spectrum=replace(spectrum_of(trial), count=len(rows), **spectrum))
 
 
-def with_one_more(
-    trial: Trial, weights: Array, insist: bool = False
-) -> Iterator[tuple[Trial, float]]:
-    """Not yet fitted: a line where the residuals peak, or a split of the line that fits worst.
+def worth(trial: Trial) -> Array:
+    """About the χ² that each line explains and no other part of the model can, less its price."""
+    linear, solved = trial.judged.noise.linear, trial.judged.noise.solved
+    assert linear.moves is not None
+    moves = linear.moves[:, trial.objective.model.index["amplitude"]]
+    variances = np.sum((solved.root[:, : len(moves)] @ moves) ** 2, axis=0)
+    explained = lines_of(trial)[:, 2] ** 2 / np.where(variances > 0, variances, np.inf)
+    return explained - line_prices(trial.objective)
 
-    Each comes with the factor by which correlated noise may inflate its worth.
+
+def gaps(trial: Trial) -> Array:
+    """How far each line is from a stronger one, in their widths as a scan shows them."""
+    centers, widths, areas = lines_of(trial).T
+    return separations(centers, np.hypot(widths, trial.points.window.max() / 2), areas)
+
+
+def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterator[Trial]:
+    """Not yet fitted. A doomed line is merged into the nearest one, if that is within `reach`."""
+    lines, has_merged = lines_of(trial), False
+    kept = ~np.isin(np.arange(len(lines)), list(doomed))
+    for index in np.flatnonzero(~kept):
+        distances = np.where(kept, abs(lines[:, 0] - lines[index, 0]), np.inf)
+        centers, widths, areas = lines[[index, distances.argmin()]].T
+        if (
+            distances.min() < reach * np.hypot(widths.mean(), trial.points.window.max() / 2)
+            and areas.any()
+        ):
+            shares, has_merged = areas / areas.sum(), True
+            spread = 2 * distances.min() * np.sqrt(shares.prod())
+            lines[distances.argmin()] = (
+                shares @ centers,
+                np.hypot(shares @ widths, spread),
+                areas.sum(),
+            )
+    yield with_lines(trial, lines[kept])
+    if has_merged and spectrum_of(trial).shape == "gaussian" and not trial.choices.line_shape:
+        yield with_lines(trial, lines[kept], shape="pseudo-voigt")  # It may have stood for wings.
+
+
+def thin(trial: Trial) -> Iterator[Trial]:
+    """Without all the doubtful lines at once, or else half of them. Of two neighbours one stays."""
+    objective, lines, worths = trial.objective, lines_of(trial), worth(trial)
+    seen = np.hypot(lines[:, 1:2], trial.points.window.max() / 2)
+    near = abs(lines[:, :1] - lines[:, 0]) < NEAR * seen
+    # In a row of clear lines each seems doubtful, since its neighbours could move in.
+    clear = np.sum((objective.components * objective.scatter.weights) ** 2, axis=1) > _WORTH_KEEPING
+    spared = clear & (separations(*lines.T) > np.mean(HUMP))
+    doomed: list[int] = []
+    for index in worths.argsort()[:-1]:
+        if worths[index] < WORTH_ADDING and not spared[index] and not near[index, doomed].any():
+            doomed.append(index)
+    while len(doomed) > 1:
+        yield from map(Trial.fitted, _without(trial, doomed))
+        doomed = doomed[: len(doomed) // 2]
+
+
+def merge(trial: Trial) -> Iterator[Trial]:
+    """Every hump as one line at once, under the noise that this needs.
+
+    Lines that are all split look alike, so that merging one of them alone does not pay.
     """
-    objective, points, lines = trial.objective, trial.points, lines_of(trial)
-    if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
-        return
-    new = best_candidate(points, objective.departures, weights, objective.families["gain"])
-    options = []
-    if insist or new.worth > WORTH_ADDING:
-        hidden = 2 if objective.model.noise.magnitudes else 1  # The floor hides part of it.
-        options.append([*lines, (new.center, new.fwhm, hidden * new.area)])
-    starts: list[Start] = [{}]
-    if len(lines):
-        responses = abs(objective.responses)
-        under = responses > 0.05 * responses.max(axis=1, keepdims=True)
-        # Against the floor alone, since a blend's misfit can pass for noise on it.
-        sharp = (
-            (weights > 0) * objective.departures / objective.model.noise.rough(objective.departures)
-        )
-        excess = under @ (sharp**2 - 1) / np.sqrt(1 + under.sum(axis=1) / 30)
-        worst = excess.argmax()
-        if insist or excess[worst] > _WORTH_SPLITTING:
-            center, fwhm, area = lines[worst]
-            reach = np.hypot(fwhm, min(points.windows, default=0) / 2) / 4
-            halves = [(center + side * reach, 0.65 * fwhm, area / 2) for side in (-1, 1)]
-            options.append([*np.delete(lines, worst, 0), *halves])
-            if objective.fits("peg_strength") and excess[worst] > 5 * _WORTH_SPLITTING:
-                # κ may have been imitating a doublet.
-                starts.append(dict.fromkeys(numbered("peg_strength", len(points.windows)), 0.02))
-    yield from (
-        (with_lines(trial, rows, start), new.inflation) for rows in options for start in starts
-    )
+    if (doomed := np.flatnonzero(hump_prices(trial.objective))).size:
+        for option in best_fitted(_without(trial, doomed, np.inf)):
+            yield improved(option.settled(), [noise_terms])
 
 
-def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """One line more."""
-    # Missing lines raise the fitted floor, but not the scatter between neighbours.
-    objective, noise = trial.objective, trial.judged.noise
-    rough = objective.model.noise.rough(objective.departures)
-    fitted = trial.points.unit * np.array(list(noise.values.values()))[trial.points.scan_index]
-    sigma = np.sqrt((noise.solved.scatter.sigma**2 - fitted**2).clip(0) + rough**2)
-    yield from best_fitted(option for option, _ in with_one_more(trial, trial.used / sigma, insist))
-
-
-def add_several(trial: Trial) -> Iterator[Trial]:
-    """Noise or the sweep's edges can stand in for lines, and then no single one pays its way."""
-    noise, has_edges = trial.judged.noise, trial.structure.edges and not trial.choices.has_edges
-    count = (
-        _MOST_HIDDEN if np.any(noise.solved.scatter.rho) else int(bool(noise.terms or has_edges))
-    )
-    trial = without_edges(trial.with_plain_noise()) if has_edges else trial
-    for _ in range(count):
-        plain = trial.with_plain_noise()
-        options = [
-            more.fitted() for more, _ in with_one_more(plain, plain.objective.scatter.weights)
-        ]
-        if not options:
-            return
-        trial = min(options, key=lambda option: option.objective.chi2)
-        yield trial
-
-
-def split_all(trial: Trial) -> Iterator[Trial]:
-    """Each of a few lines as three. Until all are split, their ripple passes for noise."""
-    lines = lines_of(trial)
-    if np.any(trial.judged.noise.solved.scatter.rho) and 0 < len(lines) <= _MOST_SPLIT:
-        parts = [(c + side * w / 2, w / 3, a / 3) for c, w, a in lines for side in (-1, 0, 1)]
-        weak = dict.fromkeys(numbered("peg_strength", len(trial.points.windows)), 0.1)
-        if len(parts) * 3 < trial.objective.degrees_of_freedom / 2:
-            option = with_lines(trial.with_plain_noise(), parts, weak).fitted()
-            if option.score < trial.score + _WORTH_POLISHING:
-                yield improved(option, [remove, noise_terms])
+def run_together(trial: Trial) -> Iterator[Trial]:
+    """Not yet fitted: each run of neighbours as one line, if there is any."""
+    if (doomed := np.flatnonzero(gaps(trial) < NEAR)).size:
+        yield next(_without(trial, doomed, np.inf))
 
 
 def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """One line fewer, the least certain first: dropped, or merged into its neighbour."""
-    objective, lines = trial.unfitted().objective, lines_of(trial)
-    variances = np.diag(objective.covariance)[objective.model.index["amplitude"]]
-    certainty = lines[:, 2] ** 2 / np.where(variances > 0, variances, np.inf)
-    for index in np.argsort(certainty)[: None if insist else _MOST_TRIED]:
-        merged = _merged(lines, index, trial.points.window.max())
-        if insist or certainty[index] < _WORTH_KEEPING:
-            yield with_lines(trial, np.delete(lines, index, 0)).fitted()
-            if lines[index, 1] + trial.points.window.min() < 2 * min(trial.points.steps):
-                top = abs(objective.components[index])  # It may be a wild point.
-                yield with_lines(trial, np.delete(lines, index, 0)).refit(
-                    used=trial.used & (top < top.max())
-                )
-        if merged is not None:
-            # Wings may be what the second line stood for.
-            yield with_lines(
-                trial, merged, shape=trial.choices.line_shape or "pseudo-voigt"
-            ).fitted()
+    """Fewer lines, the least certain first. If the caller `insist`s, exactly one fewer."""
+    lines, worths, points = lines_of(trial), worth(trial), trial.points
+    order = trial.structure.baseline_order
+    yield from () if insist else thin(trial)
+    for index in worths.argsort()[: None if insist else MOST_TRIED]:
+        if insist or worths[index] < _WORTH_KEEPING:
+            for option in map(Trial.fitted, _without(trial, [index])):
+                # The line and a bow in the background may have propped each other up.
+                is_close = trial.score < option.score < trial.score + FAR_BEHIND / 4
+                yield improved(option, [background]) if is_close and order > 0 else option
+    narrow = lines[:, 1] + points.window.min() < 2 * min(points.steps)
+    for index in np.flatnonzero(narrow)[:MOST_TRIED]:  # It may be a glitch.
+        top = abs(trial.objective.components[index])
+        yield next(_without(trial, [index], 0)).refit(used=trial.used & (top < top.max() / 2))
 
 
-def merge_humps(trial: Trial) -> Iterator[Trial]:
-    """Every hump as one line at once. Lines that share an odd shape share the price of it too."""
-    lines = before = lines_of(trial)
-    while (apart := separations(*lines.T)).min(initial=np.inf) < RESOLVED:
-        merged = _merged(lines, int(apart.argmin()), 0)
-        if merged is None:
-            break
-        lines = merged
-    if len(lines) < len(before) - 1:
-        yield with_lines(trial, lines, shape=trial.choices.line_shape or "pseudo-voigt").fitted()
+def join(trial: Trial) -> Iterator[Trial]:
+    """One line for two narrow ones, without the point between them. It may be a failed shot."""
+    lines, points = lines_of(trial), trial.points
+    heights = abs(trial.objective.components.sum(axis=0))
+    for pair in pairwise(lines[:, 0].argsort()):
+        (low, high), widths, _ = lines[list(pair)].T
+        if high - low < 4 * max(points.steps) and widths.max() < np.median(lines[:, 1]) / NEAR:
+            valley = np.where((low < points.f0) & (points.f0 < high), heights, np.inf).argmin()
+            used = trial.used & (np.arange(len(points)) != valley)
+            yield next(_without(trial, pair[:1], np.inf)).refit(used=used)
 
 
-def _merged(lines: Array, index: int, window: float) -> Array | None:
-    """The lines, with one merged into a stronger neighbour, if the two overlap."""
-    centers, widths, areas = lines.T
-    distance = np.where(areas > areas[index], abs(centers - centers[index]), np.inf)
-    pair = [index, int(distance.argmin())]
-    if distance.min() > np.hypot(widths[pair].mean(), window / 2) * 1.2:
-        return None
-    center, width = np.average(lines[pair, :2], axis=0, weights=areas[pair])
-    spread = 2 * distance.min() * np.sqrt(areas[pair].prod()) / areas[pair].sum()
-    return np.vstack(
-        [np.delete(lines, pair, 0), (center, np.hypot(width, spread), areas[pair].sum())]
+def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
+    """One line more: where the residuals peak, or by a split."""
+    objective, points, lines = trial.objective, trial.points, lines_of(trial)
+    if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
+        return
+    departures, gains = objective.departures, objective.families["gain"]
+    new = best_candidate(points, departures, objective.scatter.weights, gains)
+    if insist or new.worth > WORTH_ADDING:
+        fwhm = np.sqrt(new.fwhm * np.median(lines[:, 1])) if len(lines) else new.fwhm
+        hidden = 2 if objective.model.noise.magnitudes else 1  # The floor hides part of it.
+        yield with_lines(trial, [*lines, (new.center, fwhm, hidden * new.area)]).fitted()
+    yield from split(trial, insist)
+
+
+def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
+    """Two lines for the one that fits worst, or for one that is much wider than the others."""
+    objective, points, lines = trial.objective, trial.points, lines_of(trial)
+    if not 0 < len(lines) < MAX_LINES:
+        return
+    departures, shapes = objective.departures, abs(objective.responses)
+    under = shapes > shapes.max(axis=1, keepdims=True) / 10
+    # Against the floor alone, since a blend's misfit can pass for noise on it.
+    excess = under @ ((trial.used * departures / objective.model.noise.rough(departures)) ** 2 - 1)
+    suspects = {excess.argmax()} if insist or excess.max() > WORTH_ADDING else set()
+    suspects |= (
+        {lines[:, 1].argmax()} if lines[:, 1].max() > NEAR * np.median(lines[:, 1]) else set()
     )
+    for index in suspects:
+        center, fwhm, area = lines[index]
+        reach = np.hypot(fwhm, min(points.windows, default=0) / 2) / 4
+        halves = [(center + side * reach, fwhm / 1.5, area / 2) for side in (-1, 1)]
+        yield with_lines(trial, [*np.delete(lines, index, 0), *halves]).fitted()
+
+
+def recount(trial: Trial) -> Iterator[Trial]:
+    """The other ways to count lines that overlap: the closest two as one, or one as two."""
+    apart = gaps(trial)
+    if apart.min(initial=np.inf) < NEAR:
+        yield from map(Trial.fitted, _without(trial, [int(apart.argmin())]))
+    yield from split(trial)
 
 
 def reshape(trial: Trial) -> Iterator[Trial]:
-    """Another shape for all lines."""
-    shapes = other_shapes(trial, spectrum_of(trial).shape)
-    yield from best_fitted(with_lines(trial, lines_of(trial), shape=shape) for shape in shapes)
-
-
-def other_shapes(trial: Trial, shape: str) -> list[str]:
-    if trial.choices.line_shape is not None:
-        return []
-    share = trial.objective.families["lorentz_fraction"][0]
-    nearest = "gaussian" if share < 0.5 or not trial.structure.spectrum.count else "lorentzian"
-    return [nearest] if shape == "pseudo-voigt" else sorted(set(SHAPES) - {shape})
+    """Another shape for all lines, of any spectrum that has one."""
+    spectrum = spectrum_of(trial)
+    shapes = [] if trial.choices.line_shape else sorted(set(SHAPES) - {spectrum.shape})
+    yield from best_fitted(trial.unfitted(spectrum=replace(spectrum, shape=s)) for s in shapes)
 
 
 def realign(trial: Trial) -> Iterator[Trial]:
@@ -195,65 +206,25 @@ def realign(trial: Trial) -> Iterator[Trial]:
             yield best.fitted()
 
 
-def comb(
-    trial: Trial, counts: Iterable[int] = range(FEWEST_IN_COMB, _MOST_IN_COMB + 1)
-) -> Iterator[Trial]:
-    """The largest blend as like lines at even spacing, or such a comb with free widths again.
-
-    Many lines a width apart merge into a plateau that adding one at a time cannot undo.
-    """
-    lines, points, spectrum = lines_of(trial), trial.points, spectrum_of(trial)
-    if spectrum.combs:
-        yield with_lines(trial, lines, combs=False).fitted()
-    blend = max(blends(lines), key=lambda group: lines[group, 2].sum() * len(group), default=[])
-    unexplained = trial.judged.irregular or trial.judged.noise.terms
-    if not blend or spectrum.combs or not (unexplained or len(blend) > 2):
-        return
-    grid = np.linspace(points.f0.min(), points.f0.max(), 2000)
-    density = lines[blend, 2] @ spectrum.pdf(trial.objective.families, grid)[blend]
-    low, high = grid[density >= 0.45 * density.max()][[0, -1]]
-    shape, options = trial.choices.line_shape or "pseudo-voigt", []
-    for count in counts:
-        spacing, area = (high - low) / count, lines[blend, 2].sum() / count
-        rows = list(np.delete(lines, blend, 0))
-        rows += [np.array([low + (i + 0.5) * spacing, spacing, area]) for i in range(count)]
-        resolved = spacing >= max(2 * min(points.steps), min(points.windows, default=0) / 3)
-        if resolved and len(rows) <= MAX_LINES:
-            options.append(with_lines(trial.with_plain_noise(), rows, combs=True, shape=shape))
-    for best in best_fitted(
-        sorted(options, key=lambda option: linear_chi2(option.objective))[:_MOST_TRIED]
-    ):
-        yield (
-            improved(best, [remove, noise_terms, reshape])
-            if best.score < trial.score + _WORTH_POLISHING
-            else best
-        )
-
-
 def to_background(trial: Trial) -> Iterator[Trial]:
     """A background in place of very broad lines, or a settling one for a line on the edge."""
     lines, objective, points = lines_of(trial), trial.objective, trial.points
-    if trial.choices.baseline_order is not None:
+    if trial.choices.baseline_order is not None or not len(lines):
         return
-    if (gentle := is_background(objective)).any():
-        rest = with_lines(trial, lines[~gentle])
-        orders = [n for n in (2, 4, 6, 9) if n == 2 or n <= points.per_scan // POINTS_PER_TERM]
+    broad = is_background(objective) | (
+        lines[:, 1] >= max(np.ptp(points.f0) / 4, lines[:, 1].max())
+    )
+    if broad.any():
+        rest = with_lines(trial, lines[~broad])
+        orders = [
+            n
+            for n in (2, 5, 9)
+            if n == 2 or n <= points.per_scan // POINTS_PER_TERM * (~broad).any()
+        ]
         yield from best_fitted(rest.unfitted(baseline_order=order) for order in orders)
-    if len(lines) and lines[:, 1].max() > np.ptp(points.f0) / 4:
-        rest = with_lines(trial, np.delete(lines, lines[:, 1].argmax(), 0))
-        yield rest.refit(baseline_order=max(2, trial.structure.baseline_order))
-    for index in np.flatnonzero(on_edge(objective))[:_MOST_TRIED]:
+    for index in np.flatnonzero(on_edge(objective))[:MOST_TRIED]:
         if len(lines) > 1 and not trial.structure.settles:
             end = int(lines[index, 0] > points.f0.mean())
-            heights = objective.components[
-                index, [p.stop - 1 if end else p.start for p in points.parts]
-            ]
-            yield from with_settling(with_lines(trial, np.delete(lines, index, 0)), end, heights)
-
-
-def noise_for_lines(trial: Trial) -> Iterator[Trial]:
-    """Other terms in the noise. Lines that stood for those may spread out into background."""
-    for option in noise_terms(trial):
-        yield option
-        if is_background(option.objective).any():
-            yield from to_background(option)
+            ends = [part.stop - 1 if end else part.start for part in points.parts]
+            rest = with_lines(trial, np.delete(lines, index, 0))
+            yield from with_settling(rest, end, objective.components[index, ends])

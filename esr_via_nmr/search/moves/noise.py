@@ -16,10 +16,10 @@ SUSPECT, _HOPELESS = 3.5, 18.0
 def noise_terms(trial: Trial) -> Iterator[Trial]:
     """More or fewer terms in the noise."""
     optional = trial.choices.optional_noise
-    options = [replace(s, noise=with_best_terms(s.noise, optional)) for s in trial.scores]
+    options = [replace(s, noise=with_best_terms(s.noise.tuned(), optional)) for s in trial.scores]
     best = min(options, key=lambda score: score.total)
     if best.total < trial.score - 0.5:
-        yield trial.with_noise(best.noise).refit()
+        yield trial.with_noise(best.noise, best.shapes).fitted()
 
 
 def wild_points(trial: Trial) -> Iterator[Trial]:

@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...model.parameters import by_number
 from ...model.readout import BASELINES, MAX_ORDER, NO_BACKGROUND
 from ..descent import best_fitted
+from ..score import BACKGROUND_TERM
 from ..trial import Trial
 from .noise import SUSPECT
 
@@ -21,17 +22,38 @@ def background(trial: Trial) -> Iterator[Trial]:
     order, model = trial.structure.baseline_order, trial.objective.model
     highest = MAX_ORDER if model.spectrum.count else len(BASELINES) - 1
     highest = min(highest, trial.points.per_scan // POINTS_PER_TERM)
-    orders = {n for n in (0, 1, 2, order - 1, order + 1, order + 2, order + 4) if 0 <= n <= highest}
-    if trial.choices.baseline_order is not None:
-        orders = {trial.choices.baseline_order}
+    stated = trial.choices.baseline_order
     if model.noise.magnitudes:
-        orders = {n for n in orders if n <= order + 1} | _no_background(trial)
+        orders = {0, order - 1, order + 1} & set(range(highest + 1)) if stated is None else {stated}
+        orders |= _no_background(trial)
         yield from best_fitted(_as_magnitudes(trial, n) for n in sorted(orders - {order}))
-        return
-    # The score is linearised, so it foresees the fit.
-    options = [trial.unfitted(baseline_order=n) for n in sorted(orders - {order})]
-    if options and (best := min(options, key=lambda option: option.score)).score < trial.score + 2:
-        yield best.fitted()
+    elif stated is None:
+        costs = _costs_of_orders(trial.unfitted(baseline_order=max(order, min(highest, order + 6))))
+        foreseen = [int(better) for better in costs.argsort()[:2] if costs[better] < costs[order]]
+        # Broad lines may take over from the background, which no linear step foresees.
+        for other in dict.fromkeys([*foreseen, 0]):
+            if other != order:
+                yield trial.refit(baseline_order=other)
+
+
+def _costs_of_orders(rich: Trial) -> Array:
+    """The score at each order up to that of `rich`, less its own: Savage and Dickey's ratio."""
+    model, noise = rich.objective.model, rich.judged.noise
+    linear, solved = noise.linear, noise.solved
+    assert linear.moves is not None
+    count, index = len(linear.moves), model.of_polynomial
+    # From the highest term down, so that each leading block is what one order leaves out.
+    moves = linear.moves[:, index][:, ::-1]
+    means = rich.objective.values[index][::-1] + (solved.step - linear.position)[:count] @ moves
+    spreads = np.linalg.norm(moves, axis=0)
+    free = spreads > 0
+    root = np.linalg.qr(solved.root[:, :count] @ moves[:, free] / spreads[free])[1].T
+    terms = np.zeros(len(means))
+    terms[free] = np.linalg.solve(root, means[free] / spreads[free]) ** 2 + np.log(
+        root.diagonal() ** 2
+    )
+    by_order = terms.reshape(-1, len(rich.points.scans)).sum(axis=1) - BACKGROUND_TERM
+    return np.append(0, by_order[:-1].cumsum())[::-1]
 
 
 def settling(trial: Trial) -> Iterator[Trial]:

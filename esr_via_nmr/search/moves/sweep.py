@@ -14,7 +14,7 @@ _FEWEST_WINDOWS_TO_SHARE = 3
 # Standard errors from zero at which the shift is clear enough to ask for its form.
 _CLEAR_SHIFT = 4.0
 # Where a fit of the edges starts.
-_SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
+SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
 
 
 def sweep_laws(trial: Trial) -> Iterator[Trial]:
@@ -50,7 +50,7 @@ def with_edges(trial: Trial) -> Trial:
     points, values = trial.points, trial.objective.families
     measured = trial.objective.model.sweep.fits_shift
     way, options = points.direction[points.parts[points.reference].start], []
-    for size in [0.0] if measured.all() else _SHIFTS_MHZ:
+    for size in [0.0] if measured.all() else SHIFTS_MHZ:
         start = by_number("center_mhz", values.get("center_mhz", np.zeros(0)) + way * size)
         start |= by_number("shift_mhz", np.where(measured, values["shift_mhz"], size))
         start |= by_number("peg_strength", [_PEG_STRENGTH] * len(measured))

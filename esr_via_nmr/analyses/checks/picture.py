@@ -1,0 +1,90 @@
+"""The verdict on the picture: does the curve follow the points, and are they a spectrum at all?
+
+These checks ignore the noise that was fitted, since a flexible noise can excuse any curve.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.objective import Objective
+from ...engine.quality import AS_TALL_AS_A_LINE, worst_miss
+from ...model.readout import polynomials
+from ...model.spectra.histogram import stretches
+from ...results.records import Caveat
+
+# With fewer periods in the scan, a sine is just one line.
+_FEWEST_PERIODS = 1.5
+# A ripple may leave this share of the variance more than the lines do: none is a pure sine.
+_IMPURITY = 0.02
+# In χ². Three points of a weak line can look as square as a dropout.
+_CLEARLY_SQUARE, _PER_UNKNOWN = 12.0, 4.0
+
+
+def about_curve(best: Objective) -> Iterator[Caveat]:
+    """A run of points that the curve misses by about the height of a line."""
+    miss = worst_miss(best)
+    if miss.height > AS_TALL_AS_A_LINE:
+        yield Caveat(
+            "poor_fit",
+            f"The curve misses the points around {miss.frequency_mhz:.1f} MHz by {miss.height:.0%} "
+            "of a line's height, so a line may be missing or the model may not apply. Do not use "
+            "these numbers. Look at the plot, check the window, and set the number of lines or "
+            "leave that range out.",
+        )
+
+
+def about_artefacts(best: Objective) -> Iterator[Caveat]:
+    """A ripple or a dropout that describes the clearest scan as well as the lines do."""
+    points = best.points
+    kept = best.scatter.used & (points.scan_index == points.reference)
+    f0, signal, left = points.f0[kept], points.signal[kept], np.sum(best.departures[kept] ** 2)
+    variance, unknowns = left / len(f0), len(best.free) / len(points.scans)
+    if _left_by_ripple(f0, signal) < left + (unknowns - 5) * variance:
+        what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
+    elif (
+        _left_by_dropouts(f0, signal, variance)
+        < left + (_PER_UNKNOWN * unknowns - _CLEARLY_SQUARE) * variance
+    ):
+        what, cause = "A sudden jump in the level", "a blocked laser or a lost lock"
+    else:
+        return
+    yield Caveat(
+        "artefact",
+        f"{what} describes these data as well as any lines do. Do not use these numbers. Look for "
+        f"{cause}, and scan again over a range that shows a quiet baseline.",
+    )
+
+
+def _less(signal: Array, shapes: Array) -> Array:
+    """What least squares leaves of the signal, with these rows."""
+    return signal - np.linalg.lstsq(shapes.T, signal, rcond=None)[0] @ shapes
+
+
+def _left_by_ripple(f0: Array, signal: Array) -> float:
+    """The sum of squares that the best sine leaves, on a bowed background."""
+    background, position = polynomials(f0, 2), (f0 - f0[0]) / np.ptp(f0)
+    flat = _less(signal, background)
+    spectrum = abs(np.fft.rfft(np.interp(np.linspace(0, 1, len(f0)), position, flat), 8 * len(f0)))
+    periods = spectrum.argmax() / 8
+    if periods < _FEWEST_PERIODS:
+        return np.inf
+    phases = 2 * np.pi * np.outer(periods + np.linspace(-0.3, 0.3, 25), position)
+    lefts = (_less(signal, np.vstack([background, np.cos(x), np.sin(x)])) for x in phases)
+    return min(left @ left for left in lefts) - _IMPURITY * (periods > 3) * flat @ flat
+
+
+def _left_by_dropouts(f0: Array, signal: Array, variance: float) -> float:
+    """The sum of squares that is left if the signal jumps wherever it passes half its range."""
+    runs = stretches(signal > (signal.min() + signal.max()) / 2)
+    jumps = np.unique(runs.clip(1, len(f0) - 1))
+    if (
+        len(jumps) > len(f0) / 6 or len(jumps) > 8
+    ):  # That is noise, which enough jumps would follow.
+        return np.inf
+    steps = np.arange(len(f0)) >= jumps[:, None]
+    return float(
+        np.sum(_less(signal, np.vstack([polynomials(f0, 1), steps])) ** 2)
+        + 2 * len(jumps) * _PER_UNKNOWN * variance
+    )

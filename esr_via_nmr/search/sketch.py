@@ -1,0 +1,244 @@
+"""A first sketch of the spectrum: a convex fit of many like lines on a grid, called atoms.
+
+It needs no starting values, and sees all lines at once. It errs towards too many, which the moves
+then prune. Adding lines one by one would let the noise take up those that are still missing.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ..arrays import Array
+from ..engine.sparse import sparse_solution
+from ..galton.response import normalised_response
+from ..model.points import Points
+from ..model.readout import Readout
+from ..model.spectra.histogram import stretches
+from ..model.spectra.lines import line_cdf, line_pdf
+from ..model.sweep import swept
+from .choices import MAX_LINES
+from .line_prices import BROADER
+from .moves.sweep import SHIFTS_MHZ
+from .score import WILD_POINT
+from .trial import Trial
+
+# Atoms lie this many to their width, and end this many widths from their centre.
+_DENSITY, _REACH = 3, 8
+# Each width is this much above the last.
+_WIDTH_RATIO = 1.5
+# Narrower atoms than so many to a window, or to the scans, would only fill the memory.
+_MOST_IN_WINDOW, _MOST_IN_SCAN = 50, 20_000
+# Gain noise and the lines' true shape keep the data off the atoms by this share of their height.
+ROUGHNESS = 0.05
+# The Lorentzian share of the first atoms, if there is no sweep.
+_WINGS = 0.3
+# The κ of the first atoms, then others from no saturation to two horns.
+PEG_STRENGTHS = (1.0, 0.1, 5.0, 60.0)
+
+
+@dataclass(frozen=True)
+class Atom:
+    """The line that a sketch is made of. With a `shift`, a sweep tilts its response."""
+
+    fwhm: float
+    lorentz_fraction: float
+    peg_strength: float = PEG_STRENGTHS[0]
+    shift: float = 0.0
+
+    def on_grid(self, points: Points) -> tuple[Array, sparse.csc_array]:
+        """The centres, and the response at unit area to each, shape (points, centres)."""
+        step, reach = self.fwhm / _DENSITY, points.window / 2 + _REACH * self.fwhm
+        # A window that grows reaches lines beyond its last centre.
+        growth = (points.window - points.window.min()) / 2 * points.windows_vary
+        centers = np.arange((points.f0 - growth).min(), (points.f0 + growth).max() + step, step)
+        first, stop = np.searchsorted(centers, [points.f0 - reach, points.f0 + reach])
+        starts = np.append(0, np.cumsum(stop - first))
+        rows = np.repeat(np.arange(len(points)), stop - first)
+        columns = first[rows] + np.arange(len(rows)) - starts[rows]
+        offsets, window = points.f0[rows] - centers[columns], points.window[rows]
+        values = line_pdf(offsets / self.fwhm, self.lorentz_fraction) / self.fwhm
+        if points.windows:
+            strength = np.array(self.peg_strength)
+            board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
+            sweep = window, points.direction[rows], self.shift, bool(self.shift)
+            values = np.where(window > 0, swept(self._cdf, board, offsets, *sweep), values)
+        shape = len(points), len(centers)
+        return centers, sparse.csr_array((values, columns, starts), shape).tocsc()
+
+    def heights(self, points: Points) -> Array:
+        """About how tall it is in each scan, beside the reference."""
+        windows = np.array(points.scan_windows)
+        density = line_pdf(np.zeros(1), self.lorentz_fraction) / self.fwhm
+        heights = np.where(windows > 0, 2 * self._cdf(windows / 2) - 1, density)
+        return heights / heights[points.reference]
+
+    def _cdf(self, offset: Array) -> Array:
+        return line_cdf(offset / self.fwhm, self.lorentz_fraction)
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """The `areas` of one kind of `atom` at their `centers`, beside a background of this `order`.
+
+    `gains` has one for each scan. `residuals` are in units of `sigma`, and 0 where not `used`.
+    """
+
+    atom: Atom
+    centers: Array
+    areas: Array
+    order: int
+    gains: Array
+    used: Array
+    floor: Array
+    heights: Array
+    residuals: Array
+
+    @property
+    def sigma(self) -> Array:
+        return np.hypot(self.floor, ROUGHNESS * self.heights)
+
+    @property
+    def lines(self) -> Array:
+        """A row of centre, FWHM and area for each atom or pair of neighbours, up to the limit."""
+        pairs = [
+            slice(i, min(i + 2, stop))
+            for start, stop in stretches(self.areas > 0)
+            for i in range(start, stop, 2)
+        ]
+        areas = np.array([self.areas[pair].sum() for pair in pairs])
+        centers = [np.average(self.centers[pair], weights=self.areas[pair]) for pair in pairs]
+        rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])
+        return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
+
+    @property
+    def redundancy(self) -> float:
+        """How many neighbouring residuals count as one: (1 + ρ)/(1 − ρ), for their correlation."""
+        sums, differences = self.residuals[1:] + self.residuals[:-1], np.diff(self.residuals)
+        return max(sums @ sums / (differences @ differences + 1e-300), 1)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """Terms to start the noise with. They keep the first fits from making lines of it."""
+        rho = (self.redundancy - 1) / (self.redundancy + 1)
+        return {"gain_noise": ROUGHNESS / 2, "correlation": rho * (self.redundancy > 2)}
+
+    def cost(self, redundancy: float) -> float:
+        """The Bayesian information criterion, with the scale of the noise unknown."""
+        count, atoms = len(self.used), np.count_nonzero(self.areas)
+        unknowns = atoms + self.order * len(self.gains)
+        freedom, deviance = max(self.used.sum() - unknowns - atoms, 1), np.inf
+        for roughness in ROUGHNESS, ROUGHNESS / 4:
+            sigma = np.hypot(self.floor, roughness * self.heights)
+            variance = (1 + np.sum((self.residuals * self.sigma / sigma) ** 2)) / freedom
+            deviance = min(deviance, count * np.log(variance) + 2 * np.log(sigma).sum())
+        return deviance / redundancy + unknowns * np.log(count) + WILD_POINT * np.sum(~self.used)
+
+
+def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
+    """Sketches of both signs and all widths, with their costs. The cheapest comes first."""
+    points = blank.points
+    span = np.ptp(points.f0)
+    narrowest = max(min(points.steps), points.window.min() / _MOST_IN_WINDOW, span / _MOST_IN_SCAN)
+    rungs = np.arange(np.log(narrowest), np.log(max(span / 2, 2 * narrowest)), np.log(_WIDTH_RATIO))
+    widths, gains = np.exp(rungs) * _WIDTH_RATIO, _relative_heights(points)
+    signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
+    wings = 0 if points.windows else _WINGS
+    found: list[Sketch] = []
+    for atom in (Atom(fwhm, wings) for fwhm in widths):
+        # Scans that do not overlap are taken to have one gain.
+        own = np.where(points.overlaps[points.reference], gains / atom.heights(points), gains)
+        found += _sketched(blank, atom, np.outer(signs, own))
+    # Lines that are missing look like correlated noise, so the least of it is believed.
+    redundancy = min(sketch.redundancy for sketch in found)
+    best = min(found, key=lambda sketch: sketch.cost(redundancy))
+    for atom in _variants(best.atom, 1.01 * narrowest, bool(points.windows)):
+        # Under a window, the gap between two lines is just like one line of the other sign.
+        found += _sketched(blank, atom, np.outer(signs if points.windows else 1, best.gains))
+    return sorted(((sketch.cost(redundancy), sketch) for sketch in found), key=lambda pair: pair[0])
+
+
+def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
+    """Other shapes and sweeps, each of which may want another width."""
+    for fwhm in atom.fwhm * _WIDTH_RATIO ** np.arange(-3.0, 3):
+        if fwhm >= narrowest:
+            yield from (Atom(fwhm, fraction) for fraction in (0, 1))
+        if is_swept and fwhm >= atom.fwhm:
+            yield from (Atom(fwhm, 0, strength) for strength in PEG_STRENGTHS[1:])
+            yield from (Atom(fwhm, 0, PEG_STRENGTHS[1], shift) for shift in SHIFTS_MHZ)
+
+
+def _relative_heights(points: Points) -> Array:
+    """A first guess at each scan's height, against that of the reference.
+
+    Its sign follows the direction, unless the data show the other: by how they go with the
+    reference, or where they do not overlap by the side to which they are skewed.
+    """
+    own = [points.centered[part] for part in points.parts]
+    own = [np.clip(y / spread, -1, 1) for y, spread in zip(own, points.spreads, strict=True)]
+    reference, gains = points.scans[points.reference], []
+    for index, (scan, signal) in enumerate(zip(points.scans, own, strict=True)):
+        if overlaps := points.overlaps[points.reference, index]:
+            votes = signal * np.interp(scan.f0_mhz, reference.f0_mhz, own[points.reference], 0, 0)
+        else:
+            votes = signal**3 * np.sign(np.sum(own[points.reference] ** 3))
+        clear = abs(votes.sum()) > np.linalg.norm(votes) * 1.5
+        usual = 1 if scan.direction == reference.direction else -1
+        size = points.spreads[index] / points.spreads[points.reference] if overlaps else 1
+        gains.append(size * (np.sign(votes.sum()) if clear else usual))
+    return np.array(gains)
+
+
+def _sketched(blank: Trial, atom: Atom, options: Array) -> Iterator[Sketch]:
+    """One sketch for each row of gains in `options`.
+
+    The first pass takes the lines' heights from the data. The second has them from the first, and
+    also the gains and the wild points.
+    """
+    points, order = blank.points, blank.choices.baseline_order
+    if order is None:
+        widths = np.ptp(points.f0) / np.hypot(atom.fwhm, points.blur)
+        order = int(min(1 + widths / BROADER, BROADER))
+    (centers, shapes), basis = atom.on_grid(points), _backgrounds(points, order).T
+    floor = blank.objective.scatter.sigma
+    for gains in options:
+        lines = (points.centered * np.sign(gains)[points.scan_index]).clip(0)
+        used, areas = np.ones(len(points), dtype=bool), np.zeros(len(centers))
+        for is_first in True, False:
+            # A failed shot has no height, and must not count for more than its neighbours.
+            heights, gain = ndimage.maximum_filter1d(abs(lines), 3), gains[points.scan_index]
+            weights = used / np.hypot(floor, ROUGHNESS * heights)
+            areas, residuals = sparse_solution(
+                shapes.multiply((gain * weights)[:, None]).tocsc(),
+                basis * weights[:, None],
+                points.signal * weights,
+                areas > 0,
+                _DENSITY * MAX_LINES,
+            )
+            if is_first:
+                lines, used = gain * (shapes @ areas), used & ~_wild(residuals)
+                gains = gains * _gain_factors(points, lines * weights, residuals)
+        yield Sketch(atom, centers, areas, order, gains, used, floor, heights, residuals)
+
+
+def _backgrounds(points: Points, order: int) -> Array:
+    """Each scan's polynomials. For narrow atoms, also a quick settling from either end."""
+    readout = Readout(points, order)
+    ages = np.array([points.progress, 1 - points.progress]) * points.per_scan / 2
+    settling = np.exp(-ages)[:, None] * readout.members
+    return np.vstack([readout.basis, *settling]) if order > BROADER / 2 else readout.basis
+
+
+def _gain_factors(points: Points, lines: Array, residuals: Array) -> Array:
+    """What each scan's gain lacks, against that of the reference. Both arrays are whitened."""
+    lacking = points.by_scan(lines * residuals) / (points.by_scan(lines**2) + 1)
+    return 1 + (lacking - lacking[points.reference]) * points.overlaps[points.reference]
+
+
+def _wild(residuals: Array) -> Array:
+    """The worst points around, if they miss by more than their price under the others' scatter."""
+    squares = residuals**2
+    is_worst = squares >= ndimage.maximum_filter1d(squares, 5) / 2
+    return is_worst & (squares > WILD_POINT * max(np.sort(squares)[:-2].mean(), 1))
