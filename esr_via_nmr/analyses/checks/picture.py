@@ -16,9 +16,12 @@ from ...results.records import Caveat
 
 # With fewer periods in the scan, a sine is just one line.
 _FEWEST_PERIODS = 1.5
-# A ripple may leave this share of the variance more than the lines do: none is a pure sine.
+# The unknowns of a sine on a bow. Each unknown is worth 2 in χ², as in Akaike's criterion.
+_OF_RIPPLE = 6
+# A ripple of over three periods may leave this share of the variance more: none is a pure sine.
 _IMPURITY = 0.02
-# In χ². Three points of a weak line can look as square as a dropout.
+# In χ²: the lead that jumps need, since three points of a weak line can look as square as a
+# dropout, and what an unknown costs them or the lines.
 _CLEARLY_SQUARE, _PER_UNKNOWN = 12.0, 4.0
 
 
@@ -41,7 +44,7 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
     kept = best.scatter.used & (points.scan_index == points.reference)
     f0, signal, left = points.f0[kept], points.signal[kept], np.sum(best.departures[kept] ** 2)
     variance, unknowns = left / len(f0), len(best.free) / len(points.scans)
-    if _left_by_ripple(f0, signal) < left + (unknowns - 5) * variance:
+    if _left_by_ripple(f0, signal) < left + 2 * (unknowns - _OF_RIPPLE) * variance:
         what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
     elif (
         _left_by_dropouts(f0, signal, variance)
