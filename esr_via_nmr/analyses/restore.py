@@ -18,11 +18,9 @@ from ..model.spectra.crystal import Crystal
 from ..model.spectra.custom import Builder, Custom
 from ..model.spectra.free_lines import FreeLines
 from ..model.spectra.powder import PowderSpectrum
-from ..model.wild import clipped_points
 from ..results.field import FieldResult, assumptions_of
 from ..results.fit import FitResult, Model
 from ..search.choices import OPTIONS, Choices
-from ..search.trial import Trial
 
 _SAVED_BINS = 2000
 
@@ -102,10 +100,3 @@ def choices_of(result: FitResult | FieldResult) -> Choices:
     options = {name: value for name, value in result.settings.items() if name in OPTIONS}
     options["calibration"] = result.model and result.model.calibration
     return Choices.given(Points(result.scans), **options)
-
-
-def trial_of(result: FitResult) -> Trial:
-    """A fit as the search left it, so that the search can go on from there."""
-    held, choices = objective_of(result), choices_of(result)
-    trial = Trial(held, choices, choices.constraints, clipped_points(held.points))
-    return trial.unfitted(prior=trial.edge_prior) if held.model.structure.edges else trial

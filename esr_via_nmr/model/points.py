@@ -194,8 +194,9 @@ class Points:
         full = {s.direction for s in scans if not is_short(s) and np.ptp(s.f0_mhz) >= least}
         return full != {scan.direction for scan in scans}
 
-    def sees(self, frequencies: Array, reach: float) -> Array:
-        """Whether some point's window comes within `reach` of each frequency."""
+    def shows(self, frequencies: Array, fwhm: float) -> Array:
+        """Whether a line at each frequency would lie in the scans, be it between two points."""
+        reach = fwhm / 2 + max(self.steps)
         starts = np.sort(self.f0 - self.window / 2 - reach)
         stops = np.sort(self.f0 + self.window / 2 + reach)
         return np.searchsorted(starts, frequencies) > np.searchsorted(stops, frequencies)

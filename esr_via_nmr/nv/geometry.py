@@ -68,7 +68,8 @@ class Geometry:
 
     def transitions(self, state: Array) -> Array:
         """In MHz, shape (..., transitions)."""
-        return self.split_transitions(state, np.zeros(1), np.zeros(1))[..., 0]
+        found = lines(state[..., :1], self.angles(state)[0], state[..., 3:])
+        return found.reshape(*state.shape[:-1], 2 * self.axes)
 
     def split_transitions(self, state: Array, hyperfine: Array, strain: Array) -> Array:
         """Shape (..., transitions, `hyperfine` offsets), under a `strain` E of shape (..., 1).
@@ -83,6 +84,19 @@ class Geometry:
         tilt = np.degrees(np.arctan2(across, along))
         found = lines(np.hypot(along, across), tilt, state[..., 3:, None]).swapaxes(-1, -2)
         return found.reshape(*found.shape[:-3], -1, len(hyperfine))
+
+    def strain_slopes(self, state: Array) -> Array:
+        """The most that the strain's azimuth moves each transition, in units of E.
+
+        It enters the levels' polynomial as −E·cos 2φ·(γe·B⊥)², so this is exact to first order.
+        """
+        lower, upper = self.transitions(state).reshape(-1, 2).T
+        across = ELECTRON_MHZ_PER_MT * state[0] * np.sin(np.radians(self.angles(state)[0]))
+        gap = (upper - lower).clip(1e-9)
+        slopes = np.array(
+            [1 / (lower * gap) + 1 / (lower * upper), 1 / (upper * gap) - 1 / (lower * upper)]
+        )
+        return abs(across**2 * slopes).T.ravel()
 
     def satellites(self, state: Array) -> tuple[Array, Array]:
         """The frequencies and weights of each transition's satellites, (..., transitions, 12)."""

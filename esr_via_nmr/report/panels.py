@@ -63,7 +63,11 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
             axes.plot(scan.f0_mhz[~curve.used], shown, "x", color="C3", label=label)
             label = None
     axes.set_ylabel("signal ± σ")
-    # On the right, since the axis's multiplier is on the left.
+    draw_scan_legend(axes)
+
+
+def draw_scan_legend(axes: "Axes") -> None:
+    """Above the panel and on the right, since the axis's multiplier is on the left."""
     axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ..model.spectra.in_field import Assumptions
 from .base import ScanResult, estimate_cells
 from .fit import Model
-from .records import Estimate, Record, Sampler
+from .records import Curve, Estimate, Record, Sampler
 
 COMPONENTS = ("largest_component_mt", "middle_component_mt", "smallest_component_mt")
 
@@ -35,10 +35,20 @@ class Assignment(Record):
 
 @dataclass(frozen=True)
 class Alternative(Record):
-    """Another field that fits the data about as well."""
+    """Another field that fits the data about as well.
+
+    Attributes
+    ----------
+    field_mt, components_mt, transitions_mhz
+        As in `FieldResult`.
+    curves : tuple of Curve
+        Its model beside each scan. Only the first alternative has them.
+    """
 
     field_mt: Estimate
     components_mt: tuple[Estimate, ...]
+    transitions_mhz: tuple[float, ...] = ()
+    curves: tuple[Curve, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,7 +64,9 @@ class FieldResult(ScanResult):
         The standard error of the magnitude from each of ``splitting``, ``angle``, ``strain``,
         ``places``, ``orientation`` and ``sweep_shift`` that applies.
     alternatives : tuple of Alternative
-        Empty unless the answer is ambiguous.
+        Empty unless the answer is ambiguous. The best comes first.
+    transitions_mhz : tuple of float
+        Where this field puts a crystal's lines, scanned or not. Empty before release 1.2.0.
     components_mt : tuple of Estimate
         For ``vector``, along the cubic axes, largest first. Signs and order cannot be measured.
     angle_deg : Estimate or None
@@ -90,6 +102,7 @@ class FieldResult(ScanResult):
     sampler: Sampler | None
     angle_deg: Estimate | None = None
     model: Model | None = None
+    transitions_mhz: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -27,6 +27,7 @@ GRAVE = (
     "not_converged",
     "ambiguous_field",
     "low_field",
+    "too_few_lines",
     "wrong_geometry",
     "satellite_mismatch",
 )

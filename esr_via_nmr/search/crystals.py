@@ -1,117 +1,141 @@
-"""Fitting a single crystal's spectrum, from the fields that its free lines suggest."""
+"""Fitting a single crystal's spectrum, from the fields that a survey of the scans suggests."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..arrays import Array
 from ..constants import NITROGEN_MHZ
 from ..model.parameters import by_number
 from ..model.spectra.crystal import Crystal
+from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
-from .fields import FieldGuesser
+from .descent import FAR_BEHIND
 from .moves.field import (
     CRYSTAL_MOVES,
-    NATURAL_ABUNDANCE,
-    STRAINED_MT,
+    OPTION_STARTS,
     changed,
+    crystal_of,
     in_field,
+    is_told_apart,
     stray_start,
 )
-from .moves.lines import lines_of, spectrum_of
-from .moves.sweep import without_edges
-from .multiplets import gathered
-from .patterns import ranked
-from .score import like_satellites, tall
+from .moves.lines import WORTH_ADDING, lines_of
+from .openings import first_shape, opened, readings
+from .picture import Picture
+from .rivals import MOST_RIVALS, ranked
+from .sketch import DENSITY, ROUGHNESS, Sketch
+from .survey import Guess, guesses
 from .trial import Trial
 
-# A start is fitted if it costs at most this much more than the cheapest.
-_REACH, _MOST_STARTS = 14.0, 8
-# A transition within this share of a free line's width from its centre is part of it.
-MERGED = 0.6
-_FIRST_STRAIN_MHZ = 2.0
-# Blends lie within this of D. Their parts start at this share of their width.
-_BLEND_MHZ, _BLENDED = 30.0, 0.75
-# D counts as measured if its error is below that of an assumed D, or below this.
-_MEASURED_MHZ = 1.0
+
+def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
+    """The local best fits, by rising score. There is none if no field has a line in the scans."""
+    fits: list[Trial] = []
+    for sketch in readings(blank):
+        found = guesses(_pictures(blank, sketch), assumed)
+        for guess in found[: MOST_RIVALS // 2 + 1 if fits else MOST_RIVALS + 1]:
+            fits.append(_fitted(blank, assumed, guess, with_strays=not fits))
+    return ranked(fits, CRYSTAL_MOVES, _is_same, _on_terms_of) if fits else []
 
 
-def find_crystals(free: Trial, assumed: Assumptions) -> list[Trial]:
-    """The local best fits, by rising score. `free` is a fit of free lines."""
-    if free.structure.edges and not free.choices.has_edges:  # They may have stood for a blend.
-        free = without_edges(free)
-    cheapest, weak = [], []
-    for nitrogen, lines in _readings(free):
-        guesser = FieldGuesser(lines, free.points, assumed)
-        cheapest += [(cost, (state, nitrogen, lines)) for cost, state in guesser.states()]
-        weak += [(state, nitrogen, lines) for state in guesser.weak_states()]
-    cheapest = sorted(cheapest, key=lambda pair: pair[0])[:_MOST_STARTS]
-    guesses = [guess for cost, guess in cheapest if cost < cheapest[0][0] + _REACH] + weak
-    fits = [start.fitted() for guess in guesses for start in _starts(free, assumed, *guess)]
-    return ranked(fits, CRYSTAL_MOVES) if fits else []
+def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
+    """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
+    fwhm, areas = sketch.atom.fwhm, sketch.lone_areas(blank.points)
+    stated, resolved = (
+        blank.choices.mass_number,
+        [n for n, gap in NITROGEN_MHZ.items() if fwhm < gap],
+    )
+    lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
+    lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
+    return [Picture(blank.points, sketch, areas, *line) for line in lines]
 
 
-def _readings(free: Trial) -> Iterator[tuple[int, Array]]:
-    """Each nitrogen that the lines may show, with the lines as they are under it."""
-    stated, fitted = free.choices.nitrogen, spectrum_of(free).nitrogen
-    rows = lines_of(free)
-    # A line beyond the scans shows only its foot, and can have any area.
-    if (scanned := free.points.sees(rows[:, 0], rows[:, 1].min() / 2)).any():
-        rows = rows[scanned]
-    for nitrogen in (0, *NITROGEN_MHZ) if stated is None else (free.choices.mass_number,):
-        lines, share = gathered(rows, 0 if fitted else nitrogen)
-        if share > 0.5 or stated is not None:
-            yield nitrogen, lines
-
-
-def _starts(
-    free: Trial, assumed: Assumptions, state: Array, nitrogen: int, lines: Array
-) -> Iterator[Trial]:
-    """With each other line as a stray, and with the model's satellites if some may be those."""
-    measured = assumed.may_measure_splitting
+def _fitted(blank: Trial, assumed: Assumptions, guess: Guess, with_strays: bool) -> Trial:
+    """With those options loose that could lead a fit astray if they were held."""
+    sketch, nitrogen = guess.picture.sketch, guess.picture.nitrogen
     crystal = Crystal(
         assumed=assumed,
-        measures_splitting=measured,
+        measures_splitting=assumed.may_measure_splitting,
         count=0,
-        shape=spectrum_of(free).shape,
+        shape=first_shape(blank, sketch),
         nitrogen=nitrogen,
     )
-    wanted = {"angle", "splitting", *(["strain"] if state[0] < STRAINED_MT else [])}
-    loose = frozenset(crystal.options().keys() & wanted)
-    centers, widths, areas = lines.T
-    transitions = crystal.geometry.transitions(state)
-    gaps = abs(centers[:, None] - transitions)
-    own = (gaps / np.hypot(widths, 2)[:, None] < MERGED).any(axis=1)
-    own[gaps.min(axis=1).argmin()] = True
-    if crystal.geometry.name == "vector":  # A blend can still move to any line amid it.
-        own |= tall(lines) & (abs(centers - state[3]) < min(np.ptp(transitions), _BLEND_MHZ))
-    fwhm = widths[own & (areas > areas[own].max() / 3)].min()
-    scanned = max(free.points.sees(transitions, fwhm).sum(), 1)
-    start = dict(zip(STATE, state.tolist(), strict=True)) | {"fwhm_mhz": fwhm}
-    start |= by_number("amplitude", [areas[own].sum() / scanned] * crystal.transitions)
-    if scanned > own.sum():  # The width and κ of a blend say little of its parts.
-        start["fwhm_mhz"] = _BLENDED * fwhm
-        start |= by_number("peg_strength", free.objective.families["peg_strength"].clip(max=1))
-    variants = [(~own, loose)]
-    if (satellites := like_satellites(crystal.geometry, state, lines) & ~own).any():
-        variants.append((~own & ~satellites, loose | {"satellites"}))
-    for foreign, options in variants:
-        strays, count = stray_start(crystal, lines[foreign])
-        yield free.unfitted(
-            start | strays | {"abundance": NATURAL_ABUNDANCE, "strain_mhz": _FIRST_STRAIN_MHZ},
-            spectrum=replace(crystal, count=count, loose=options),
-        )
+    strays = _left_over(sketch, crystal.geometry.transitions(guess.state)) if with_strays else []
+    start, count = stray_start(crystal, strays)
+    start |= dict(zip(STATE, guess.state.tolist(), strict=True)) | by_number(
+        "amplitude", guess.areas
+    )
+    start |= {"fwhm_mhz": guess.picture.fwhm} | OPTION_STARTS
+    wanted = {"angle", "splitting", "strain", *(() if nitrogen else ["satellites"])}
+    loose = frozenset(
+        x for x in crystal.options().keys() & wanted if is_told_apart(x, start, crystal)
+    )
+    return opened(blank, sketch, replace(crystal, count=count, loose=loose), start)
+
+
+def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, float]]:
+    """Centre, FWHM and area of each hump of the sketch that is clear of the transitions.
+
+    They are in the fit from its start, or the noise would take them up.
+    """
+    fwhm, centers, humps = sketch.atom.fwhm, sketch.centers, []
+    reach = 2 * np.hypot(fwhm, max(NITROGEN_MHZ.values()))
+    areas = sketch.areas * (abs(centers[:, None] - transitions).min(axis=1) > reach)
+    for first, stop in stretches(ndimage.maximum_filter1d(areas, DENSITY + 1) > 0):
+        places, weights = centers[first:stop], areas[first:stop]
+        center = np.average(places, weights=weights)
+        spread = np.sqrt(np.average((places - center) ** 2, weights=weights))
+        humps.append((center, np.hypot(fwhm, 2 * spread), weights.sum()))
+    return [hump for hump in humps if hump[2] > ROUGHNESS * sketch.areas.sum() / 2]
+
+
+def _is_same(trial: Trial, other: Trial) -> bool:
+    """Whether all their transitions agree to half a width."""
+    ours, theirs = (lines_of(t)[: crystal_of(t).transitions] for t in (trial, other))
+    return bool(abs(np.sort(ours[:, 0]) - np.sort(theirs[:, 0])).max() < theirs[:, 1].min() / 2)
+
+
+def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
+    """The rival's field in the leader's model. Lines that only the leader has become strays."""
+    ours, theirs, values = crystal_of(leader), crystal_of(rival), rival.objective.named
+    lines, own = lines_of(leader), lines_of(rival)[: theirs.transitions]
+    is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
+    is_apart[ours.transitions :] = True
+    worths = np.sum((leader.objective.components * leader.objective.scatter.weights) ** 2, axis=1)
+    strays, count = stray_start(ours, lines[is_apart & (worths > 2 * WORTH_ADDING)])
+    if count > ours.count + len(own) / 2 and rival.score > leader.score + FAR_BEHIND:
+        return rival
+    # A line's width and shape go with its nitrogen.
+    shaped = ours.nitrogen == theirs.nitrogen
+    families = [
+        *STATE,
+        "amplitude",
+        "gain",
+        "peg_strength",
+        *["fwhm_mhz", "lorentz_fraction"] * shaped,
+    ]
+    start = {p.name: p.value for p in rival.objective.parameters if p.family in families} | strays
+    start |= {p.name: p.value for p in (*ours.options()["widths"], *ours.options()["places"])}
+    start |= {name: values[name] for name in OPTION_STARTS if not leader.objective.named[name]}
+    loose = frozenset(x for x in ours.loose | theirs.loose if is_told_apart(x, values, theirs))
+    return changed(
+        leader, start, count=count, loose=loose, shape=(theirs if shaped else ours).shape
+    ).fitted()
 
 
 def with_splitting_decided(trial: Trial) -> Trial:
-    """With D assumed, unless the lines measure it or will not have that value."""
+    """With D assumed, unless the lines measure it or will not have that value.
+
+    It counts as measured if its error is under 1 MHz, or under that of an assumed D.
+    """
     spectrum, objective = in_field(trial), trial.objective
     if spectrum.measures_splitting:
         index = objective.model.index["splitting_mhz"]
         error = np.sqrt(objective.covariance[index, index].item())
-        if error > max(spectrum.assumed.splitting_error_mhz, _MEASURED_MHZ):
+        if error > max(spectrum.assumed.splitting_error_mhz, 1):
             held = changed(trial, measures_splitting=False).fitted().settled()
             return held if held.score < trial.score + 2 else trial
     return trial

@@ -7,10 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
-from ..model.measurement import Structure
-from ..model.parameters import by_number
 from ..model.points import Points
-from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
 from .descent import FAR_BEHIND, improved
 from .line_prices import on_edge
@@ -21,6 +18,7 @@ from .moves.lines import (
     add,
     gaps,
     join,
+    line_start,
     lines_of,
     merge,
     realign,
@@ -28,16 +26,17 @@ from .moves.lines import (
     remove,
     reshape,
     run_together,
+    spectrum_of,
     thin,
     to_background,
     with_lines,
     worth,
 )
 from .moves.noise import noise_terms
-from .moves.readout import as_magnitudes, background, detection, settling
-from .moves.sweep import edges, with_undershoot
+from .moves.readout import background, settling
+from .moves.sweep import edges
 from .multiplets import gathered
-from .sketch import Sketch, sketches
+from .openings import best_without_lines, detected, first_shape, opened, readings, without_lines
 from .trial import Trial
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
@@ -74,11 +73,8 @@ def from_lines(trial: Trial, lines: Array) -> Trial:
 
 
 def _blank(points: Points, choices: Choices) -> Trial:
-    spectrum = FreeLines(0, choices.line_shape or "gaussian", like_widths=True)
     constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
-    return Trial.blank(
-        points, Structure(spectrum, choices.baseline_order or 0), choices, constraints
-    )
+    return without_lines(points, choices, constraints)
 
 
 def _searched(blank: Trial) -> Trial:
@@ -93,7 +89,7 @@ def _searched(blank: Trial) -> Trial:
             if _beyond_doubt(ends[-1]):
                 break
         begun.append(trial)
-    empty = improved(blank.fitted().settled(), (noise_terms, background, detection))
+    empty = best_without_lines(blank)
     if empty.score < min(trial.score for trial in ends):
         ends.append(improved(empty, _MOVES))
     return min(ends, key=lambda trial: trial.score + FAR_BEHIND / 4 * _misses(trial))
@@ -109,21 +105,12 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
         if finest > 2 * min(coarse.points.steps):
             yield _carried_over(coarse, blank)
             return
-    (least, best), *others = sketches(blank)
-    yield _begun(blank, best)
-    readings = {0}
-    for cost, sketch in others:
-        # The other sign, wider lines, or those that are about two or four times as narrow.
-        narrower = np.clip(np.log(best.atom.fwhm / sketch.atom.fwhm) // np.log(1.75), -1, 2)
-        is_opposite = sketch.gains @ best.gains < 0
-        reading = -2 if is_opposite else narrower
-        # Lines on the edges may only outline one of the other sign.
-        is_due = cost < least + FAR_BEHIND * max(reading, 1) or (
-            is_opposite and on_edge(ends[0].objective).any()
+    # Lines on the edges may only outline one of the other sign.
+    for sketch in readings(blank, lambda: any(on_edge(ends[0].objective))):
+        spectrum = replace(
+            spectrum_of(blank), count=len(sketch.lines), shape=first_shape(blank, sketch)
         )
-        if is_due and reading not in readings:
-            readings.add(reading)
-            yield _begun(blank, sketch)
+        yield detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
     for fewer in run_together(min(ends, key=lambda trial: trial.score)):
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
 
@@ -134,31 +121,7 @@ def _carried_over(coarse: Trial, blank: Trial) -> Trial:
     trial = blank.refit(
         {name: coarse.objective.named[name] for name in names}, **vars(coarse.structure)
     )
-    return improved(_detected(trial), [noise_terms])
-
-
-def _begun(blank: Trial, sketch: Sketch) -> Trial:
-    """The sketch's lines, fitted under its noise."""
-    atom, choices, windows = sketch.atom, blank.choices, len(blank.points.windows)
-    start = by_number("gain", sketch.gains) | {"lorentz_fraction": atom.lorentz_fraction}
-    if not choices.calibration:
-        start |= by_number("peg_strength", [atom.peg_strength] * windows)
-        start |= by_number("shift_mhz", [atom.shift] * windows)
-    start |= {name: size for name, size in sketch.noise.items() if name in choices.optional_noise}
-    # Lines without a sweep are seldom Gaussian, and their wings would pass for more lines.
-    shape = choices.line_shape or (
-        "gaussian" if windows and not atom.lorentz_fraction else "pseudo-voigt"
-    )
-    trial = with_lines(blank.unfitted(start), sketch.lines, shape=shape)
-    sweep: dict = {"edges": True, "prior": trial.edge_prior} if atom.shift else {}
-    trial = trial.unfitted(used=sketch.used & ~blank.clipped, baseline_order=sketch.order, **sweep)
-    scatter = replace(trial.objective.scatter, white=sketch.sigma**2)
-    trial = replace(trial, objective=trial.objective.under(scatter))
-    return _detected(with_undershoot(trial.fitted()))
-
-
-def _detected(trial: Trial) -> Trial:
-    return as_magnitudes(trial) if trial.choices.detection == "magnitude" else trial.settled()
+    return improved(detected(trial), [noise_terms])
 
 
 def _misses(trial: Trial) -> bool:

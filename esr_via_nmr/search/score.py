@@ -12,15 +12,14 @@ from ..arrays import Array
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..model.irregular import irregular_shapes
-from ..model.spectra.crystal import Crystal, state_of
+from ..model.spectra.crystal import Crystal
 from ..model.spectra.free_lines import FreeLines
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import InField
-from ..nv.geometry import Geometry
 from .choices import Choices
-from .line_prices import HUMP, LINE_IN_HUMP, price_of_lines
+from .field_prices import OPTION, price_of_crystal
+from .line_prices import price_of_lines
 
-STRAY_LINE = 12.0
 # Any shape but the Gaussian. Without a sweep, power broadening makes it common.
 WINGS, UNSWEPT_WINGS = 7.0, 2.0
 BACKGROUND_TERM, SETTLING = 3.0, 8.0
@@ -32,31 +31,6 @@ WILD_POINT = 17.0
 EDGES = 7.0
 # No real line follows a textbook shape, but most are too noisy to show it.
 IRREGULAR_LINES = 8.0
-# For each option of a spectrum in a field that is loose. Every diamond has satellites.
-LOOSE = {
-    "splitting": 6.0,
-    "angle": 6.0,
-    "strain": 4.0,
-    "orientation": 4.0,
-    "satellites": 0.0,
-    "widths": 6.0,
-    "places": 8.0,
-}
-NITROGEN = 2.0
-# Users who ask for a vector scan a line of each axis. Without this, any two lines could be one axis
-# across a strong field.
-UNSCANNED_AXIS = 4.0
-# The prior on a crystal's areas is Gaussian, which makes too little of one that is many times
-# smaller than the others. So their log ratios, over these spreads, cost up to `FAINT` each. Without
-# this, satellites and wings pass for faint NV axes.
-FAINT, _AXES_DIFFER, _BRANCHES_DIFFER, _ANTENNA_MHZ = 8.0, 0.7, 0.35, 1000.0
-# A stray line costs as any line does, and this much more if it holds all the area.
-STRAY_AREA = 30.0
-# A weak one near a satellite of the model is likely that satellite, out of place or out of shape.
-STRAY_SATELLITE = -10.0
-# So is one this near a transition, where the carbons beyond the first shell have theirs.
-OUTER_SHELLS_MHZ = 20.0
-_SATELLITE_HEIGHT, _SATELLITE_REACH_MHZ, _SATELLITE_REACH_PER_WIDTH = 0.35, 8.0, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,58 +98,7 @@ def _price(objective: Objective, choices: Choices) -> float:
     if isinstance(model.spectrum, FreeLines):
         price += price_of_lines(objective, choices.baseline_order is None)
     if isinstance(model.spectrum, InField):
-        price += sum(LOOSE[option] for option in model.spectrum.loose)
+        price += OPTION * len(model.spectrum.loose - {"satellites"})
     if isinstance(model.spectrum, Crystal):
-        price += _price_of_crystal(objective, model.spectrum)
+        price += price_of_crystal(objective, model.spectrum)
     return float(price)
-
-
-def _price_of_crystal(objective: Objective, crystal: Crystal) -> float:
-    price, own = NITROGEN * bool(crystal.nitrogen), crystal.transitions
-    centers, widths, areas = crystal.lines(objective.families)
-    scanned = objective.points.sees(centers, widths.min() / 2)
-    price += float(price_of_unscanned(crystal.geometry, scanned[:own]))
-    price += _price_of_areas(centers[:own], areas[:own], scanned[:own])
-    if crystal.count == own:
-        return price
-    areas = areas * scanned
-    lines = np.transpose([centers, widths, areas])
-    gaps = abs(centers[:, None] - centers[:own])
-    satellites = like_satellites(crystal.geometry, state_of(objective.families), lines)
-    satellites |= ~tall(lines) & (gaps.min(axis=1) < OUTER_SHELLS_MHZ)
-    prices = np.where(
-        satellites, STRAY_SATELLITE, STRAY_LINE + STRAY_AREA * areas / (areas.sum() or 1)
-    )
-    apart = np.min(2 * gaps / (widths[:, None] + widths[:own]), axis=1)
-    prices += np.interp(apart, HUMP, [LINE_IN_HUMP, 0])
-    return price + prices[own:].sum()
-
-
-def _price_of_areas(centers: Array, areas: Array, scanned: Array) -> float:
-    """For each axis: how far it falls short of the others, and its branches of each other."""
-    seen = np.reshape(areas * scanned, (-1, 2)) + 1e-9 * areas.max() + 1e-300
-    counts = np.reshape(scanned, (-1, 2)).sum(axis=1)
-    means = seen.sum(axis=1)[counts > 0] / counts[counts > 0]
-    faint = np.log(means * len(means) / means.sum()).clip(max=0) / _AXES_DIFFER
-    spreads = _BRANCHES_DIFFER + np.diff(centers)[::2] / _ANTENNA_MHZ
-    uneven = (np.log(seen[:, 0] / seen[:, 1]) / spreads)[counts == 2]
-    return float(np.minimum(np.append(faint, uneven) ** 2, FAINT).sum())
-
-
-def price_of_unscanned(geometry: Geometry, scanned: Array) -> Array:
-    """From whether each transition was scanned, shape (..., transitions)."""
-    axes = np.sum(~scanned[..., ::2] & ~scanned[..., 1::2], axis=-1)
-    return UNSCANNED_AXIS * axes * (geometry.name == "vector")
-
-
-def tall(lines: Array) -> Array:
-    """For rows of centre, FWHM and area: whether each is too tall to be a satellite."""
-    heights = lines[:, 2] / lines[:, 1]
-    return heights >= _SATELLITE_HEIGHT * heights.max()
-
-
-def like_satellites(geometry: Geometry, state: Array, lines: Array) -> Array:
-    """Whether each line is not `tall`, and near a first-shell satellite."""
-    centers, widths, _ = lines.T
-    gaps = abs(geometry.nearest_satellites(state, centers)[0] - centers)
-    return ~tall(lines) & (gaps < _SATELLITE_REACH_MHZ + _SATELLITE_REACH_PER_WIDTH * widths)

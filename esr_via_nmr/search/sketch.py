@@ -26,7 +26,7 @@ from .score import WILD_POINT
 from .trial import Trial
 
 # Atoms lie this many to their width, and end this many widths from their centre.
-_DENSITY, _REACH = 3, 8
+DENSITY, _REACH = 3, 8
 # Each width is this much above the last.
 _WIDTH_RATIO = 1.5
 # Narrower atoms than so many to a window, or to the scans, would only fill the memory.
@@ -50,7 +50,7 @@ class Atom:
 
     def on_grid(self, points: Points) -> tuple[Array, sparse.csc_array]:
         """The centres, and the response at unit area to each, shape (points, centres)."""
-        step, reach = self.fwhm / _DENSITY, points.window / 2 + _REACH * self.fwhm
+        step, reach = self.fwhm / DENSITY, points.window / 2 + _REACH * self.fwhm
         # A window that grows reaches lines beyond its last centre.
         growth = (points.window - points.window.min()) / 2 * points.windows_vary
         centers = np.arange((points.f0 - growth).min(), (points.f0 + growth).max() + step, step)
@@ -112,6 +112,15 @@ class Sketch:
         centers = [np.average(self.centers[pair], weights=self.areas[pair]) for pair in pairs]
         rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
+
+    def lone_areas(self, points: Points) -> Array:
+        """The area that one line at each centre would need: a matched filter of the scans."""
+        gain = self.gains[points.scan_index]
+        shapes = self.atom.on_grid(points)[1].multiply(gain[:, None]).tocsc()
+        signal, weights = shapes @ self.areas + self.residuals * self.sigma, self.floor**-2.0
+        norms = shapes.power(2).T @ weights
+        # Where the scans barely reach, the area is taken as 0.
+        return shapes.T @ (signal * weights) / np.maximum(norms, norms.max() * ROUGHNESS)
 
     @property
     def redundancy(self) -> float:
@@ -215,7 +224,7 @@ def _sketched(blank: Trial, atom: Atom, options: Array) -> Iterator[Sketch]:
                 basis * weights[:, None],
                 points.signal * weights,
                 areas > 0,
-                _DENSITY * MAX_LINES,
+                DENSITY * MAX_LINES,
             )
             if is_first:
                 lines, used = gain * (shapes @ areas), used & ~_wild(residuals)

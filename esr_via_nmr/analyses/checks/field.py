@@ -9,8 +9,10 @@ from ...engine.objective import Objective
 from ...model.spectra.in_field import InField
 from ...results.field import Alternative
 from ...results.records import Caveat, Estimate
-from ...search.score import OUTER_SHELLS_MHZ
+from ...search.field_prices import OUTER_SHELLS_MHZ
 from ..field.labels import Labels
+from ..field.quantities import transitions_of
+from ..field.sighting import Sighting
 from .data import listed
 
 _STRAIN_MHZ = 10.0
@@ -20,20 +22,34 @@ _STRONG_STRAY = 0.15
 _CONTRADICTED = 3.0
 
 
-def about_field(
-    field: Estimate, alternatives: Sequence[Alternative], unsplit: bool
+def about_rivals(
+    field: Estimate, alternatives: Sequence[Alternative], best: Objective
 ) -> Iterator[Caveat]:
-    """What any geometry may need. It is `unsplit` if one line holds both branches."""
-    if alternatives:
-        fields = [field, *(other.field_mt for other in alternatives)]
-        yield Caveat(
-            "ambiguous_field",
-            f"{len(fields)} fields fit about equally well: "
-            f"{', '.join(f'{other.value:.5g}' for other in fields)} mT. The errors of each ignore "
-            "the others. Scan a wider range, or narrow the choice with --field-range "
-            "(field_range_mt= in Python).",
-        )
-    if unsplit or field.value * ELECTRON_MHZ_PER_MT < _STRAIN_MHZ:
+    """Other fields that fit, and where to scan in order to tell the first from the answer."""
+    if not alternatives:
+        return
+    fields, points = [field, *(other.field_mt for other in alternatives)], best.points
+    ours, theirs = np.array(transitions_of(best)), np.array(alternatives[0].transitions_mhz)
+    width = np.hypot(best.named["fwhm_mhz"], points.blur)
+    alike = abs(ours[:, None] - theirs) < width
+    telling = np.append(ours[~alike.any(axis=1)], theirs[~alike.any(axis=0)])
+    telling = telling[~points.shows(telling, width)]
+    remedy = "Scan a wider range or average for longer"
+    if telling.size:
+        nearest = telling[abs(telling[:, None] - points.f0).min(axis=1).argmin()]
+        remedy = f"Scan around {nearest:.0f} MHz too, where only one of the first two has a line"
+    yield Caveat(
+        "ambiguous_field",
+        f"{len(fields)} fields fit about equally well: "
+        f"{', '.join(f'{other.value:.5g}' for other in fields)} mT. The errors of each ignore "
+        f"the others. {remedy}. Or narrow the choice with --field-range (field_range_mt= in "
+        "Python).",
+    )
+
+
+def about_field(field: Estimate, is_blend: bool) -> Iterator[Caveat]:
+    """What any geometry may need. In a blend, the field does not part the branches or the axes."""
+    if is_blend or field.value * ELECTRON_MHZ_PER_MT < _STRAIN_MHZ:
         yield Caveat(
             "low_field",
             "The field moves the lines by under 10 MHz, or by too little to part them. Strain, "
@@ -80,45 +96,73 @@ def about_options(best: Objective, spectrum: InField, displaced: bool) -> Iterat
         )
 
 
-def about_labels(labels: Labels) -> Iterator[Caveat]:
+def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
     """Lines that the field does not explain, and transitions that show no line."""
-    geometry, (centers, _, weights) = labels.crystal.assumed.geometry, labels.rows.T
-    foreign = labels.foreign
-    if weights[foreign].sum() > _STRONG_STRAY or len(labels.unlisted) > 1:
-        strays = np.sort(np.append(centers[foreign], labels.unlisted))
+    geometry, strays = sighting.crystal.assumed.geometry, listed(sorted(sighting.foreign[:, 0]))
+    if sighting.foreign_share > _STRONG_STRAY:
         yield Caveat(
             "wrong_geometry",
-            f"The strong line(s) at {listed(strays)} do not fit this field in the "
+            f"The strong line(s) at {strays} do not fit this field in the "
             f"geometry {geometry}, and were left out. Unless you know them to be of other NV axes "
             "or defects, the geometry is wrong, and so is the field.",
         )
-    elif foreign.any():
+    elif len(sighting.foreign):
         yield Caveat(
             "unexplained_line",
-            f"The weak line(s) at {listed(centers[foreign])} are neither NV transitions nor "
+            f"The weak line(s) at {strays} are neither NV transitions nor "
             "first-shell satellites in this field, and were left out.",
         )
-    offsets = np.array([float(line.offset_mhz or 0) for line in labels.lines])
-    if (wrong := labels.unexplained & (abs(offsets) > OUTER_SHELLS_MHZ)).any():
-        yield Caveat(
-            "satellite_mismatch",
-            f"The satellite(s) at {listed(centers[wrong])} contradict the geometry {geometry}, in "
-            "which the nearest first-shell 13C satellites are at "
-            f"{listed(labels.nearest_satellites[0][wrong])}. If they are such satellites, the "
-            "angle is wrong, and so is the field.",
-        )
-    if labels.missing.size:
+    if sighting.missing.size:
         yield Caveat(
             "missing_line",
-            f"This field also gives line(s) at {listed(np.unique(labels.missing.round(1)))}, where "
-            "none was found. They may be too weak to see. If they should not be, check the "
+            f"This field also gives line(s) at {listed(np.unique(sighting.missing.round(1)))}, "
+            "where none was found. They may be too weak to see. If they should not be, check the "
             "geometry.",
         )
-    if geometry == "vector" and labels.shown.sum() <= 3:
+    # Three lines give three components with no check, unless they hold every transition.
+    if geometry == "vector" and len(sighting.distinct) < (3 if sighting.shown.all() else 4):
+        yield Caveat("too_few_lines", what_few_lines_support(sighting))
+    if geometry == "vector" and sighting.shown.sum() <= 3:
         yield Caveat(
             "unchecked_assignment",
             "Three lines give three components, so nothing checks which line belongs to which "
             "NV axis. Scan a range that holds more of the eight lines.",
+        )
+
+
+def what_few_lines_support(sighting: Sighting) -> str:
+    """For `vector` or `single`: that the lines do not determine it, and what would."""
+    lines, splitting = sighting.distinct, sighting.best.named["splitting_mhz"]
+    is_vector = sighting.crystal.assumed.geometry == "vector"
+    wanted = "a field vector" if is_vector else "both a field and its angle"
+    needed = "four or more" if is_vector else "both"
+    # The two lines of one axis lie about evenly around D, or above that.
+    if len(lines) == 2 and lines[1] - splitting > 0.9 * abs(lines[0] - splitting):
+        supported = "single if they are of one NV axis, or 100 for a field along a cube's edge"
+    else:
+        supported = "aligned, an angle, 100, 110 or 111, if you know the field's direction"
+    reach = 2 * max(abs(line - splitting) for line in lines) + 100
+    return (
+        f"The line(s) at {listed(lines)} do not determine {wanted}. They support the geometry "
+        f"{supported}. Otherwise scan at least from {max(splitting - reach, 0):.0f} to "
+        f"{splitting + reach:.0f} MHz, or narrow the lines, to see {needed}."
+    )
+
+
+def about_satellites(labels: Labels) -> Iterator[Caveat]:
+    """Free lines that look like first-shell satellites, and are not where this field has them."""
+    wrong = [
+        index
+        for index, (line, label) in enumerate(zip(labels.lines, labels.assignments, strict=True))
+        if label.role == "unexplained" and abs(float(line.offset_mhz or 0)) > OUTER_SHELLS_MHZ
+    ]
+    if wrong:
+        yield Caveat(
+            "satellite_mismatch",
+            f"The satellite(s) at {listed(labels.rows[wrong, 0])} contradict the geometry "
+            f"{labels.crystal.assumed.geometry}, in which the nearest first-shell 13C satellites "
+            f"are at {listed(labels.nearest_satellites[0][wrong])}. If they are such satellites, "
+            "the angle is wrong, and so is the field.",
         )
 
 

@@ -1,27 +1,37 @@
-"""The field in a single crystal. Free lines give the starting points, and are then named."""
+"""The field in a single crystal. Free lines play no part in finding it, and are only named."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ...engine.mcmc.run import Run
 from ...errors import InputError
+from ...model.points import Points
 from ...model.spectra.in_field import Assumptions
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
+from ...search.openings import best_without_lines, without_lines
 from ...search.trial import Trial
-from ..checks.data import listed
-from ..checks.field import about_labels
-from ..restore import trial_of
+from ..checks.data import about_data, about_quality, listed
+from ..checks.field import about_satellites, about_sighting, what_few_lines_support
+from ..checks.picture import about_artefacts
+from ..conclusion import quality_of
+from ..restore import choices_of
 from .labels import Labels
 from .result import Finding, close_rivals
+from .sighting import Sighting
 
-# Lines within this of D may be all eight transitions at about zero field.
-_NEAR_ZERO_MHZ = 20.0
 # A field is refused if two lines or more, with this share of the area, are foreign to it.
 _MOST_FOREIGN = 0.55
+# The warnings which say that the scans are no NV spectrum.
+_NO_SPECTRUM = ("both_signs", "derivative", "out_of_range")
+# The warnings of the free lines that doubt the scans themselves, and so the field too.
+_INHERITED = ("undetermined_line", "strong_edges")
+# The transitions that a geometry needs, if more than one.
+_FEWEST = {"vector": 3, "single": 2}
+_CHECK_INPUT = "Check the geometry, the field range and the frequency unit."
 
 
 def crystal_field(
@@ -31,32 +41,25 @@ def crystal_field(
     run: Run | None,
     nitrogen: int | str | None,
 ) -> FieldResult:
-    for caveat in fit.warnings:
-        if caveat.code in ("both_signs", "derivative", "out_of_range", "no_line"):
-            raise InputError(f"These data give no field. {caveat.message}")
-    main = sum(line.role == "main" for line in fit.lines)
-    gap = min(abs(line.center_mhz.value - assumed.splitting_mhz) for line in fit.lines)
-    if main == 1 and gap > _NEAR_ZERO_MHZ:
-        _check_transitions(fit, assumed, 1)
-    free = _free_lines(fit, nitrogen)
-    if not (trials := find_crystals(free, assumed)):
-        raise _no_field(fit, assumed, "Check the geometry, the field range and the frequency unit.")
+    """From the scans and the options of a `fit`."""
+    blank = _blank(fit, nitrogen)
+    trials = find_crystals(blank, assumed)
+    _check_signal(trials, best_without_lines(blank), assumed)
     trials = list(map(with_splitting_decided, close_rivals(trials)))
-    first, *others = (Labels(trial.objective, fit.lines) for trial in trials)
-    if first.foreign.sum() >= 2 and first.rows[first.foreign, 2].sum() > _MOST_FOREIGN:
-        raise _no_field(
-            fit,
-            assumed,
-            "The best one leaves most of the signal unexplained. If these are the lines of "
-            "several NV axes, use 111, 110 or vector; for a broad pattern, use powder.",
-        )
-    if not first.members.any() or held_at_end(trials[0], assumed):
-        raise _no_field(fit, assumed, "Check the geometry, the field range and the frequency unit.")
-    _check_transitions(fit, assumed, max(labels.shown.sum() for labels in (first, *others)))
+    _check_lines([Sighting(trial.objective) for trial in trials], assumed)
+    if held_at_end(trials[0], assumed):
+        raise _no_field(assumed, blank.points, _CHECK_INPUT)
     finding = Finding(trials, run, fit.settings.get("priors", {}))
-    labels = Labels(finding.conclusion.best, fit.lines)
-    settings = {**settings, **fit.settings, "nitrogen": free.choices.nitrogen}
-    return finding.result(settings, list(about_labels(labels)), labels)
+    sighting = Sighting(finding.conclusion.best)
+    labels = Labels(sighting, fit.lines)
+    caveats = [
+        *about_artefacts(sighting.best),
+        *(caveat for caveat in fit.warnings if caveat.code in _INHERITED),
+        *about_sighting(sighting),
+        *about_satellites(labels),
+    ]
+    settings = {**settings, **fit.settings, "nitrogen": blank.choices.nitrogen}
+    return finding.result(settings, caveats, labels)
 
 
 def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
@@ -64,32 +67,54 @@ def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
     return any(end and abs(field - end) < 1e-3 for end in assumed.field_range_mt)
 
 
-def _free_lines(fit: FitResult, nitrogen: int | str | None) -> Trial:
+def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
     """Without the constraints on single lines, which the crystal does not have."""
-    trial = trial_of(fit)
-    kept = trial.constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
-    choices = replace(trial.choices, nitrogen=nitrogen_choice(nitrogen) or trial.choices.nitrogen)
-    return replace(trial, choices=choices, constraints=kept)
+    choices = choices_of(fit)
+    kept = choices.constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
+    choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
+    return without_lines(Points(fit.scans), choices, kept)
 
 
-def _check_transitions(fit: FitResult, assumed: Assumptions, count: int) -> None:
-    centers = listed([line.center_mhz.value for line in fit.lines])
-    if assumed.geometry == "vector" and count < 3:
-        raise InputError(
-            f"The lines at {centers} do not determine a field vector, which needs lines of at "
-            "least two NV axes: three lines or more, and best all eight. Scan a wider range or "
-            "narrow the lines. For the two lines of one NV centre, use the geometry single."
+def _check_signal(trials: Sequence[Trial], empty: Trial, assumed: Assumptions) -> None:
+    """Refuse scans that are no NV spectrum, or that no field describes better than none."""
+    trial = min([*trials, empty], key=lambda trial: trial.score)
+    best = trial.objective
+    quality = about_quality(
+        best.scatter, best.fitted, best.families["gain"], quality_of(best), trial is empty
+    )
+    for caveat in *about_data(best.scatter, True, True), *quality:
+        if caveat.code in _NO_SPECTRUM:
+            raise InputError(f"These data give no field. {caveat.message}")
+    if trial is empty:
+        raise _no_field(
+            assumed,
+            best.points,
+            "No line stands out from the noise where a field could put one. "
+            f"{_CHECK_INPUT} If they are right, average for longer.",
         )
-    if assumed.geometry == "single" and count < 2:
-        raise InputError(
-            f"The lines at {centers} do not determine both a field and its angle. Scan both lines "
-            "of the NV centre, or state the angle as the geometry."
+
+
+def _check_lines(sightings: Sequence[Sighting], assumed: Assumptions) -> None:
+    """Refuse a geometry that has too few transitions for the lines, or too many."""
+    first, points = sightings[0], sightings[0].best.points
+    if len(first.foreign) >= 2 and first.foreign_share > _MOST_FOREIGN:
+        raise _no_field(
+            assumed,
+            points,
+            "The best one leaves most of the signal unexplained, at "
+            f"{listed(sorted(first.foreign[:, 0]))}. If these are the lines of "
+            "several NV axes, use 111, 110 or vector; for a broad pattern, use powder.",
         )
+    if not first.shown.any():
+        raise _no_field(assumed, points, _CHECK_INPUT)
+    fewest = _FEWEST.get(assumed.geometry, 1)
+    is_lone = fewest > 1 and len(first.distinct) == 1 and not first.unsplit
+    if is_lone or all(sighting.shown.sum() < fewest for sighting in sightings):
+        raise InputError(what_few_lines_support(first))
 
 
-def _no_field(fit: FitResult, assumed: Assumptions, remedy: str) -> InputError:
-    centers = listed([line.center_mhz.value for line in fit.lines])
+def _no_field(assumed: Assumptions, points: Points, remedy: str) -> InputError:
     return InputError(
-        f"No field {assumed.field_range_in_words} gives the lines at {centers} in the geometry "
-        f"{assumed.geometry}. {remedy}"
+        f"No field {assumed.field_range_in_words} gives the signal from {points.f0.min():.6g} to "
+        f"{points.f0.max():.6g} MHz in the geometry {assumed.geometry}. {remedy}"
     )

@@ -8,18 +8,17 @@ from typing import cast
 import numpy as np
 
 from ...arrays import Array
-from ...constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ...engine.intervals import Uncertainty, profile_along, within
 from ...engine.least_squares import CLOSE, solve
 from ...engine.objective import Objective
-from ...model.parameters import Values
-from ...model.spectra.crystal import state_of
+from ...model.parameters import Parameter, Values
+from ...model.spectra.crystal import USUAL_STRAIN_MHZ, Crystal, state_of
 from ...model.spectra.in_field import InField
 from ...nv.geometry import acute, direction
 from ...results.field import COMPONENTS, Alternative
 from ...results.records import Z95, Estimate
 from ...search.trial import Trial
-from ..conclusion import Conclusion
+from ..conclusion import Conclusion, curves_of
 from ..model_error import with_edges_held, with_model_error
 
 # The options that can move the field without showing in the residuals.
@@ -28,6 +27,8 @@ CAUSES = ("splitting", "angle", "strain", "orientation")
 _STRAIGHT = 0.02
 # A rival is another field if it lies this many errors away.
 _DISTINCT_ERRORS = 3.0
+# It always is beyond this share of its size plus this many mT.
+_MOST_APART = 0.2, 0.3
 
 
 def quantities(geometry: str, values: Values) -> dict[str, Array]:
@@ -39,6 +40,13 @@ def quantities(geometry: str, values: Values) -> dict[str, Array]:
     if geometry == "single":
         found["angle_deg"] = acute(values["angle_deg"])
     return found | {"splitting_mhz": values["splitting_mhz"]}
+
+
+def transitions_of(objective: Objective) -> tuple[float, ...]:
+    """A crystal's, by rising frequency. A powder has none."""
+    spectrum = objective.model.spectrum
+    centers = spectrum.lines(objective.families)[0][: getattr(spectrum, "transitions", 0)]
+    return tuple(np.sort(centers).tolist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,20 +108,14 @@ class Measured:
         """What the freedom of these parameters adds, as far as the data and their priors allow."""
         best, scale = self.conclusion.best, np.sqrt(self.conclusion.statistical.variance)
         freed = [replace(p, fixed=False) for p in best.parameters if p.name in names]
-        linear = cause == "places"
-        if cause == "strain" and cause in self.spectrum.loose:
-            # What is left is its azimuth: see `Geometry.split_transitions`.
-            spread = (ELECTRON_MHZ_PER_MT * best.named["field_mt"]) ** 2 / (
-                4 * ZERO_FIELD_SPLITTING_MHZ
-            )
-            places = best.parameters[best.model.index["displacement_mhz"]]
-            freed, linear = (
-                [replace(p, fixed=False, prior=(0.0, spread + 1e-4)) for p in places],
-                True,
-            )
-        elif cause in self.spectrum.loose:  # That is in the statistical error already.
+        linear = cause == "places" or cause in self.spectrum.loose
+        if cause in self.spectrum.loose:  # That is in the statistical error already.
+            freed = []
+        if cause == "strain":
+            freed += self._uneven_strain()
+        if not freed:
             return np.zeros((len(self.names), 2))
-        held = Objective(best.model, best.parameters, best.scatter.scaled(scale))
+        held = best.under(best.scatter.scaled(scale))
         free = Objective(best.model, [*best.parameters, *freed], held.scatter)
         if cause == "splitting":  # Its path is straight, unless the field barely follows the lines.
             linear = np.ptp(self._linear(free)[0].ci95) < _STRAIGHT * best.named["field_mt"]
@@ -122,6 +124,21 @@ class Measured:
         plain = self._linear(held)
         widened = map(with_model_error, plain, plain, self._read(total))
         return np.array([estimate.model_reach for estimate in widened])
+
+    def _uneven_strain(self) -> list[Parameter]:
+        """Displacements of the lines for what the model's one strain leaves out.
+
+        That is its azimuth, and that each axis has its own size. Each counts as E/√2, and twice,
+        since an axis's lines move as a pair.
+        """
+        best, crystal = self.conclusion.best, cast(Crystal, self.spectrum)
+        fitted, gaps = best.named["strain_mhz"], np.diff(crystal.lines(best.families)[0])
+        by_size = 2 * fitted / gaps[: crystal.transitions : 2].clip(1e-9).repeat(2)
+        by_azimuth = crystal.geometry.strain_slopes(state_of(best.families))
+        slopes = np.hypot(by_azimuth, by_size.clip(max=1) * (crystal.geometry.axes > 1))
+        places = zip(best.parameters[best.model.index["displacement_mhz"]], slopes, strict=True)
+        strain = fitted or USUAL_STRAIN_MHZ
+        return [replace(p, fixed=False, prior=(0.0, strain * x + 1e-4)) for p, x in places]
 
     def _linear(self, objective: Objective) -> list[Estimate]:
         return self._read(Uncertainty(objective, {}, 1.0, Z95))
@@ -137,14 +154,20 @@ class Measured:
         listed = [list(self.estimates.values())[:-1]]
         for rival in rivals:
             objective = rival.objective
-            held = with_edges_held(
-                Objective(objective.model, objective.parameters, statistical.best.scatter)
-            )
+            held = with_edges_held(objective.under(statistical.best.scatter))
             found = [within(estimate, 0, np.inf) for estimate in self._read(around(held))[:-1]]
-            if not any(all(map(_agrees, earlier, found)) for earlier in listed):
+            if not any(_is_same_field(earlier, found) for earlier in listed):
                 listed.append(found)
                 field, *rest = found
-                yield Alternative(field, tuple(rest) if len(rest) == len(COMPONENTS) else ())
+                components = tuple(rest) if len(rest) == len(COMPONENTS) else ()
+                curves = curves_of(objective) if len(listed) == 2 else ()
+                yield Alternative(field, components, transitions_of(objective), curves)
+
+
+def _is_same_field(estimates: Sequence[Estimate], others: Sequence[Estimate]) -> bool:
+    """For the magnitude and then the direction. A very wide error must not hide another field."""
+    is_near = np.isclose(estimates[0].value, others[0].value, *_MOST_APART)
+    return bool(is_near) and all(map(_agrees, estimates, others))
 
 
 def _agrees(estimate: Estimate, other: Estimate) -> bool:

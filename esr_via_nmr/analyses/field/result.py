@@ -15,15 +15,16 @@ from ...results.field import COMPONENTS, Alternative, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
 from ...search.moves.field import changed, in_field
 from ...search.trial import Trial
-from ..checks.field import about_field, about_options, about_splitting
+from ..checks.field import about_field, about_options, about_rivals, about_splitting
 from ..checks.fit import about_fit, about_optimiser, about_sampler
+from ..checks.picture import about_curve
 from ..conclusion import Conclusion, conclude, curves_of
 from ..restore import record_of
 from .labels import Labels
-from .quantities import Measured
+from .quantities import Measured, transitions_of
 
 # A field that scores less than this above the best one is listed beside it.
-AMBIGUITY = 6.0
+AMBIGUITY = 10.0
 # Scores closer than this are a tie, which goes to the lower field.
 _TIE = 3.0
 # Only time is saved by leaving the others out: the field's own profile refits them all.
@@ -68,7 +69,8 @@ class Finding:
 
     @cached_property
     def alternatives(self) -> tuple[Alternative, ...]:
-        return tuple(self.measured.alternatives(self.trials[1:]))
+        """The first trial counts too, since the final fit can leave it if it is a gross misfit."""
+        return tuple(self.measured.alternatives((*self.trials[1:], self.trials[0])))
 
     def result(
         self,
@@ -85,11 +87,15 @@ class Finding:
         shown = {"field_mt", *(() if "splitting" in spectrum.loose else ("splitting_mhz",))}
         parameters = {name: e for name, e in conclusion.parameters.items() if name not in shown}
         general = about_fit(best, quality, (), parameters, choices.settings())
+        # Lines off their places are in the error, so the curve is judged with them moved.
+        excused = self.displaced and not any(about_curve(self.trials[0].objective))
+        irrelevant = (*_IRRELEVANT, "poor_fit") if excused else _IRRELEVANT
         return FieldResult(
             geometry=spectrum.assumed.geometry,
             field_mt=field,
             systematic_mt=measured.systematic("field_mt"),
             alternatives=self.alternatives,
+            transitions_mhz=transitions_of(best),
             components_mt=tuple(estimates[name] for name in COMPONENTS if name in estimates),
             angle_deg=estimates.get("angle_deg"),
             splitting_mhz=splitting,
@@ -100,12 +106,13 @@ class Finding:
             model=record_of(best, choices.calibration),
             sampler=sampler,
             warnings=(
-                *about_field(field, self.alternatives, bool(labels and labels.unsplit)),
+                *about_rivals(field, self.alternatives, best),
+                *about_field(field, bool(labels and labels.sighting.is_blend)),
                 *(about_sampler(sampler) if sampler else about_optimiser(conclusion.converged)),
                 *caveats,
                 *about_options(best, spectrum, self.displaced),
                 *(about_splitting(splitting) if fitted else ()),
-                *(caveat for caveat in general if caveat.code not in _IRRELEVANT),
+                *(caveat for caveat in general if caveat.code not in irrelevant),
             ),
             lines=labels.lines if labels else (),
             quality=quality,

@@ -43,7 +43,7 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
     parents, numbers = main_lines(centers, widths, areas, fit.points.blur), np.arange(len(centers))
     if isinstance(result, FieldResult):  # Its satellites follow from the field.
         parents = numbers
-    scanned = fit.points.sees(centers, widths.min())
+    scanned = fit.points.shows(centers, widths.min())
     wanted = np.flatnonzero(scanned & ((parents != numbers) == (name == "offset_mhz")))
     if not wanted.size:
         raise InputError(f"The result has no line with {name}. Choose another goal.")

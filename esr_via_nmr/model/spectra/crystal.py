@@ -16,11 +16,15 @@ from .free_lines import LORENTZ_FRACTION, OfLines, line_parameters, shape_parame
 from .in_field import InField
 
 # The spreads of the priors. Light and microwaves favour some axes, so areas differ widely.
-_AREA_SPREAD, _WIDTH_SPREAD, _STRAIN_MHZ = 0.6, 0.3, 2.5
+_AREA_SPREAD, _WIDTH_SPREAD, USUAL_STRAIN_MHZ = 0.6, 0.2, 2.5
 # Gradients and an uneven frequency axis displace a line by this, or by this share of its width.
 _DISPLACEMENT_MHZ, _DISPLACEMENT_PER_WIDTH = 0.5, 0.1
 # The branches differ by the microwaves' polarization, and by their power over this many MHz.
 _BRANCH_SPREAD, _ANTENNA_MHZ = 0.3, 2000.0
+# Of a direction that is not stated. They cover a 48th of the sphere, and symmetry gives the rest.
+ANGLE_SPREADS_DEG = 12.0, 15.0
+# The axes part once the Zeeman shift is this many widths.
+_PARTED = 4.0
 # Published first-shell couplings differ by about this share.
 _COUPLING_SPREAD, _MOST_ABUNDANCE = 0.02, 0.3
 
@@ -45,9 +49,9 @@ class Crystal(InField, OfLines):
         own, strays = self.transitions, self.count - self.transitions
         return [
             *super().families(points),
-            Family("angle_deg", None, lambda _: 12.0),
-            Family("azimuth_deg", None, lambda _: 15.0),
-            Family("strain_mhz", None, lambda strain: 2 * _STRAIN_MHZ + strain),
+            Family("angle_deg", None, lambda _: ANGLE_SPREADS_DEG[0]),
+            Family("azimuth_deg", None, lambda _: ANGLE_SPREADS_DEG[1]),
+            Family("strain_mhz", None, lambda strain: 2 * USUAL_STRAIN_MHZ + strain),
             Family("abundance", None, lambda share: 0.02 + share),
             Family("carbon_coupling"),
             LORENTZ_FRACTION,
@@ -60,13 +64,13 @@ class Crystal(InField, OfLines):
     def options(self, fwhm: float = 1.0) -> dict[str, list[Parameter]]:
         spread = max(_DISPLACEMENT_MHZ, _DISPLACEMENT_PER_WIDTH * fwhm)
         options = {
-            "strain": [Parameter("strain_mhz", 0.0, 1.0, 0.0, prior=(0.0, _STRAIN_MHZ))],
+            "strain": [Parameter("strain_mhz", 0.0, 1.0, 0.0, prior=(0.0, USUAL_STRAIN_MHZ))],
             "satellites": [
                 Parameter("abundance", 0.0, 0.02, 0.0, _MOST_ABUNDANCE),
                 Parameter("carbon_coupling", 1.0, 0.02, prior=(1.0, _COUPLING_SPREAD)),
             ],
             "widths": [
-                Parameter(name, 1.0, 0.3, 0.2, 5.0, prior=(1.0, _WIDTH_SPREAD))
+                Parameter(name, 1.0, 0.3, 0.5, 2.0, prior=(1.0, _WIDTH_SPREAD))
                 for name in numbered("width_ratio", self.transitions)
             ],
             "places": [
@@ -96,12 +100,13 @@ class Crystal(InField, OfLines):
             yield from line_parameters(points, start, f"stray_mhz_{n}", f"stray_fwhm_mhz_{n}")
         names = self.amplitudes.names[: self.transitions]
         centers = geometry.transitions(np.array([start[name] for name in STATE]))
-        areas = np.array([start[name] for name in names])[points.sees(centers, fwhm)]
+        areas = np.array([start[name] for name in names])[points.shows(centers, fwhm)]
+        spread = _AREA_SPREAD * np.clip(parting(start), 0.4, 1)
         for parameter in super().parameters(points, start):
             if parameter.name in names:
                 # The mean area of those that were scanned stands for that of all.
                 usual = float(areas.mean()) if areas.any() else parameter.scale
-                parameter = replace(parameter, prior=(usual, _AREA_SPREAD * usual))
+                parameter = replace(parameter, prior=(usual, spread * usual))
             yield parameter
 
     def alike(self, parameters: Mapping[str, Parameter]) -> list[tuple[str, str, float]]:
@@ -160,6 +165,11 @@ class Crystal(InField, OfLines):
             np.concatenate([centers, values["stray_mhz"]], axis=-1)[..., None],
             np.concatenate([widths, values["stray_fwhm_mhz"]], axis=-1)[..., None],
         )
+
+
+def parting(values: Start) -> float:
+    """Below 1 the axes blend, and their own areas or widths can stand in for a line's shape."""
+    return ELECTRON_MHZ_PER_MT * values["field_mt"] / (_PARTED * values["fwhm_mhz"])
 
 
 def state_of(values: Values) -> Array:

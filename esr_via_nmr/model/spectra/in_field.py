@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arrays import Array
 from ...constants import ZERO_FIELD_SPLITTING_MHZ
 from ...nv.levels import MAX_FIELD_MT
 from ..parameters import Family, Parameter, Start, bounded
@@ -15,6 +16,11 @@ from .base import Spectrum
 _UNKNOWN_SPLITTING_MHZ = 5.0
 # Stands in for an error of 0, which no Gaussian has.
 _LEAST_ERROR = 1e-5
+
+
+def field_spread(field_mt: Array) -> Array:
+    """The width of the field's prior around each value. So it is flat in log B, from 0.5 mT up."""
+    return 1 + 2 * field_mt
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class InField(Spectrum):
 
     def families(self, points: Points) -> list[Family]:
         return [
-            Family("field_mt", None, lambda field: 1 + 2 * field),
+            Family("field_mt", None, field_spread),
             Family("fwhm_mhz", None, np.abs, (1e-9, np.inf), pedestal=points.blur),
             Family("splitting_mhz", None, lambda _: _UNKNOWN_SPLITTING_MHZ),
         ]

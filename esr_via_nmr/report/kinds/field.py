@@ -1,7 +1,7 @@
 """The report of a magnetic field."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...model.points import Points
 from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
-from ..panels import scan_panels
+from ..panels import draw_scan_legend, scan_panels
 from ..sections import (
     Section,
     data_section,
@@ -147,13 +147,50 @@ def painters(result: FieldResult) -> Painters:
 
 def _paint(figure: "Figure", result: FieldResult) -> None:
     axes = scan_panels(figure, result)
-    (_draw_assignments if result.lines else _draw_pattern)(axes, result)
+    (_draw_pattern if result.geometry == "powder" else _draw_assignments)(axes, result)
+    if result.alternatives:
+        _draw_rival(figure.axes[0], axes, result)
     systematic = _error(result.total_systematic_mt)
     systematic = systematic and f" {systematic} (systematic)"
     axes.set_title(
-        f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT", size=10
+        f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT",
+        size=10,
+        pad=9,
     )
     axes.legend(fontsize="small")
+
+
+def _draw_rival(scans: "Axes", spectrum: "Axes", result: FieldResult) -> None:
+    """The best alternative's curve over the scans, and its transitions beside the answer's."""
+    rival = result.alternatives[0]
+    name = f"rival, {rival.field_mt.value:.5g} mT"
+    for number, curve in enumerate(rival.curves):
+        scans.plot(
+            curve.grid_mhz,
+            curve.model,
+            "--",
+            color="C3",
+            lw=1,
+            zorder=4,
+            label=None if number else name,
+        )
+    draw_scan_legend(scans)
+    _draw_transitions(spectrum, rival.transitions_mhz, name, 1, "v", "C3")
+
+
+def _draw_transitions(
+    axes: "Axes", frequencies: Sequence[float], name: str, height: float, marker: str, color: str
+) -> None:
+    """Marks at a `height` from 0 to 1. The legend has those that lie outside the plot."""
+    low, high = axes.get_xlim()
+    inside = [frequency for frequency in frequencies if low <= frequency <= high]
+    outside = dict.fromkeys(f"{x:.0f}" for x in frequencies if x not in inside)
+    label = f"{name}; also at {', '.join(outside)} MHz" if outside else name
+    if frequencies:
+        style: dict = {"color": color, "clip_on": False, "zorder": 3, "label": label}
+        axes.plot(
+            inside, [height] * len(inside), marker, transform=axes.get_xaxis_transform(), **style
+        )
 
 
 def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
@@ -177,8 +214,8 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
                 fontsize="small",
             )
     predicted = [label.predicted_mhz for _, label in pairs if label.predicted_mhz is not None]
-    axes.plot(predicted, np.zeros(len(predicted)), "k^", clip_on=False, zorder=3, label="predicted")
-    axes.set_ylim(0, 1.5 * max(line.weight.value for line in result.lines))
+    _draw_transitions(axes, result.transitions_mhz or predicted, "predicted", 0, "^", "k")
+    axes.set_ylim(0, 1.5 * max((line.weight.value for line in result.lines), default=1))
     axes.set_ylabel("weight")
 
 

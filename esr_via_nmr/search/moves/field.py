@@ -6,26 +6,28 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...constants import ELECTRON_MHZ_PER_MT, NITROGEN_MHZ
+from ...constants import NITROGEN_MHZ
+from ...model.irregular import BUMP
 from ...model.parameters import Start, by_number
-from ...model.spectra.crystal import Crystal
+from ...model.spectra.crystal import Crystal, parting
 from ...model.spectra.in_field import InField
+from ...nv.geometry import Geometry
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
 from ..descent import best_fitted
-from ..fields import OFF_MIRRORS
 from ..trial import Trial
 from .lines import WORTH_ADDING, lines_of, reshape
+from .readout import settling
 
-NATURAL_ABUNDANCE = 0.011
+# The natural abundance of 13C, and a usual strain. Neither could move from 0.
+OPTION_STARTS = {"abundance": 0.011, "strain_mhz": 2.0}
+# Where a stated direction starts, in its errors. On a mirror plane it could not move.
+OFF_MIRRORS = (0.5, 0.2)
 # These options act to second order, so that the score cannot foresee their fit.
 _CURVED = ("angle", "strain")
 # Above this, strain moves most lines by less than gradients do, and would stand in for those. It is
 # then only in the error.
 STRAINED_MT = 3.0
-# While the Zeeman shift is under this many widths, the axes blend. Their own widths and places
-# would then stand in for the shape of one line.
-_PARTED = 4.0
 # Lines of more than this many splittings show nothing of the nitrogen. That only saves time.
 _UNRESOLVED = 2.5
 
@@ -49,23 +51,24 @@ def options(trial: Trial) -> Iterator[Trial]:
     for option in sorted(spectrum.loose):
         yield changed(trial, loose=spectrum.loose - {option}).fitted()
     for option, parameters in spectrum.options().items():
-        if option in spectrum.loose or not _is_told_apart(trial, option):
+        if option in spectrum.loose or not is_told_apart(option, trial.objective.named, spectrum):
             continue
-        start = {"abundance": NATURAL_ABUNDANCE} if option == "satellites" else {}
-        if option in _CURVED:
+        start = {p.name: OPTION_STARTS[p.name] for p in parameters if p.name in OPTION_STARTS}
+        if option == "angle":
             steps = zip(parameters, OFF_MIRRORS, strict=False)
             start = {p.name: p.value + step * p.prior[1] for p, step in steps if p.prior}
         other = changed(trial, start, loose=spectrum.loose | {option})
         if option in _CURVED or other.score < trial.score + 3:
-            yield other.fitted()
+            other = other.fitted()
+            yield from [other] if is_told_apart(option, other.objective.named, spectrum) else []
 
 
-def _is_told_apart(trial: Trial, option: str) -> bool:
-    values = trial.objective.named
+def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
+    """Whether an option, if it were loose, would stand for itself alone."""
     if option == "strain":
         return values["field_mt"] < STRAINED_MT
-    if option in ("widths", "places") and crystal_of(trial).geometry.axes > 1:
-        return ELECTRON_MHZ_PER_MT * values["field_mt"] > _PARTED * values["fwhm_mhz"]
+    if option in ("widths", "places") and Geometry(spectrum.assumed.geometry).axes > 1:
+        return parting(values) > 1
     return True
 
 
@@ -94,7 +97,12 @@ def fewer_strays(trial: Trial) -> Iterator[Trial]:
 def another_stray(trial: Trial) -> Iterator[Trial]:
     """A stray line where the residuals peak."""
     objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
-    weights = trial.used / objective.model.noise.rough(objective.departures)
+    # What is left on a line is more likely its shape.
+    floor, lines = (
+        objective.model.noise.rough(objective.departures),
+        objective.components.sum(axis=0),
+    )
+    weights = trial.used / np.hypot(floor, BUMP * lines)
     new = best_candidate(trial.points, objective.departures, weights, objective.families["gain"])
     if new.worth > 2 * WORTH_ADDING and len(rows) < MAX_LINES:
         yield _with_strays(trial, [*rows, new[:3]])
@@ -109,4 +117,4 @@ def hyperfine(trial: Trial) -> Iterator[Trial]:
         yield from best_fitted(changed(trial, start, nitrogen=other) for other in others)
 
 
-CRYSTAL_MOVES = (fewer_strays, options, hyperfine, reshape, another_stray)
+CRYSTAL_MOVES = (settling, fewer_strays, options, hyperfine, reshape, another_stray)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.least_squares import linear_chi2
-from ...model.parameters import Start, numbered
+from ...model.parameters import by_number
 from ...model.spectra.free_lines import SHAPES, FreeLines
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
@@ -33,14 +33,22 @@ def lines_of(trial: Trial) -> Array:
     return np.transpose(trial.structure.spectrum.lines(trial.objective.families))
 
 
-def with_lines(trial: Trial, lines: Iterable, start: Start | None = None, **spectrum: Any) -> Trial:
-    """Not yet fitted. The lines are numbered in the order given."""
+def line_start(lines: Array) -> dict[str, float]:
+    """The lines as starting values, numbered in the order given."""
+    centers, widths, areas = lines.T
+    return (
+        by_number("center_mhz", centers)
+        | by_number("fwhm_mhz", widths)
+        | by_number("amplitude", areas)
+    )
+
+
+def with_lines(trial: Trial, lines: Iterable, **spectrum: Any) -> Trial:
+    """Not yet fitted."""
     rows = np.reshape(list(lines), (-1, 3))
-    names = [
-        name for f in ("center_mhz", "fwhm_mhz", "amplitude") for name in numbered(f, len(rows))
-    ]
-    values = dict(zip(names, rows.T.ravel().tolist(), strict=True)) | dict(start or {})
-    return trial.unfitted(values, spectrum=replace(spectrum_of(trial), count=len(rows), **spectrum))
+    return trial.unfitted(
+        line_start(rows), spectrum=replace(spectrum_of(trial), count=len(rows), **spectrum)
+    )
 
 
 def worth(trial: Trial) -> Array:

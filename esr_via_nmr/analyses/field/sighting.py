@@ -1,0 +1,94 @@
+"""What the scans show of a fitted crystal: which transitions, and which other lines."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.objective import Objective
+from ...model.spectra.crystal import Crystal, parting
+from ...search.field_prices import stray_satellites
+
+# A transition under this share of the usual area shows no line.
+_FAINT = 0.12
+# Transitions within this share of their width show as one line.
+MERGED = 0.6
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """Of the `best` fit of a crystal."""
+
+    best: Objective
+
+    @property
+    def crystal(self) -> Crystal:
+        return cast(Crystal, self.best.model.spectrum)
+
+    @cached_property
+    def rows(self) -> Array:
+        """Centre, FWHM and area of the transitions, then of the strays. Unscanned areas are 0."""
+        centers, widths, areas = self.crystal.lines(self.best.families)
+        return np.transpose(
+            [centers, widths, areas * self.best.points.shows(centers, widths.min())]
+        )
+
+    @property
+    def centers(self) -> Array:
+        """Of the transitions."""
+        return self.rows[: self.crystal.transitions, 0]
+
+    @cached_property
+    def scanned(self) -> Array:
+        return self.best.points.shows(self.centers, self.rows[:, 1].min())
+
+    @cached_property
+    def shown(self) -> Array:
+        """Whether each transition was scanned, and has an area."""
+        areas = self.rows[: self.crystal.transitions, 2]
+        return areas > _FAINT * areas.sum() / max(self.scanned.sum(), 1)
+
+    @property
+    def missing(self) -> Array:
+        """The frequencies of the transitions that were scanned and show no line."""
+        return np.sort(self.centers[self.scanned & ~self.shown])
+
+    @cached_property
+    def distinct(self) -> list[float]:
+        """The frequencies of the lines that it shows, and that are too strong for satellites.
+
+        Transitions that merge count as one line.
+        """
+        lines: dict[float, float] = {}
+        for center, _, area in sorted(self.rows[: len(self.shown)][self.shown].tolist()):
+            last = max(lines, default=-np.inf)
+            place = last if center - last < MERGED * self.best.named["fwhm_mhz"] else center
+            lines[place] = lines.get(place, 0) + area
+        return [center for center, area in lines.items() if area > _FAINT * max(lines.values())]
+
+    @property
+    def unsplit(self) -> bool:
+        """Whether the transitions form one hump that holds both branches."""
+        gaps = np.diff(np.sort(self.centers[self.shown]))
+        both = self.shown[::2].any() and self.shown[1::2].any()
+        return bool(both and (gaps < MERGED * self.best.named["fwhm_mhz"]).all())
+
+    @property
+    def is_blend(self) -> bool:
+        """Whether a line's shape could pass for this field: it is unsplit, or its axes blend."""
+        is_vector = self.crystal.assumed.geometry == "vector"
+        return self.unsplit or (is_vector and parting(self.best.named) < 1)
+
+    @cached_property
+    def foreign(self) -> Array:
+        """The `rows` of the stray lines that were scanned, and do not look like satellites."""
+        own = self.crystal.transitions
+        strays = self.rows[own:]
+        return strays[(strays[:, 2] > 0) & ~stray_satellites(self.best, self.crystal)]
+
+    @property
+    def foreign_share(self) -> float:
+        """Their share of all the area."""
+        return float(self.foreign[:, 2].sum() / (self.rows[:, 2].sum() or 1))

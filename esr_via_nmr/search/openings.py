@@ -1,0 +1,77 @@
+"""How a search opens, for free lines and for a crystal alike: from sketches to first fits."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..model.constraints import Constraints
+from ..model.measurement import Structure
+from ..model.parameters import Start, by_number
+from ..model.points import Points
+from ..model.spectra.base import Spectrum
+from ..model.spectra.free_lines import FreeLines
+from .choices import Choices
+from .descent import FAR_BEHIND, improved
+from .moves.noise import noise_terms
+from .moves.readout import as_magnitudes, background, detection
+from .moves.sweep import with_undershoot
+from .sketch import Sketch, sketches
+from .trial import Trial
+
+
+def without_lines(points: Points, choices: Choices, constraints: Constraints) -> Trial:
+    """Not yet fitted."""
+    spectrum = FreeLines(0, choices.line_shape or "gaussian", like_widths=True)
+    return Trial.blank(
+        points, Structure(spectrum, choices.baseline_order or 0), choices, constraints
+    )
+
+
+def best_without_lines(blank: Trial) -> Trial:
+    """What any signal has to beat."""
+    return improved(blank.fitted().settled(), (noise_terms, background, detection))
+
+
+def readings(blank: Trial, doubts_sign: Callable[[], bool] = bool) -> Iterator[Sketch]:
+    """The best sketch, then the best of each other kind that has a chance.
+
+    The kinds are the other sign, wider lines, and lines about two or four times as narrow.
+    """
+    (least, best), *others = sketches(blank)
+    yield best
+    kinds = {0}
+    for cost, sketch in others:
+        narrower = np.clip(np.log(best.atom.fwhm / sketch.atom.fwhm) // np.log(1.75), -1, 2)
+        is_opposite = sketch.gains @ best.gains < 0
+        kind = -2 if is_opposite else narrower
+        is_due = cost < least + FAR_BEHIND * max(kind, 1) or (is_opposite and doubts_sign())
+        if is_due and kind not in kinds:
+            kinds.add(kind)
+            yield sketch
+
+
+def first_shape(blank: Trial, sketch: Sketch) -> str:
+    """Lines without a sweep are seldom Gaussian, and their wings would pass for more lines."""
+    is_plain = blank.points.windows and not sketch.atom.lorentz_fraction
+    return blank.choices.line_shape or ("gaussian" if is_plain else "pseudo-voigt")
+
+
+def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Trial:
+    """The `spectrum` fitted from its `start`, with the sketch's sweep, readout and noise."""
+    atom, choices, windows = sketch.atom, blank.choices, len(blank.points.windows)
+    rest = by_number("gain", sketch.gains) | {"lorentz_fraction": atom.lorentz_fraction}
+    if not choices.calibration:
+        rest |= by_number("peg_strength", [atom.peg_strength] * windows)
+        rest |= by_number("shift_mhz", [atom.shift] * windows)
+    rest |= {name: size for name, size in sketch.noise.items() if name in choices.optional_noise}
+    trial = blank.unfitted(rest).unfitted(start, spectrum=spectrum)
+    sweep: dict = {"edges": True, "prior": trial.edge_prior} if atom.shift else {}
+    trial = trial.unfitted(used=sketch.used & ~blank.clipped, baseline_order=sketch.order, **sweep)
+    scatter = replace(trial.objective.scatter, white=sketch.sigma**2)
+    return with_undershoot(replace(trial, objective=trial.objective.under(scatter)).fitted())
+
+
+def detected(trial: Trial) -> Trial:
+    """With its noise settled, and as magnitudes if the user says so."""
+    return as_magnitudes(trial) if trial.choices.detection == "magnitude" else trial.settled()

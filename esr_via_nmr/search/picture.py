@@ -1,0 +1,81 @@
+"""The scans through a filter that matches one transition, so that any field is quickly compared."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..arrays import Array
+from ..model.points import Points
+from ..model.spectra.lines import FWHM_PER_SIGMA, line_pdf
+from ..nv.nitrogen import hyperfine_offsets
+from .sketch import Sketch
+
+# The entries of a table, to the width of a blurred line.
+_ENTRIES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """The scans as a `sketch` sees them. A lone atom at each centre would need these `areas`.
+
+    A transition is an atom that is broadened to this `fwhm`, and split by the `nitrogen`. Both it
+    and the scans are seen through a Gaussian `blur`.
+    """
+
+    points: Points
+    sketch: Sketch
+    areas: Array
+    fwhm: float
+    nitrogen: int
+    blur: float = 0.0
+
+    def blurred(self, blur: float) -> "Picture":
+        return replace(self, blur=blur)
+
+    @property
+    def width(self) -> float:
+        """Of a line in the picture."""
+        return float(np.linalg.norm([self.fwhm, self.points.window.min(), self.blur]))
+
+    @cached_property
+    def _tables(self) -> tuple[float, Array, Array]:
+        """The step in MHz, and one period of the `overlaps`, by Fourier transforms."""
+        atom, step = self.sketch.atom, self.sketch.centers[1] - self.sketch.centers[0]
+        # The margin keeps the ends from wrapping around.
+        count = 2 * fft.next_fast_len(int(len(self.areas) / 2 + 4 * self.width / step))
+        times, offsets = fft.rfftfreq(count, step), fft.fftfreq(count) * count * step
+        window = self.points.scan_windows[self.points.reference]
+        line = fft.rfft(line_pdf(offsets / atom.fwhm, atom.lorentz_fraction)) * np.sinc(
+            window * times
+        )
+        atoms, phases = abs(line) ** 2 / fft.irfft(abs(line) ** 2)[0], 2 * np.pi * times
+        blur, broadening = (
+            np.exp(-variance * (phases / FWHM_PER_SIGMA) ** 2 / 2)
+            for variance in (self.blur**2, self.fwhm**2 - atom.fwhm**2)
+        )
+        transition = broadening * np.cos(np.outer(phases, hyperfine_offsets(self.nitrogen))).mean(
+            axis=1
+        )
+        entries = 2 * fft.next_fast_len(int(_ENTRIES / 2 * count * step / self.width))
+        orders = (1j * phases) ** np.arange(3)[:, None] * blur * transition * entries / count
+        scans = fft.irfft(orders[:2] * fft.rfft(self.areas, count), entries)
+        return count * step / entries, scans, fft.irfft(orders * atoms * transition, entries)
+
+    @property
+    def tallest(self) -> float:
+        """The power that one transition explains, if it lies on the tallest line."""
+        _, scans, pairs = self._tables
+        return scans[0].max() ** 2 / pairs[0, 0] or 1
+
+    def overlaps(self, frequencies: Array) -> tuple[Array, Array]:
+        """Of transitions with the scans, and with each other along the last axis.
+
+        The first axis has the overlap and its derivatives by the frequency: one, and two.
+        """
+        (step, scans, pairs), centers = self._tables, self.sketch.centers
+        places, half = np.rint((frequencies - centers[0]) / step).astype(int), scans.shape[1] // 2
+        inside = abs(frequencies - centers[[0, -1]].mean()) < step * half
+        gaps = (places[..., None] - places[..., None, :]).clip(-half, half)
+        return scans.take(places * inside, axis=1) * inside, pairs.take(gaps, axis=1)
