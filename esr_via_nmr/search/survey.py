@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..arrays import Array
-from ..constants import ELECTRON_MHZ_PER_MT
+from ..constants import ELECTRON_MHZ_PER_MT, NITROGEN_MHZ
 from ..model.spectra.crystal import ANGLE_SPREADS_DEG
 from ..model.spectra.in_field import Assumptions, field_spread
 from ..nv.geometry import Geometry
@@ -74,11 +74,8 @@ def _climbed(picture: Picture, assumed: Assumptions) -> "_Trials":
             [(b, *way, assumed.splitting_mhz) for b in fields for way in directions], (-1, 4)
         )
         new = new[_Trials(blurred, assumed, new).scanned.any(axis=1) | (np.arange(len(new)) == 0)]
-        # Each survivor goes on, and so does a copy with a kick, which can leave a mirror plane.
-        trials = _Trials(blurred, assumed, np.vstack([states, states, new]))
-        kicks = rng.normal(size=trials.centers.shape)
-        kicks[len(states) :] = 0
-        trials = trials.stepped(kicks).stepped()
+        kicked = _Trials(blurred, assumed, states).kicked(rng).states
+        trials = _Trials(blurred, assumed, np.vstack([states, kicked, new])).stepped().stepped()
         states = trials.survivors()
     return trials
 
@@ -161,19 +158,32 @@ class _Trials:
             + np.linalg.slogdet(narrowing)[1]
         )
 
-    def stepped(self, kicks: Array | float = 0.0) -> "_Trials":
-        """After a step of Gauss and Newton. The `kicks` push the transitions, in widths."""
+    def stepped(self) -> "_Trials":
+        """After a step of Gauss and Newton."""
         (mean, firmness), (scans, pairs) = self.prior, self.overlaps
         pulls = self.weight * self.areas * (scans[1] - _times(pairs[1], self.areas))
-        # A step should move a transition by half a width at most, or further if it is not scanned.
-        far = _BLUR * ELECTRON_MHZ_PER_MT * self.states[:, :1] * ~self.scanned
-        brakes = 2 * self.slopes / (self.picture.width + far)[:, None]
-        force = _times(self.slopes, pulls) + (mean - self.states) * firmness**2
-        force += _times(brakes, 2 * kicks * self.scanned)
-        curvature = (
-            self.curvature + brakes @ brakes.swapaxes(1, 2) + np.diag(firmness**2 + _RIDGE**2)
+        return self._moved(
+            _times(self.slopes, pulls) + (mean - self.states) * firmness**2, self.curvature
         )
-        states = self.states + np.linalg.solve(curvature, force[..., None])[..., 0]
+
+    def kicked(self, rng: np.random.Generator) -> "_Trials":
+        """At random, to leave a mirror plane, or a multiplet that is one line off."""
+        size = 1 + 2 * NITROGEN_MHZ.get(self.picture.nitrogen, 0) / self.picture.width
+        return self._moved(
+            _times(self._brakes, rng.normal(0, size, self.centers.shape) * self.scanned)
+        )
+
+    @cached_property
+    def _brakes(self) -> Array:
+        """A step should move a transition by half a width at most, or more if it is unscanned."""
+        far = _BLUR * ELECTRON_MHZ_PER_MT * self.states[:, :1] * ~self.scanned
+        return 2 * self.slopes / (self.picture.width + far)[:, None]
+
+    def _moved(self, force: Array, curvature: Array | float = 0.0) -> "_Trials":
+        stiffness = self._brakes @ self._brakes.swapaxes(1, 2) + np.diag(
+            self.prior[1] ** 2 + _RIDGE**2
+        )
+        states = self.states + np.linalg.solve(curvature + stiffness, force[..., None])[..., 0]
         states[:, 0] = abs(states[:, 0]).clip(*self.assumed.field_range_mt)
         return _Trials(self.picture, self.assumed, states)
 
