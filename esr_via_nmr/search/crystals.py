@@ -16,6 +16,7 @@ from .descent import FAR_BEHIND
 from .moves.field import (
     CRYSTAL_MOVES,
     OPTION_STARTS,
+    RIVAL_MOVES,
     changed,
     crystal_of,
     in_field,
@@ -23,9 +24,9 @@ from .moves.field import (
     stray_start,
 )
 from .moves.lines import WORTH_ADDING, lines_of
-from .openings import first_shape, opened, readings
+from .openings import first_shape, from_averages, opened, readings
 from .picture import Picture
-from .rivals import MOST_RIVALS, ranked
+from .rivals import MOST_RIVALS, Contest
 from .sketch import DENSITY, ROUGHNESS, Sketch
 from .survey import Guess, guesses
 from .trial import Trial
@@ -33,24 +34,26 @@ from .trial import Trial
 
 def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
     """The local best fits, by rising score. There is none if no field has a line in the scans."""
+    if carried := from_averages(blank, lambda coarse: find_crystals(coarse, assumed)):
+        return carried
     fits: list[Trial] = []
     for sketch in readings(blank):
-        found = guesses(_pictures(blank, sketch), assumed)
-        for guess in found[: MOST_RIVALS // 2 + 1 if fits else MOST_RIVALS + 1]:
+        count = MOST_RIVALS // 2 + 1 if fits else MOST_RIVALS + 1
+        for guess in guesses(_pictures(blank, sketch), assumed)[:count]:
             fits.append(_fitted(blank, assumed, guess, with_strays=not fits))
-    return ranked(fits, CRYSTAL_MOVES, _is_same, _on_terms_of) if fits else []
+    return Contest(CRYSTAL_MOVES, RIVAL_MOVES, _is_same, _on_terms_of).ranked(fits) if fits else []
 
 
 def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
     """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
-    fwhm, areas = sketch.atom.fwhm, sketch.lone_areas(blank.points)
+    fwhm, missed = sketch.atom.fwhm, sketch.missed_areas(blank.points)
     stated, resolved = (
         blank.choices.mass_number,
         [n for n, gap in NITROGEN_MHZ.items() if fwhm < gap],
     )
     lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
     lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
-    return [Picture(blank.points, sketch, areas, *line) for line in lines]
+    return [Picture(blank.points, sketch, missed, *line) for line in lines]
 
 
 def _fitted(blank: Trial, assumed: Assumptions, guess: Guess, with_strays: bool) -> Trial:

@@ -18,9 +18,6 @@ UNSCANNED = 1.5
 # smaller than the others. So their log ratios, over these spreads, cost up to `FAINT` each. Without
 # this, satellites and wings pass for faint NV axes.
 FAINT, _AXES_DIFFER, _BRANCHES_DIFFER, _ANTENNA_MHZ = 8.0, 0.7, 0.35, 1000.0
-# A stray line costs as any line does, unless it could be a satellite, and this much more if it is
-# the tallest.
-TALL_STRAY = 15.0
 # A line under this share of the tallest could be a satellite. Those of the carbons beyond the first
 # shell lie this near a transition, and published first shells differ by half of that.
 SATELLITE_HEIGHT, OUTER_SHELLS_MHZ = 0.35, 20.0
@@ -37,7 +34,6 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     gaps = 2 * abs(centers[own:, None] - centers[:own]) / (widths[own:, None] + widths[:own])
     return price + np.sum(
         LINE * ~stray_satellites(objective, crystal)
-        + TALL_STRAY * heights(objective)[own:]
         + np.interp(gaps.min(axis=1), HUMP, [LINE_IN_HUMP, 0])
     )
 

@@ -16,9 +16,9 @@ LINE_ON_EDGE = 12.0
 # Lines that are closer than this, in widths, form one hump. That is more likely one line. A valley
 # also needs a point in it, so here no line counts as narrower than a few steps.
 LINE_IN_HUMP, HUMP, _FEWEST_STEPS = 40.0, (0.4, 0.85), 3
-# Users suit the step and the range to their lines. Without these, noise makes lines: narrow ones of
-# a few high points, and broad ones of a drift. They rise from 2 steps down, and over these shares.
-TOO_NARROW, TOO_BROAD, _BROAD = 12.0, 10.0, (0.2, 0.5)
+# Users suit the step to their lines. Without this, a few high points make a line. It rises from
+# two steps down.
+TOO_NARROW = 12.0
 # A background is this much broader than the lines. Each term that is not could swallow one.
 WIGGLE, BROADER = 7.0, 8
 # A line that is so much gentler than another, and spans this share of the scan, is background.
@@ -42,7 +42,6 @@ def price_of_lines(objective: Objective, has_background: bool) -> float:
         # Like lines can take their places in any order.
         + LIKE_AREA * max(alike - 1, 0)
         - 2 * special.gammaln(alike + 1)
-        + np.interp(widths.max() / span, _BROAD, [0, TOO_BROAD])
         + WIGGLE * max(model.structure.baseline_order - 2 - span / (BROADER * width), 0)
         + BACKGROUND_AS_LINE * (has_background and is_background(objective).any())
     )

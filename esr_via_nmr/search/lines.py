@@ -36,13 +36,19 @@ from .moves.noise import noise_terms
 from .moves.readout import background, settling
 from .moves.sweep import edges
 from .multiplets import gathered
-from .openings import best_without_lines, detected, first_shape, opened, readings, without_lines
+from .openings import (
+    best_without_lines,
+    detected,
+    first_shape,
+    from_averages,
+    opened,
+    readings,
+    without_lines,
+)
 from .trial import Trial
 
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
 _MOVES = (to_background, *_OF_FIXED_COUNT, merge, remove, join, add)
-# A long scan is searched on about this many averages of neighbours first.
-_ENOUGH_POINTS = 700
 # A count that scores less than this above the best has odds of over 1 in 150.
 _DOUBT = 10.0
 
@@ -97,14 +103,9 @@ def _searched(blank: Trial) -> Trial:
 
 def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
     """The best sketch, then each other reading that has a chance after the `ends` so far."""
-    if (factor := blank.points.per_scan // _ENOUGH_POINTS) > 2:
-        signed = replace(blank.choices, detection="signed")
-        coarse = _searched(_blank(blank.points.averaged(factor), signed))
-        # Without a line or a window to go by, the averages may have hidden narrow lines.
-        finest = np.hypot(min(lines_of(coarse)[:, 1], default=0), blank.points.window.min())
-        if finest > 2 * min(coarse.points.steps):
-            yield _carried_over(coarse, blank)
-            return
+    if carried := from_averages(blank, lambda coarse: [_searched(coarse)]):
+        yield from carried
+        return
     # Lines on the edges may only outline one of the other sign.
     for sketch in readings(blank, lambda: any(on_edge(ends[0].objective))):
         spectrum = replace(
@@ -113,15 +114,6 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
         yield detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
     for fewer in run_together(min(ends, key=lambda trial: trial.score)):
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
-
-
-def _carried_over(coarse: Trial, blank: Trial) -> Trial:
-    """The signal that was found on averages, fitted to all the points."""
-    names = coarse.objective.model.names[: coarse.objective.model.of_noise.start]
-    trial = blank.refit(
-        {name: coarse.objective.named[name] for name in names}, **vars(coarse.structure)
-    )
-    return improved(detected(trial), [noise_terms])
 
 
 def _misses(trial: Trial) -> bool:

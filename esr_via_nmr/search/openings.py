@@ -13,11 +13,15 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
 from .descent import FAR_BEHIND, improved
+from .moves.lines import lines_of
 from .moves.noise import noise_terms
 from .moves.readout import as_magnitudes, background, detection
 from .moves.sweep import with_undershoot
 from .sketch import Sketch, sketches
 from .trial import Trial
+
+# A long scan is searched on about this many averages of neighbours first.
+_ENOUGH_POINTS = 700
 
 
 def without_lines(points: Points, choices: Choices, constraints: Constraints) -> Trial:
@@ -31,6 +35,27 @@ def without_lines(points: Points, choices: Choices, constraints: Constraints) ->
 def best_without_lines(blank: Trial) -> Trial:
     """What any signal has to beat."""
     return improved(blank.fitted().settled(), (noise_terms, background, detection))
+
+
+def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[Trial]:
+    """What a `search` finds on the averages of long scans, fitted to all their points.
+
+    That is nothing if the scans are short, or if the averages may have hidden narrow lines.
+    """
+    if (factor := blank.points.per_scan // _ENOUGH_POINTS) <= 2:
+        return []
+    points, signed = blank.points.averaged(factor), replace(blank.choices, detection="signed")
+    found, carried = search(without_lines(points, signed, blank.constraints)), []
+    for trial in (x for x in found if x.score < found[0].score + FAR_BEHIND / 2):
+        finest = np.hypot(min(lines_of(trial)[:, 1], default=0), points.window.min())
+        if finest <= 2 * min(points.steps):
+            return []
+        names = trial.objective.model.names[: trial.objective.model.of_noise.start]
+        start = {name: trial.objective.named[name] for name in names}
+        carried.append(
+            improved(detected(blank.refit(start, **vars(trial.structure))), [noise_terms])
+        )
+    return sorted(carried, key=lambda trial: trial.score)
 
 
 def readings(blank: Trial, doubts_sign: Callable[[], bool] = bool) -> Iterator[Sketch]:

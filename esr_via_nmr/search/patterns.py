@@ -12,7 +12,7 @@ from ..model.spectra.base import Spectrum
 from .choices import Choices
 from .descent import Move
 from .openings import detected
-from .rivals import ranked
+from .rivals import Contest
 from .starts import matched
 from .trial import Trial
 
@@ -32,9 +32,8 @@ def find_patterns(
         check_names(choices.constraints.names, blank.objective.parameters)
         starts = sorted(_starts(blank), key=lambda pair: -pair[0])[:_MOST_STARTS]
         fits += [blank.refit(start) for worth, start in starts if worth >= _RIVAL * starts[0][0]]
-    return ranked(
-        sorted(map(detected, fits), key=lambda fit: fit.score), moves, _is_same, _on_terms_of
-    )
+    fits = sorted(map(detected, fits), key=lambda fit: fit.score)
+    return Contest(moves, moves, _is_same, _on_terms_of).ranked(fits)
 
 
 def _starts(blank: Trial) -> Iterator[tuple[float, Start]]:

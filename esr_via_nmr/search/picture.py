@@ -18,7 +18,7 @@ _ENTRIES = 32
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The scans as a `sketch` sees them. A lone atom at each centre would need these `areas`.
+    """The scans as the atoms of a `sketch`, and the areas that it has `missed` at their centres.
 
     A transition is an atom that is broadened to this `fwhm`, and split by the `nitrogen`. Both it
     and the scans are seen through a Gaussian `blur`.
@@ -26,7 +26,7 @@ class Picture:
 
     points: Points
     sketch: Sketch
-    areas: Array
+    missed: Array
     fwhm: float
     nitrogen: int
     blur: float = 0.0
@@ -44,9 +44,9 @@ class Picture:
         """The step in MHz, and one period of the `overlaps`, by Fourier transforms."""
         atom, step = self.sketch.atom, self.sketch.centers[1] - self.sketch.centers[0]
         # The margin keeps the ends from wrapping around.
-        count = 2 * fft.next_fast_len(int(len(self.areas) / 2 + 4 * self.width / step))
+        count = 2 * fft.next_fast_len(int(len(self.missed) / 2 + 4 * self.width / step))
         times, offsets = fft.rfftfreq(count, step), fft.fftfreq(count) * count * step
-        window = self.points.scan_windows[self.points.reference]
+        window = self.points.window.min()
         line = fft.rfft(line_pdf(offsets / atom.fwhm, atom.lorentz_fraction)) * np.sinc(
             window * times
         )
@@ -60,14 +60,15 @@ class Picture:
         )
         entries = 2 * fft.next_fast_len(int(_ENTRIES / 2 * count * step / self.width))
         orders = (1j * phases) ** np.arange(3)[:, None] * blur * transition * entries / count
-        scans = fft.irfft(orders[:2] * fft.rfft(self.areas, count), entries)
+        filtered = atoms * fft.rfft(self.sketch.areas, count) + fft.rfft(self.missed, count)
+        scans = fft.irfft(orders[:2] * filtered, entries)
         return count * step / entries, scans, fft.irfft(orders * atoms * transition, entries)
 
     @property
     def tallest(self) -> float:
-        """The power that one transition explains, if it lies on the tallest line."""
+        """The power that one transition explains, if it lies on the tallest feature."""
         _, scans, pairs = self._tables
-        return scans[0].max() ** 2 / pairs[0, 0] or 1
+        return abs(scans[0]).max() ** 2 / pairs[0, 0] or 1
 
     def overlaps(self, frequencies: Array) -> tuple[Array, Array]:
         """Of transitions with the scans, and with each other along the last axis.

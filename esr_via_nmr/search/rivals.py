@@ -1,6 +1,7 @@
 """Rival readings of the same scans, fitted on equal terms so that their scores compare."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from .descent import FAR_BEHIND, Move, improved
 from .moves import GENERAL_MOVES
@@ -11,33 +12,37 @@ from .trial import Trial
 MOST_RIVALS = 5
 
 
-def ranked(
-    fits: Sequence[Trial],
-    moves: Sequence[Move],
-    is_same: Callable[[Trial, Trial], bool],
-    on_terms_of: Callable[[Trial, Trial], Trial],
-) -> list[Trial]:
-    """The distinct `fits` by rising score, each improved by the `moves` of its spectrum.
+class Contest(NamedTuple):
+    """The rules for one kind of spectrum.
 
-    The leader settles the points, the readout and the noise, and each rival is fitted again
-    `on_terms_of` it. If one then takes the lead, that is done once more.
+    The leader gets its `moves` and the general ones, and so settles the points, the readout and the
+    noise. A rival is then fitted `on_terms_of` the leader, and gets the `moves_of_rivals`.
     """
 
-    def in_order(trials: Sequence[Trial]) -> list[Trial]:
+    moves: Sequence[Move]
+    moves_of_rivals: Sequence[Move]
+    is_same: Callable[[Trial, Trial], bool]
+    on_terms_of: Callable[[Trial, Trial], Trial]
+
+    def ranked(self, fits: Sequence[Trial]) -> list[Trial]:
+        """The distinct `fits` by rising score. The first leads, and any that beats it leads next."""
+        every = *self.moves, *GENERAL_MOVES
+        ends = [improved(detected(fits[0]), every)]
+        waiting = [x for x in self._distinct(fits) if not self.is_same(x, ends[0])][:MOST_RIVALS]
+        for _ in range(2):
+            leader = ends[0]
+            for rival in (self.on_terms_of(leader, trial) for trial in waiting):
+                is_near = rival.score < leader.score + FAR_BEHIND / 2
+                ends.append(improved(rival.settled(), self.moves_of_rivals) if is_near else rival)
+            first, *waiting = self._distinct(ends)
+            if first.score > leader.score - 1:
+                break
+            ends = [improved(first, every), *waiting]
+        return self._distinct(ends)
+
+    def _distinct(self, trials: Sequence[Trial]) -> list[Trial]:
         kept: list[Trial] = []
         for trial in sorted(trials, key=lambda trial: trial.score):
-            kept += [] if any(is_same(trial, other) for other in kept) else [trial]
+            if not any(self.is_same(trial, other) for other in kept):
+                kept.append(trial)
         return kept
-
-    every, ends = (*moves, *GENERAL_MOVES), [improved(detected(fits[0]), (*moves, *GENERAL_MOVES))]
-    waiting = [fit for fit in in_order(fits) if not is_same(fit, ends[0])][:MOST_RIVALS]
-    for _ in range(2):
-        leader = ends[0]
-        for rival in (on_terms_of(leader, trial) for trial in waiting):
-            is_near = rival.score < leader.score + FAR_BEHIND / 2
-            ends.append(improved(rival.settled(), moves) if is_near else rival)
-        first, *waiting = in_order(ends)
-        if first.score > leader.score - 1:
-            break
-        ends = [improved(first, every), *waiting]
-    return in_order(ends)

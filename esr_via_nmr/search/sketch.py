@@ -113,14 +113,13 @@ class Sketch:
         rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
-    def lone_areas(self, points: Points) -> Array:
-        """The area that one line at each centre would need: a matched filter of the scans."""
+    def missed_areas(self, points: Points) -> Array:
+        """What one more atom at each centre would need: a matched filter of the residuals."""
         gain = self.gains[points.scan_index]
-        shapes = self.atom.on_grid(points)[1].multiply(gain[:, None]).tocsc()
-        signal, weights = shapes @ self.areas + self.residuals * self.sigma, self.floor**-2.0
-        norms = shapes.power(2).T @ weights
-        # Where the scans barely reach, the area is taken as 0.
-        return shapes.T @ (signal * weights) / np.maximum(norms, norms.max() * ROUGHNESS)
+        shapes = self.atom.on_grid(points)[1].multiply((gain / self.sigma)[:, None]).tocsc()
+        norms = shapes.power(2).sum(axis=0)
+        # Where the scans barely reach, that is taken as less.
+        return shapes.T @ self.residuals / np.maximum(norms, ROUGHNESS * norms.max())
 
     @property
     def redundancy(self) -> float:
@@ -152,7 +151,7 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     span = np.ptp(points.f0)
     narrowest = max(min(points.steps), points.window.min() / _MOST_IN_WINDOW, span / _MOST_IN_SCAN)
     rungs = np.arange(np.log(narrowest), np.log(max(span / 2, 2 * narrowest)), np.log(_WIDTH_RATIO))
-    widths, gains = np.exp(rungs) * _WIDTH_RATIO, _relative_heights(points)
+    widths, gains = np.exp(rungs) * _WIDTH_RATIO, relative_heights(points)
     signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
     wings = 0 if points.windows else _WINGS
     found: list[Sketch] = []
@@ -179,7 +178,7 @@ def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
             yield from (Atom(fwhm, 0, PEG_STRENGTHS[1], shift) for shift in SHIFTS_MHZ)
 
 
-def _relative_heights(points: Points) -> Array:
+def relative_heights(points: Points) -> Array:
     """A first guess at each scan's height, against that of the reference.
 
     Its sign follows the direction, unless the data show the other: by how they go with the

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..arrays import Array
 from ..model.parameters import Start
-from .candidates import best_candidate
+from .sketch import relative_heights
 from .trial import Trial
 
 
@@ -24,28 +23,14 @@ def matched(trial: Trial, guesses: Sequence[Start]) -> Iterator[tuple[float, Sta
     patterns -= patterns @ basis @ basis.T
     overlaps = points.by_scan(patterns * scatter.residuals(np.zeros(len(points))))
     norms = points.by_scan(patterns**2) + 1e-12 * np.sum(scatter.weights**2)
-    signs = _signs(trial)
+    signs = np.sign(relative_heights(points))
     for guess, overlap, heights in zip(guesses, overlaps, overlaps / norms, strict=True):
         reference = heights[points.reference] or 1.0
         # A scan that does not show the pattern gets the sign that it seems to have.
-        usual = reference * signs * signs[points.reference]
+        usual = reference * signs
         gains = np.where(
             (heights * overlap > 4) & points.overlaps[points.reference], heights, usual
         ) / abs(reference)
         start = dict(zip(model.names[model.index["gain"]], gains.tolist(), strict=True))
         start |= dict.fromkeys(model.spectrum.amplitudes.names, abs(reference))
         yield float(heights @ overlap), {**guess, **start}
-
-
-def _signs(trial: Trial) -> Array:
-    """Each scan's sign by its direction, unless scans that do not overlap clearly show another."""
-    points, weights = trial.points, trial.objective.scatter.weights
-    signs = points.direction[[part.start for part in points.parts]]
-    if not points.overlaps[points.reference].all():
-        for index, only in enumerate(np.eye(len(signs))):
-            peak, dip = (
-                best_candidate(points, points.centered, weights, s * only).worth for s in (1, -1)
-            )
-            if max(peak, dip) > max(2 * min(peak, dip), 25):
-                signs[index] = np.sign(peak - dip)
-    return signs

@@ -136,8 +136,8 @@ def what_few_lines_support(sighting: Sighting) -> str:
     is_vector = sighting.crystal.assumed.geometry == "vector"
     wanted = "a field vector" if is_vector else "both a field and its angle"
     needed = "four or more" if is_vector else "both"
-    # The two lines of one axis lie about evenly around D, or above that.
-    if len(lines) == 2 and lines[1] - splitting > 0.9 * abs(lines[0] - splitting):
+    # One axis's lines lie about evenly around D, or rise above it by less than they part.
+    if len(lines) == 2 and -0.55 < (lines[0] - splitting) / (lines[1] - lines[0]) < 1:
         supported = "single if they are of one NV axis, or 100 for a field along a cube's edge"
     else:
         supported = "aligned, an angle, 100, 110 or 111, if you know the field's direction"

@@ -14,13 +14,13 @@ from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
 from ...search.openings import best_without_lines, without_lines
 from ...search.trial import Trial
-from ..checks.data import about_data, about_quality, listed
+from ..checks.data import about_axis, about_data, about_quality, listed
 from ..checks.field import about_satellites, about_sighting, what_few_lines_support
 from ..checks.picture import about_artefacts
 from ..conclusion import quality_of
 from ..restore import choices_of
 from .labels import Labels
-from .result import Finding, close_rivals
+from .result import AMBIGUITY, Finding, close_rivals
 from .sighting import Sighting
 
 # A field is refused if two lines or more, with this share of the area, are foreign to it.
@@ -44,7 +44,7 @@ def crystal_field(
     """From the scans and the options of a `fit`."""
     blank = _blank(fit, nitrogen)
     trials = find_crystals(blank, assumed)
-    _check_signal(trials, best_without_lines(blank), assumed)
+    _check_signal(trials, best_without_lines(blank), assumed, bool(fit.lines))
     trials = list(map(with_splitting_decided, close_rivals(trials)))
     _check_lines([Sighting(trial.objective) for trial in trials], assumed)
     if held_at_end(trials[0], assumed):
@@ -52,9 +52,11 @@ def crystal_field(
     finding = Finding(trials, run, fit.settings.get("priors", {}))
     sighting = Sighting(finding.conclusion.best)
     labels = Labels(sighting, fit.lines)
+    # A search for free lines can miss a rich spectrum, but hardly a line or two.
+    inherited = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, "no_line")
     caveats = [
         *about_artefacts(sighting.best),
-        *(caveat for caveat in fit.warnings if caveat.code in _INHERITED),
+        *(caveat for caveat in fit.warnings if caveat.code in inherited),
         *about_sighting(sighting),
         *about_satellites(labels),
     ]
@@ -75,9 +77,16 @@ def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
     return without_lines(Points(fit.scans), choices, kept)
 
 
-def _check_signal(trials: Sequence[Trial], empty: Trial, assumed: Assumptions) -> None:
-    """Refuse scans that are no NV spectrum, or that no field describes better than none."""
-    trial = min([*trials, empty], key=lambda trial: trial.score)
+def _check_signal(
+    trials: Sequence[Trial], empty: Trial, assumed: Assumptions, has_lines: bool
+) -> None:
+    """Refuse scans that are no NV spectrum, or that no field describes better than noise does.
+
+    A score pays for all the fields that the scans could not have shown. So where the two are close,
+    the question is whether the fit `has_lines` at all.
+    """
+    limit = empty.score + (AMBIGUITY if has_lines else -AMBIGUITY)
+    trial = trials[0] if trials and trials[0].score < limit else empty
     best = trial.objective
     quality = about_quality(
         best.scatter, best.fitted, best.families["gain"], quality_of(best), trial is empty
@@ -86,12 +95,8 @@ def _check_signal(trials: Sequence[Trial], empty: Trial, assumed: Assumptions) -
         if caveat.code in _NO_SPECTRUM:
             raise InputError(f"These data give no field. {caveat.message}")
     if trial is empty:
-        raise _no_field(
-            assumed,
-            best.points,
-            "No line stands out from the noise where a field could put one. "
-            f"{_CHECK_INPUT} If they are right, average for longer.",
-        )
+        remedy = f"None fits better than noise. {_CHECK_INPUT} Or else average for longer."
+        raise _no_field(assumed, best.points, remedy)
 
 
 def _check_lines(sightings: Sequence[Sighting], assumed: Assumptions) -> None:
@@ -114,6 +119,7 @@ def _check_lines(sightings: Sequence[Sighting], assumed: Assumptions) -> None:
 
 
 def _no_field(assumed: Assumptions, points: Points, remedy: str) -> InputError:
+    remedy = next((caveat.message for caveat in about_axis(points.f0)), remedy)
     return InputError(
         f"No field {assumed.field_range_in_words} gives the signal from {points.f0.min():.6g} to "
         f"{points.f0.max():.6g} MHz in the geometry {assumed.geometry}. {remedy}"

@@ -61,12 +61,13 @@ class Sighting:
 
         Transitions that merge count as one line.
         """
-        lines: dict[float, float] = {}
-        for center, _, area in sorted(self.rows[: len(self.shown)][self.shown].tolist()):
-            last = max(lines, default=-np.inf)
-            place = last if center - last < MERGED * self.best.named["fwhm_mhz"] else center
-            lines[place] = lines.get(place, 0) + area
-        return [center for center, area in lines.items() if area > _FAINT * max(lines.values())]
+        runs: list[list[Array]] = []
+        for row in sorted(self.rows[: len(self.shown)][self.shown], key=lambda row: row[0]):
+            if not runs or row[0] - runs[-1][0][0] > MERGED * self.best.named["fwhm_mhz"]:
+                runs.append([])
+            runs[-1].append(row)
+        lines = [(np.mean(run, axis=0)[0], np.sum(run, axis=0)[2]) for run in runs]
+        return [center for center, area in lines if area > _FAINT * max(x for _, x in lines)]
 
     @property
     def unsplit(self) -> bool:

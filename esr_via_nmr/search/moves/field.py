@@ -117,4 +117,6 @@ def hyperfine(trial: Trial) -> Iterator[Trial]:
         yield from best_fitted(changed(trial, start, nitrogen=other) for other in others)
 
 
+RIVAL_MOVES = (fewer_strays, options, reshape)
+# Stray lines must not stand in for a background that settles.
 CRYSTAL_MOVES = (settling, fewer_strays, options, hyperfine, reshape, another_stray)
