@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _study import Tables, covers, rms, run, shares, trials
+from crystals import SX, SY, SZ
 from scipy import ndimage
 
 import esr_via_nmr as esr
@@ -16,9 +17,6 @@ from esr_via_nmr.arrays import Array
 GEOMETRIES = ("aligned", "35deg", "100", "110", "111", "vector")
 DIRECTIONS = ("up", "down")
 WEIGHTINGS = {"1": lambda c: 1 + 0 * c, "sin²θ": lambda c: 1 - c**2, "cos²θ": lambda c: c**2}
-SX = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / np.sqrt(2)
-SY = np.array([[0, -1j, 0], [1j, 0, -1j], [0, 1j, 0]]) / np.sqrt(2)
-SZ = np.diag([1.0, 0, -1])
 
 
 def angles(geometry: str, field: Array) -> Array:

@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
 STUDIES = (
     "speed mixed blanks yardstick accuracy simulators noise least_squares sampling histograms "
-    "fields planning measured"
+    "fields crystals planning measured"
 )
 
 

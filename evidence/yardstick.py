@@ -1,4 +1,4 @@
-"""The lines of 214 measured spectra, by the yardstick's own rules. It needs ESR_YARDSTICK."""
+"""Lines and fields of 214 measured spectra, by the yardstick's rules. It needs ESR_YARDSTICK."""
 
 import json
 import os
@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from _study import Tables, run
 
 import esr_via_nmr as esr
@@ -24,15 +25,25 @@ def rules() -> dict:
     return runpy.run_path(str(folder() / "score.py"))
 
 
-def trial(task: tuple[str, str, dict]) -> dict:
-    kind, name, label = task
+def trial(task: tuple[str, str, str, dict]) -> dict:
+    sought, kind, name, label = task
     f0, signal = np.loadtxt(folder() / f"{name}.csv", delimiter=",", skiprows=1, unpack=True)
     if SEEDS[kind] is not None:
         f0, signal = rules()["shaken"](f0, signal, SEEDS[kind])
-    verdict, reasons = rules()["line_verdict"](esr.fit(esr.Scan(f0, signal, window_mhz=0)), label)
+    scan = esr.Scan(f0, signal, window_mhz=0)
+    if sought == "lines":
+        verdict, reasons = rules()["line_verdict"](esr.fit(scan), label)
+    else:
+        verdict, reasons = rules()["field_verdict"](scan, label)
     if verdict != "right":
-        print(f"{kind}: {name}: {verdict}: {', '.join(reasons)}", flush=True)
+        print(f"{kind}: {name}: {sought} {verdict}: {', '.join(reasons)}", flush=True)
     return {"Spectra": kind} | {x: verdict == x.lower() for x in ("Right", "Flagged", "Wrong")}
+
+
+def table(sought: str, labels: dict) -> pd.DataFrame:
+    rows = run(trial, [(sought, kind, *item) for kind in SEEDS for item in labels.items()])
+    counts = rows.groupby("Spectra", sort=False).sum()
+    return counts.map(lambda n: f"{n} ({n / len(labels):.1%})").reset_index()
 
 
 def tables(scale: float) -> Tables:
@@ -40,6 +51,8 @@ def tables(scale: float) -> Tables:
         print("ESR_YARDSTICK is not set, so the yardstick's table stays as it is.")
         return
     labels = json.loads((folder() / "labels.json").read_text())
-    rows = run(trial, [(kind, *item) for kind in SEEDS for item in labels.items()])
-    counts = rows.groupby("Spectra", sort=False).sum()
-    yield "yardstick", counts.map(lambda n: f"{n} ({n / len(labels):.1%})").reset_index()
+    yield "yardstick", table("lines", labels)
+    with_field = {
+        name: x for name, x in labels.items() if x.keys() & {"field_mt", "field_below_mt"}
+    }
+    yield "yardstick-fields", table("fields", with_field)

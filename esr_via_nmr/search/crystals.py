@@ -7,7 +7,6 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..constants import NITROGEN_MHZ
-from ..model.parameters import by_number
 from ..model.spectra.crystal import Crystal
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
@@ -24,7 +23,7 @@ from .moves.field import (
     stray_start,
 )
 from .moves.lines import WORTH_ADDING, lines_of
-from .openings import first_shape, from_averages, opened, readings
+from .openings import detected, first_shape, from_averages, opened, readings
 from .picture import Picture
 from .rivals import MOST_RIVALS, Contest
 from .sketch import DENSITY, ROUGHNESS, Sketch
@@ -38,27 +37,48 @@ def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
         return carried
     fits: list[Trial] = []
     for sketch in readings(blank):
-        count = MOST_RIVALS // 2 + 1 if fits else MOST_RIVALS + 1
-        for guess in guesses(_pictures(blank, sketch), assumed)[:count]:
-            fits.append(_fitted(blank, assumed, guess, with_strays=not fits))
-    return Contest(CRYSTAL_MOVES, RIVAL_MOVES, _is_same, _on_terms_of).ranked(fits) if fits else []
+        for guess in guesses(_pictures(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:
+            fits.append(_fitted(blank, sketch, assumed, guess, with_strays=not fits))
+    if not fits:
+        return []
+    contest = Contest(CRYSTAL_MOVES, RIVAL_MOVES, _is_same, _on_terms_of)
+    trials = contest.ranked(fits)
+    return contest.challenged(trials, _lookalikes(trials[0], assumed))
+
+
+def _lookalikes(leader: Trial, assumed: Assumptions) -> list[Trial]:
+    """Not yet fitted: the fields that give the lines which the leader shows.
+
+    The sketch's blur, its noise and the ends of the scans may have hidden these from the survey.
+    """
+    lines = lines_of(leader)[_is_plain(leader)]
+    found = guesses([Picture.of_lines(leader.points, lines)], assumed) if len(lines) else []
+    return [changed(leader, guess.start) for guess in found[: 2 * MOST_RIVALS]]
+
+
+def _is_plain(trial: Trial) -> Array:
+    """Whether each of its lines stands out from the noise."""
+    whitened = trial.objective.components * trial.objective.scatter.weights
+    return np.sum(whitened**2, axis=1) > 2 * WORTH_ADDING
 
 
 def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
     """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
-    fwhm, missed = sketch.atom.fwhm, sketch.missed_areas(blank.points)
+    fwhm, seen = sketch.atom.fwhm, sketch.seen(blank.points)
     stated, resolved = (
         blank.choices.mass_number,
         [n for n, gap in NITROGEN_MHZ.items() if fwhm < gap],
     )
     lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
     lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
-    return [Picture(blank.points, sketch, missed, *line) for line in lines]
+    return [Picture(blank.points, sketch.atom, sketch.centers, seen, *line) for line in lines]
 
 
-def _fitted(blank: Trial, assumed: Assumptions, guess: Guess, with_strays: bool) -> Trial:
+def _fitted(
+    blank: Trial, sketch: Sketch, assumed: Assumptions, guess: Guess, with_strays: bool
+) -> Trial:
     """With those options loose that could lead a fit astray if they were held."""
-    sketch, nitrogen = guess.picture.sketch, guess.picture.nitrogen
+    nitrogen = guess.picture.nitrogen
     crystal = Crystal(
         assumed=assumed,
         measures_splitting=assumed.may_measure_splitting,
@@ -68,15 +88,13 @@ def _fitted(blank: Trial, assumed: Assumptions, guess: Guess, with_strays: bool)
     )
     strays = _left_over(sketch, crystal.geometry.transitions(guess.state)) if with_strays else []
     start, count = stray_start(crystal, strays)
-    start |= dict(zip(STATE, guess.state.tolist(), strict=True)) | by_number(
-        "amplitude", guess.areas
-    )
-    start |= {"fwhm_mhz": guess.picture.fwhm} | OPTION_STARTS
+    start |= guess.start | {"fwhm_mhz": guess.picture.fwhm} | OPTION_STARTS
     wanted = {"angle", "splitting", "strain", *(() if nitrogen else ["satellites"])}
     loose = frozenset(
         x for x in crystal.options().keys() & wanted if is_told_apart(x, start, crystal)
     )
-    return opened(blank, sketch, replace(crystal, count=count, loose=loose), start)
+    trial = opened(blank, sketch, replace(crystal, count=count, loose=loose), start)
+    return detected(trial) if blank.choices.detection == "magnitude" else trial
 
 
 def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, float]]:
@@ -107,10 +125,9 @@ def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     lines, own = lines_of(leader), lines_of(rival)[: theirs.transitions]
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
-    worths = np.sum((leader.objective.components * leader.objective.scatter.weights) ** 2, axis=1)
-    strays, count = stray_start(ours, lines[is_apart & (worths > 2 * WORTH_ADDING)])
+    strays, count = stray_start(ours, lines[is_apart & _is_plain(leader)])
     if count > ours.count + len(own) / 2 and rival.score > leader.score + FAR_BEHIND:
-        return rival
+        return rival if rival.is_fitted else rival.fitted()
     # A line's width and shape go with its nitrogen.
     shaped = ours.nitrogen == theirs.nitrogen
     families = [

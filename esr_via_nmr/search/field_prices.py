@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
+from ..constants import NITROGEN_MHZ
 from ..engine.objective import Objective
 from ..model.spectra.crystal import Crystal, state_of
 from ..nv.geometry import Geometry
@@ -12,6 +13,9 @@ from .line_prices import HUMP, LINE, LINE_IN_HUMP
 OPTION = 6.0
 # For its resolved lines, by the mass number. Few diamonds are enriched in 15N.
 NITROGEN = {0: 0.0, 14: 2.0, 15: 8.0}
+# Every NV centre has one, so lines that are narrow enough should show it. Without this, the lines
+# of a multiplet pass for axes.
+UNSPLIT = 20.0
 # Users tend to scan around their lines. This is for each transition that they did not.
 UNSCANNED = 1.5
 # The prior on a crystal's areas is Gaussian, which makes too little of one that is many times
@@ -27,7 +31,7 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     own, values = crystal.transitions, objective.families
     centers, widths, areas = crystal.lines(values)
     scanned = objective.points.shows(centers[:own], widths.min())
-    price = NITROGEN[crystal.nitrogen]
+    price = price_of_nitrogen(crystal.nitrogen, values["fwhm_mhz"].item())
     price += float(price_of_transitions(centers[:own], areas[:own], scanned))
     if crystal.count == own:
         return price
@@ -36,6 +40,10 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
         LINE * ~stray_satellites(objective, crystal)
         + np.interp(gaps.min(axis=1), HUMP, [LINE_IN_HUMP, 0])
     )
+
+
+def price_of_nitrogen(nitrogen: int, fwhm: float) -> float:
+    return NITROGEN[nitrogen] + UNSPLIT * (not nitrogen and fwhm < NITROGEN_MHZ[14])
 
 
 def price_of_transitions(centers: Array, areas: Array, scanned: Array) -> Array:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..model.points import Points
 from ..model.spectra.lines import FWHM_PER_SIGMA, line_pdf
 from ..nv.nitrogen import hyperfine_offsets
-from .sketch import Sketch
+from .sketch import Atom
 
 # The entries of a table, to the width of a blurred line.
 _ENTRIES = 32
@@ -18,18 +18,29 @@ _ENTRIES = 32
 
 @dataclass(frozen=True, eq=False)
 class Picture:
-    """The scans as the atoms of a `sketch`, and the areas that it has `missed` at their centres.
+    """The scans as `atom`s at evenly spaced `centers`. `Sketch.seen` explains the `areas`.
 
     A transition is an atom that is broadened to this `fwhm`, and split by the `nitrogen`. Both it
     and the scans are seen through a Gaussian `blur`.
     """
 
     points: Points
-    sketch: Sketch
-    missed: Array
+    atom: Atom
+    centers: Array
+    areas: tuple[Array, Array]
     fwhm: float
     nitrogen: int
     blur: float = 0.0
+
+    @classmethod
+    def of_lines(cls, points: Points, lines: Array) -> "Picture":
+        """From rows of centre, FWHM and area, with no noise and no nitrogen."""
+        (places, _, areas), fwhm = lines.T, lines[:, 1].min()
+        edges = np.arange(places.min() - fwhm, places.max() + fwhm, fwhm / _ENTRIES * 4)
+        binned = np.histogram(places, edges, weights=areas)[0]
+        return cls(
+            points, Atom(fwhm, 0), (edges[1:] + edges[:-1]) / 2, (binned, 0 * binned), fwhm, 0
+        )
 
     def blurred(self, blur: float) -> "Picture":
         return replace(self, blur=blur)
@@ -42,9 +53,9 @@ class Picture:
     @cached_property
     def _tables(self) -> tuple[float, Array, Array]:
         """The step in MHz, and one period of the `overlaps`, by Fourier transforms."""
-        atom, step = self.sketch.atom, self.sketch.centers[1] - self.sketch.centers[0]
+        atom, step = self.atom, self.centers[1] - self.centers[0]
         # The margin keeps the ends from wrapping around.
-        count = 2 * fft.next_fast_len(int(len(self.missed) / 2 + 4 * self.width / step))
+        count = 2 * fft.next_fast_len(int(len(self.centers) / 2 + 4 * self.width / step))
         times, offsets = fft.rfftfreq(count, step), fft.fftfreq(count) * count * step
         window = self.points.window.min()
         line = fft.rfft(line_pdf(offsets / atom.fwhm, atom.lorentz_fraction)) * np.sinc(
@@ -60,8 +71,8 @@ class Picture:
         )
         entries = 2 * fft.next_fast_len(int(_ENTRIES / 2 * count * step / self.width))
         orders = (1j * phases) ** np.arange(3)[:, None] * blur * transition * entries / count
-        filtered = atoms * fft.rfft(self.sketch.areas, count) + fft.rfft(self.missed, count)
-        scans = fft.irfft(orders[:2] * filtered, entries)
+        found, missed = fft.rfft(self.areas, count)
+        scans = fft.irfft(orders[:2] * (atoms * found + missed), entries)
         return count * step / entries, scans, fft.irfft(orders * atoms * transition, entries)
 
     @property
@@ -75,7 +86,7 @@ class Picture:
 
         The first axis has the overlap and its derivatives by the frequency: one, and two.
         """
-        (step, scans, pairs), centers = self._tables, self.sketch.centers
+        (step, scans, pairs), centers = self._tables, self.centers
         places, half = np.rint((frequencies - centers[0]) / step).astype(int), scans.shape[1] // 2
         inside = abs(frequencies - centers[[0, -1]].mean()) < step * half
         gaps = (places[..., None] - places[..., None, :]).clip(-half, half)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from .descent import FAR_BEHIND, Move, improved
 from .moves import GENERAL_MOVES
-from .openings import detected
 from .trial import Trial
 
 # This only saves time.
@@ -16,7 +15,8 @@ class Contest(NamedTuple):
     """The rules for one kind of spectrum.
 
     The leader gets its `moves` and the general ones, and so settles the points, the readout and the
-    noise. A rival is then fitted `on_terms_of` the leader, and gets the `moves_of_rivals`.
+    noise. A rival is fitted `on_terms_of` the leader too, and the better of its two fits gets the
+    `moves_of_rivals`.
     """
 
     moves: Sequence[Move]
@@ -25,20 +25,28 @@ class Contest(NamedTuple):
     on_terms_of: Callable[[Trial, Trial], Trial]
 
     def ranked(self, fits: Sequence[Trial]) -> list[Trial]:
-        """The distinct `fits` by rising score. The first leads, and any that beats it leads next."""
-        every = *self.moves, *GENERAL_MOVES
-        ends = [improved(detected(fits[0]), every)]
-        waiting = [x for x in self._distinct(fits) if not self.is_same(x, ends[0])][:MOST_RIVALS]
+        """The distinct `fits` by rising score. The first leads, until another beats it."""
+        return self.challenged([self._leading(fits[0].settled())], self._distinct(fits))
+
+    def challenged(self, ends: list[Trial], others: Sequence[Trial]) -> list[Trial]:
+        """The ranked `ends`, with those of the `others` that are new."""
+        waiting = [x for x in others if not any(self.is_same(x, end) for end in ends)][:MOST_RIVALS]
         for _ in range(2):
             leader = ends[0]
-            for rival in (self.on_terms_of(leader, trial) for trial in waiting):
-                is_near = rival.score < leader.score + FAR_BEHIND / 2
-                ends.append(improved(rival.settled(), self.moves_of_rivals) if is_near else rival)
-            first, *waiting = self._distinct(ends)
-            if first.score > leader.score - 1:
+            ends = self._distinct([*ends, *(self._rival(leader, trial) for trial in waiting)])
+            if ends[0].score > leader.score - 1:
                 break
-            ends = [improved(first, every), *waiting]
-        return self._distinct(ends)
+            ends[0], waiting = self._leading(ends[0]), ends[1:]
+        return ends
+
+    def _leading(self, trial: Trial) -> Trial:
+        return improved(trial, (*self.moves, *GENERAL_MOVES))
+
+    def _rival(self, leader: Trial, own: Trial) -> Trial:
+        rival = self.on_terms_of(leader, own)
+        rival = own if own.is_fitted and own.score < rival.score else rival
+        is_near = rival.score < leader.score + FAR_BEHIND / 2
+        return improved(rival.settled(), self.moves_of_rivals) if is_near else rival
 
     def _distinct(self, trials: Sequence[Trial]) -> list[Trial]:
         kept: list[Trial] = []

@@ -113,13 +113,22 @@ class Sketch:
         rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
-    def missed_areas(self, points: Points) -> Array:
-        """What one more atom at each centre would need: a matched filter of the residuals."""
-        gain = self.gains[points.scan_index]
-        shapes = self.atom.on_grid(points)[1].multiply((gain / self.sigma)[:, None]).tocsc()
-        norms = shapes.power(2).sum(axis=0)
-        # Where the scans barely reach, that is taken as less.
-        return shapes.T @ self.residuals / np.maximum(norms, ROUGHNESS * norms.max())
+    def seen(self, points: Points) -> tuple[Array, Array]:
+        """The atoms' areas, and what one more at each centre would need to match the residuals.
+
+        An atom that the scans barely tell from a baseline can have any area, so it counts as less.
+        """
+        weights = 1 / self.floor
+        shapes = (
+            self.atom.on_grid(points)[1]
+            .multiply((self.gains[points.scan_index] * weights)[:, None])
+            .tocsc()
+        )
+        norms = shapes.power(2).sum(axis=0) - (shapes.T @ weights) ** 2 / (weights @ weights)
+        least = np.maximum(norms, norms.max() / BROADER)
+        return self.areas * norms / least, shapes.T @ (
+            self.residuals * self.sigma * weights
+        ) / least
 
     @property
     def redundancy(self) -> float:

@@ -13,10 +13,11 @@ from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from ..constants import ELECTRON_MHZ_PER_MT, NITROGEN_MHZ
+from ..model.parameters import by_number
 from ..model.spectra.crystal import ANGLE_SPREADS_DEG
 from ..model.spectra.in_field import Assumptions, field_spread
-from ..nv.geometry import Geometry
-from .field_prices import price_of_transitions
+from ..nv.geometry import STATE, Geometry
+from .field_prices import price_of_nitrogen, price_of_transitions
 from .picture import Picture
 
 # From round to round the new fields and the blur fall by this ratio, down to this field.
@@ -41,6 +42,12 @@ class Guess(NamedTuple):
     state: Array
     areas: Array
     picture: Picture
+
+    @property
+    def start(self) -> dict[str, float]:
+        return dict(zip(STATE, self.state.tolist(), strict=True)) | by_number(
+            "amplitude", self.areas
+        )
 
 
 def guesses(pictures: list[Picture], assumed: Assumptions) -> list[Guess]:
@@ -155,6 +162,7 @@ class _Trials:
             _MISS * np.log2(1 + (1 - self.explained / (power or 1)) / _TRUSTED)
             + np.sum(((self.states - mean) * firmness) ** 2, axis=1)
             + price_of_transitions(self.centers, self.areas, self.scanned)
+            + price_of_nitrogen(self.picture.nitrogen, self.picture.fwhm)
             + np.linalg.slogdet(narrowing)[1]
         )
 

@@ -1,9 +1,11 @@
 """Fields in single crystals, from spectra that a literal Hamiltonian gives."""
 
+import contextlib
 import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import esr_via_nmr as esr
 from esr_via_nmr.engine.objective import Objective
@@ -12,6 +14,7 @@ from esr_via_nmr.model.noise import Noise
 from esr_via_nmr.model.points import Points
 from esr_via_nmr.model.spectra.crystal import Crystal
 from esr_via_nmr.model.spectra.in_field import Assumptions
+from esr_via_nmr.nv.geometry import Geometry
 
 GAMMA = 28.033
 DIAGONALS = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
@@ -225,6 +228,8 @@ def test_two_triplets_are_no_vector_of_six_lines():
     scan = odmr([pair(1, 1, hyperfine=h) for h in NITROGEN[14]], fwhm=1.2, span=(2820, 2920))
     result = esr.estimate_field(scan, "vector")
     assert result.field_mt.value == pytest.approx(np.sqrt(3), abs=0.01)
+    assert "too_few_lines" in codes(result) and not result.reliable
+    assert "single if they are of one NV axis, or 100" in str(result).replace("\n   ", "")
 
 
 def test_strain_that_the_lines_cannot_show_is_in_the_error():
@@ -286,6 +291,134 @@ def test_one_line_at_d_is_only_a_limit():
 def test_refusals(centers, geometry, options, message):
     with pytest.raises(esr.InputError, match=message):
         esr.estimate_field(esr.fit(odmr(centers)), geometry, **options)
+
+
+class TestSearch:
+    """What must not mislead the search over all fields, and what it must not decide."""
+
+    VECTOR = np.array([9.0, 5, 2])
+
+    @pytest.mark.parametrize("lines", [0, 1])
+    @pytest.mark.slow
+    def test_the_free_lines_play_no_part(self, lines):
+        result = esr.estimate_field(odmr(crystal(self.VECTOR)), "vector", lines=lines)
+        assert holds(result.field_mt, np.linalg.norm(self.VECTOR)) and result.reliable
+        assert len(result.lines) == len(result.assignments) == lines and result.plot()
+
+    @pytest.mark.parametrize("vector", [(1.5, 0.9, 0.3), (21, 8, 3), (75, 50, 19)])
+    @pytest.mark.slow
+    def test_narrow_triplets_on_an_axis_that_reads_high(self, vector):
+        centers = [crystal(np.array(vector), splitting=2874, hyperfine=h) for h in NITROGEN[14]]
+        result = esr.estimate_field(odmr(centers, fwhm=0.9, noise=0.05), "vector")
+        assert all(map(holds, result.components_mt, vector)) and result.reliable
+        assert result.model.nitrogen == 14 and holds(result.splitting_mhz, 2874)
+
+    @pytest.mark.slow
+    def test_a_triplet_that_the_scan_cuts(self):
+        vector = np.array([2.1, 1.3, 0.5])
+        centers = np.array([crystal(vector, hyperfine=h) for h in NITROGEN[14]])
+        scan = odmr(centers, fwhm=1.0, span=(centers[1, 1] - 0.3, 2980))
+        result = esr.estimate_field(scan, "vector")
+        assert all(map(holds, result.components_mt, vector)) and result.reliable
+
+    @pytest.mark.slow
+    def test_a_strong_field_whose_upper_branch_was_not_scanned(self):
+        """Its four lines near D pass for a weak field, but only if D is unusual."""
+        lower = crystal(np.array([63.0, 0.9, 0.4]))[:4]
+        scan = odmr(lower, fwhm=5, span=(lower[0] - 30, lower[-1] + 30))
+        assert not esr.estimate_field(scan, "vector").reliable
+
+    @pytest.mark.slow
+    def test_four_lines_that_two_fields_give(self):
+        """They are the inner lines of this field, or the upper branch of one a third as strong."""
+        inner = crystal(vector := np.array([9.27, 8.44, 1.46]))[2:6]
+        scan = odmr(inner, fwhm=4, span=(inner[0] - 20, inner[-1] + 20), noise=0.02)
+        result = esr.estimate_field(scan, "vector")
+        assert max(fields(result)) == pytest.approx(np.linalg.norm(vector), rel=0.01)
+        assert min(fields(result)) < 5 and not result.reliable
+
+    def test_the_rival_is_saved_and_drawn_and_the_warning_says_where_to_look(self, tmp_path):
+        result = esr.estimate_field(odmr(2700.0), "100")
+        result = esr.load_result(result.save(tmp_path / "field.json"))
+        (rival,) = result.alternatives
+        ours, theirs = (pair(field, 3**-0.5) for field in fields(result))
+        assert rival.transitions_mhz == pytest.approx(np.repeat(theirs, 4), abs=0.1)
+        assert f"Scan around {ours[1]:.0f} MHz" in result.warnings[0].message
+        scans, _, spectrum = result.plot().axes
+        (curve,) = (line for line in scans.lines if line.get_label().startswith("rival"))
+        assert curve.get_ydata() == pytest.approx(result.curves[0].model, abs=2e-4)
+        assert f"also at {theirs[1]:.0f} MHz" in spectrum.get_legend().texts[-1].get_text()
+
+    @pytest.mark.parametrize("field", [22.0, 24.5, 34.7, 36.0])
+    @pytest.mark.slow
+    def test_both_fields_near_a_turning_point(self, field):
+        result = esr.estimate_field(odmr(pair(field, 3**-0.5)[0], fwhm=9, noise=0.02), "100")
+        assert len(found := fields(result)) == 2 and min(found) < 29 < max(found)
+
+    @pytest.mark.slow
+    def test_a_blend_of_axes_is_no_reliable_vector(self):
+        scan = odmr(crystal(np.array([1.0, 0.5, 0.2])), fwhm=12, span=(2780, 2960), noise=0.003)
+        assert "low_field" in codes(esr.estimate_field(scan, "vector"))
+
+    @pytest.mark.slow
+    def test_broad_humps_beside_a_doublet_are_no_axes(self):
+        widths, areas = np.array([12, 12, 19, 34]), np.array([1, 1, 0.1, 0.12])
+        scan = odmr([2860, 2880, 2806, 2931], areas, widths, (2750, 2990), 0.005)
+        result = esr.estimate_field(scan, "vector")
+        assert result.field_mt.value == pytest.approx(10 * np.sqrt(3) / GAMMA, rel=0.2)
+
+    @pytest.mark.parametrize("geometry", ["aligned", "vector"])
+    @pytest.mark.parametrize("kind", ["noise", "ripple", "bow", "dropout"])
+    @pytest.mark.slow
+    def test_no_line_gives_no_reliable_field(self, kind, geometry):
+        f0 = np.linspace(3000, 3200, 101)
+        shapes = {
+            "noise": 0 * f0,
+            "ripple": np.sin(f0 / 6),
+            "bow": np.sin((f0 - 3030) / 60),
+            "dropout": abs(f0 - 3100) < 9,
+        }
+        signal = np.random.default_rng(0).normal(100 - 1.0 * shapes[kind], 0.03)
+        with contextlib.suppress(esr.InputError):
+            assert not esr.estimate_field(esr.Scan(f0, signal, None, 0), geometry).reliable
+
+    def test_a_weak_line_in_a_short_scan_is_not_refused(self):
+        scan = odmr(3412.0, fwhm=15, span=(3360, 3461), noise=0.17, seed=1)
+        result = esr.estimate_field(scan, "aligned")
+        assert any(field == pytest.approx(542 / GAMMA, abs=0.15) for field in fields(result))
+
+    def test_a_window_that_grows(self):
+        tops = np.linspace(3670, 3740, 50)
+        signal = stats.norm.cdf(tops, 3703.7, 5) + np.random.default_rng(0).normal(0, 0.01, 50)
+        scan = esr.Scan((tops + 3660) / 2, signal, None, tops - 3660)
+        assert holds(esr.estimate_field(scan, "aligned").field_mt, 833.7 / GAMMA)
+
+    @pytest.mark.slow
+    def test_a_long_scan(self):
+        true, f0 = crystal(self.VECTOR), np.linspace(2550, 3200, 5000)
+        dips = np.sum(0.5 ** (((f0[:, None] - true) / 4) ** 2), axis=1)
+        scan = esr.Scan(f0, np.random.default_rng(0).normal(50 - dips, 0.1), None, 0)
+        result = esr.estimate_field(scan, "vector")
+        assert all(map(holds, result.components_mt, self.VECTOR)) and result.reliable
+
+    def test_an_axis_in_the_wrong_unit_is_named(self):
+        scan = odmr(pair(1, 1))
+        with pytest.raises(esr.InputError, match="look like values in GHz"):
+            esr.estimate_field(esr.Scan(scan.f0_mhz / 1000, scan.signal, None, 0), "aligned")
+
+
+@pytest.mark.parametrize(("field", "cosine"), [(1, 0.02), (10, 0.3), (45, 0.58), (80, 0.9)])
+def test_how_far_the_azimuth_of_strain_moves_the_lines(field, cosine):
+    state = np.array([field, np.degrees(np.arccos(cosine)), 0, 2870])
+    moved = (pair(field, cosine, strain=1e-3) - pair(field, cosine, strain=-1e-3)) / 2e-3
+    assert Geometry("single").strain_slopes(state) == pytest.approx(abs(moved), rel=1e-3)
+
+
+def test_strain_across_a_strong_field_is_in_the_error():
+    vector = np.array([38.0, 21, 9])
+    result = esr.estimate_field(odmr(crystal(vector, strain=0.7), noise=0.05), "vector")
+    miss = abs(result.field_mt.value - np.linalg.norm(vector))
+    assert 4 * result.field_mt.stderr < miss < 3 * result.systematic_mt["strain"]
 
 
 def test_a_posterior_is_sampled_again_as_a_field(scan_of):

@@ -119,8 +119,7 @@ def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
             "where none was found. They may be too weak to see. If they should not be, check the "
             "geometry.",
         )
-    # Three lines give three components with no check, unless they hold every transition.
-    if geometry == "vector" and len(sighting.distinct) < (3 if sighting.shown.all() else 4):
+    if geometry == "vector" and len(sighting.distinct) < _fewest_for_vector(sighting):
         yield Caveat("too_few_lines", what_few_lines_support(sighting))
     if geometry == "vector" and sighting.shown.sum() <= 3:
         yield Caveat(
@@ -130,12 +129,23 @@ def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
         )
 
 
+def _fewest_for_vector(sighting: Sighting) -> int:
+    """Three lines give three components with no check, unless they hold every transition.
+
+    The only check that a fourth gives is that D comes out as usual.
+    """
+    usual, spread = sighting.crystal.assumed.splitting_prior(measured=True)
+    if abs(sighting.best.named["splitting_mhz"] - usual) > spread:
+        return 5
+    return 3 if sighting.shown.all() else 4
+
+
 def what_few_lines_support(sighting: Sighting) -> str:
     """For `vector` or `single`: that the lines do not determine it, and what would."""
     lines, splitting = sighting.distinct, sighting.best.named["splitting_mhz"]
     is_vector = sighting.crystal.assumed.geometry == "vector"
     wanted = "a field vector" if is_vector else "both a field and its angle"
-    needed = "four or more" if is_vector else "both"
+    needed = "more of the eight" if is_vector else "both"
     # One axis's lines lie about evenly around D, or rise above it by less than they part.
     if len(lines) == 2 and -0.55 < (lines[0] - splitting) / (lines[1] - lines[0]) < 1:
         supported = "single if they are of one NV axis, or 100 for a field along a cube's edge"

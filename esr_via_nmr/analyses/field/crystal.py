@@ -10,6 +10,7 @@ from ...model.points import Points
 from ...model.spectra.in_field import Assumptions
 from ...results.field import FieldResult
 from ...results.fit import FitResult
+from ...results.records import Caveat
 from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
 from ...search.openings import best_without_lines, without_lines
@@ -28,7 +29,7 @@ _MOST_FOREIGN = 0.55
 # The warnings which say that the scans are no NV spectrum.
 _NO_SPECTRUM = ("both_signs", "derivative", "out_of_range")
 # The warnings of the free lines that doubt the scans themselves, and so the field too.
-_INHERITED = ("undetermined_line", "strong_edges")
+_INHERITED = ("artefact", "undetermined_line", "strong_edges")
 # The transitions that a geometry needs, if more than one.
 _FEWEST = {"vector": 3, "single": 2}
 _CHECK_INPUT = "Check the geometry, the field range and the frequency unit."
@@ -52,11 +53,8 @@ def crystal_field(
     finding = Finding(trials, run, fit.settings.get("priors", {}))
     sighting = Sighting(finding.conclusion.best)
     labels = Labels(sighting, fit.lines)
-    # A search for free lines can miss a rich spectrum, but hardly a line or two.
-    inherited = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, "no_line")
     caveats = [
-        *about_artefacts(sighting.best),
-        *(caveat for caveat in fit.warnings if caveat.code in inherited),
+        *_doubts(sighting, fit),
         *about_sighting(sighting),
         *about_satellites(labels),
     ]
@@ -75,6 +73,16 @@ def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
     kept = choices.constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
     choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
     return without_lines(Points(fit.scans), choices, kept)
+
+
+def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:
+    """Whether the scans hold lines at all, by the crystal's fit and by that of free lines."""
+    # A search for free lines can miss a rich spectrum, but hardly a line or two.
+    codes = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, "no_line")
+    inherited = [caveat for caveat in fit.warnings if caveat.code in codes]
+    if (stated := fit.settings.get("lines")) is not None and stated < len(sighting.distinct):
+        inherited = []  # They may stem from that count.
+    return list({x.code: x for x in (*inherited, *about_artefacts(sighting.best))}.values())
 
 
 def _check_signal(

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...model.spectra.crystal import Crystal, parting
+from ...nv.nitrogen import hyperfine_offsets
 from ...search.field_prices import stray_satellites
 
 # A transition under this share of the usual area shows no line.
@@ -55,6 +56,13 @@ class Sighting:
         """The frequencies of the transitions that were scanned and show no line."""
         return np.sort(self.centers[self.scanned & ~self.shown])
 
+    @property
+    def _reach(self) -> float:
+        """Transitions merge if they are closer than this."""
+        return MERGED * (
+            self.best.named["fwhm_mhz"] + hyperfine_offsets(self.crystal.nitrogen).max()
+        )
+
     @cached_property
     def distinct(self) -> list[float]:
         """The frequencies of the lines that it shows, and that are too strong for satellites.
@@ -63,7 +71,7 @@ class Sighting:
         """
         runs: list[list[Array]] = []
         for row in sorted(self.rows[: len(self.shown)][self.shown], key=lambda row: row[0]):
-            if not runs or row[0] - runs[-1][0][0] > MERGED * self.best.named["fwhm_mhz"]:
+            if not runs or row[0] - runs[-1][0][0] > self._reach:
                 runs.append([])
             runs[-1].append(row)
         lines = [(np.mean(run, axis=0)[0], np.sum(run, axis=0)[2]) for run in runs]
@@ -74,7 +82,7 @@ class Sighting:
         """Whether the transitions form one hump that holds both branches."""
         gaps = np.diff(np.sort(self.centers[self.shown]))
         both = self.shown[::2].any() and self.shown[1::2].any()
-        return bool(both and (gaps < MERGED * self.best.named["fwhm_mhz"]).all())
+        return bool(both and (gaps < self._reach).all())
 
     @property
     def is_blend(self) -> bool:

@@ -17,7 +17,8 @@ from ..choices import MAX_LINES
 from ..descent import best_fitted
 from ..trial import Trial
 from .lines import WORTH_ADDING, lines_of, reshape
-from .readout import settling
+from .noise import noise_terms
+from .readout import background, settling
 
 # The natural abundance of 13C, and a usual strain. Neither could move from 0.
 OPTION_STARTS = {"abundance": 0.011, "strain_mhz": 2.0}
@@ -117,6 +118,7 @@ def hyperfine(trial: Trial) -> Iterator[Trial]:
         yield from best_fitted(changed(trial, start, nitrogen=other) for other in others)
 
 
-RIVAL_MOVES = (fewer_strays, options, reshape)
+# A leader's background or noise may have taken up a line that its rival explains.
+RIVAL_MOVES = (fewer_strays, options, reshape, background, noise_terms)
 # Stray lines must not stand in for a background that settles.
 CRYSTAL_MOVES = (settling, fewer_strays, options, hyperfine, reshape, another_stray)
