@@ -40,7 +40,7 @@ def draw(seed: int) -> Sample:
 
     A third each are ODMR with resolved nitrogen, ODMR with lines of 5-14 MHz, and such lines under
     a window of 4-12 MHz. Axes differ by 35% and branches by 15%, D by 2 MHz, and the strain is up
-    to 2 MHz. The 13C is natural, and the noise 1-6% of a usual line. Half the scans cut off lines.
+    to 2 MHz. The 13C is natural, and the noise 0.5-3% of the tallest line. Half cut off lines.
     """
     rng = np.random.default_rng([21, seed])
     kind = ("Resolved nitrogen", "ODMR", "Swept")[seed % 3]

@@ -66,7 +66,7 @@ class FieldResult(ScanResult):
     alternatives : tuple of Alternative
         Empty unless the answer is ambiguous. The best comes first.
     transitions_mhz : tuple of float
-        Where this field puts a crystal's lines, scanned or not. Empty before release 1.2.0.
+        Where this field puts a crystal's lines, scanned or not. Empty if 1.1.0 saved it.
     components_mt : tuple of Estimate
         For ``vector``, along the cubic axes, largest first. Signs and order cannot be measured.
     angle_deg : Estimate or None

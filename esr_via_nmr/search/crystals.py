@@ -11,13 +11,14 @@ from ..model.spectra.crystal import Crystal
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
-from .descent import FAR_BEHIND
+from .descent import FAR_BEHIND, improved
 from .moves.field import (
     CRYSTAL_MOVES,
     OPTION_STARTS,
     RIVAL_MOVES,
     changed,
     crystal_of,
+    hyperfine,
     in_field,
     is_told_apart,
     stray_start,
@@ -34,7 +35,7 @@ from .trial import Trial
 def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
     """The local best fits, by rising score. There is none if no field has a line in the scans."""
     if carried := from_averages(blank, lambda coarse: find_crystals(coarse, assumed)):
-        return carried
+        return sorted((improved(x, [hyperfine]) for x in carried), key=lambda trial: trial.score)
     fits: list[Trial] = []
     for sketch in readings(blank):
         for guess in guesses(_pictures(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:
@@ -65,10 +66,8 @@ def _is_plain(trial: Trial) -> Array:
 def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
     """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
     fwhm, seen = sketch.atom.fwhm, sketch.seen(blank.points)
-    stated, resolved = (
-        blank.choices.mass_number,
-        [n for n, gap in NITROGEN_MHZ.items() if fwhm < gap],
-    )
+    stated = blank.choices.mass_number
+    resolved = [nitrogen for nitrogen, gap in NITROGEN_MHZ.items() if fwhm < gap]
     lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
     lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
     return [Picture(blank.points, sketch.atom, sketch.centers, seen, *line) for line in lines]
@@ -126,24 +125,19 @@ def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
     strays, count = stray_start(ours, lines[is_apart & _is_plain(leader)])
+    # This only saves time.
     if count > ours.count + len(own) / 2 and rival.score > leader.score + FAR_BEHIND:
         return rival if rival.is_fitted else rival.fitted()
     # A line's width and shape go with its nitrogen.
     shaped = ours.nitrogen == theirs.nitrogen
-    families = [
-        *STATE,
-        "amplitude",
-        "gain",
-        "peg_strength",
-        *["fwhm_mhz", "lorentz_fraction"] * shaped,
-    ]
+    families = [*STATE, "amplitude", "gain", "peg_strength"]
+    families += ["fwhm_mhz", "lorentz_fraction"] if shaped else []
     start = {p.name: p.value for p in rival.objective.parameters if p.family in families} | strays
     start |= {p.name: p.value for p in (*ours.options()["widths"], *ours.options()["places"])}
     start |= {name: values[name] for name in OPTION_STARTS if not leader.objective.named[name]}
     loose = frozenset(x for x in ours.loose | theirs.loose if is_told_apart(x, values, theirs))
-    return changed(
-        leader, start, count=count, loose=loose, shape=(theirs if shaped else ours).shape
-    ).fitted()
+    shape = (theirs if shaped else ours).shape
+    return changed(leader, start, count=count, loose=loose, shape=shape).fitted()
 
 
 def with_splitting_decided(trial: Trial) -> Trial:

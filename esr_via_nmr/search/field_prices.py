@@ -14,7 +14,7 @@ OPTION = 6.0
 # For its resolved lines, by the mass number. Few diamonds are enriched in 15N.
 NITROGEN = {0: 0.0, 14: 2.0, 15: 8.0}
 # Every NV centre has one, so lines that are narrow enough should show it. Without this, the lines
-# of a multiplet pass for axes.
+# of a multiplet pass for the axes of a vector.
 UNSPLIT = 20.0
 # Users tend to scan around their lines. This is for each transition that they did not.
 UNSCANNED = 1.5
@@ -31,7 +31,7 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     own, values = crystal.transitions, objective.families
     centers, widths, areas = crystal.lines(values)
     scanned = objective.points.shows(centers[:own], widths.min())
-    price = price_of_nitrogen(crystal.nitrogen, values["fwhm_mhz"].item())
+    price = price_of_nitrogen(crystal.geometry, crystal.nitrogen, values["fwhm_mhz"].item())
     price += float(price_of_transitions(centers[:own], areas[:own], scanned))
     if crystal.count == own:
         return price
@@ -42,8 +42,9 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     )
 
 
-def price_of_nitrogen(nitrogen: int, fwhm: float) -> float:
-    return NITROGEN[nitrogen] + UNSPLIT * (not nitrogen and fwhm < NITROGEN_MHZ[14])
+def price_of_nitrogen(geometry: Geometry, nitrogen: int, fwhm: float) -> float:
+    is_unsplit = not nitrogen and fwhm < NITROGEN_MHZ[14]
+    return NITROGEN[nitrogen] + UNSPLIT * (is_unsplit and geometry.name == "vector")
 
 
 def price_of_transitions(centers: Array, areas: Array, scanned: Array) -> Array:
@@ -63,13 +64,6 @@ def price_of_transitions(centers: Array, areas: Array, scanned: Array) -> Array:
     return np.sum(np.minimum(faint**2, FAINT) + np.minimum(uneven**2, FAINT) + unscanned, axis=-1)
 
 
-def heights(objective: Objective) -> Array:
-    """Of each component in the scans, as a share of the tallest line that they make together."""
-    return abs(objective.components).max(axis=1) / (
-        abs(objective.components.sum(axis=0)).max() or 1
-    )
-
-
 def stray_satellites(objective: Objective, crystal: Crystal) -> Array:
     """Whether each stray line could be a satellite of any shell, out of place or out of shape."""
     own, (centers, widths, _) = crystal.transitions, crystal.lines(objective.families)
@@ -77,7 +71,9 @@ def stray_satellites(objective: Objective, crystal: Crystal) -> Array:
     is_first = near_satellites(
         crystal.geometry, state_of(objective.families), centers[own:], widths[own:]
     )
-    return (is_outer | is_first) & (heights(objective)[own:] < SATELLITE_HEIGHT)
+    tallest = abs(objective.components.sum(axis=0)).max()
+    is_weak = abs(objective.components[own:]).max(axis=1) < SATELLITE_HEIGHT * tallest
+    return (is_outer | is_first) & is_weak
 
 
 def near_satellites(geometry: Geometry, state: Array, centers: Array, widths: Array) -> Array:

@@ -14,6 +14,8 @@ from .sketch import Atom
 
 # The entries of a table, to the width of a blurred line.
 _ENTRIES = 32
+# A blur of more atoms than this would only fill the memory.
+_MOST_BLUR = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ class Picture:
         )
 
     def blurred(self, blur: float) -> "Picture":
-        return replace(self, blur=blur)
+        return replace(self, blur=min(blur, _MOST_BLUR * self.atom.fwhm))
 
     @property
     def width(self) -> float:

@@ -20,7 +20,8 @@ from ..nv.geometry import STATE, Geometry
 from .field_prices import price_of_nitrogen, price_of_transitions
 from .picture import Picture
 
-# From round to round the new fields and the blur fall by this ratio, down to this field.
+# From round to round the new fields and the blur fall by this ratio. They end at this field, or
+# when the blur is under a linewidth.
 _RATIO, _WEAKEST_MT = np.sqrt(2), 0.1
 # The FWHM of the blur, as a share of the new fields' Zeeman shift, and their number in a direction.
 _BLUR, _MAGNITUDES = 0.12, 5
@@ -45,23 +46,18 @@ class Guess(NamedTuple):
 
     @property
     def start(self) -> dict[str, float]:
-        return dict(zip(STATE, self.state.tolist(), strict=True)) | by_number(
-            "amplitude", self.areas
-        )
+        state = dict(zip(STATE, self.state.tolist(), strict=True))
+        return state | by_number("amplitude", self.areas)
 
 
 def guesses(pictures: list[Picture], assumed: Assumptions) -> list[Guess]:
     """Distinct fields, the most promising first. The `pictures` differ only in their line."""
     ends = [_climbed(picture, assumed) for picture in pictures]
-    power = max(end.explained.max() for end in ends)
-    found = [
-        (costs[index], Guess(end.states[index], end.areas[index], picture))
-        for end, picture, costs in (
-            (e, p, e.costs(power)) for e, p in zip(ends, pictures, strict=True)
-        )
-        for index in end.distinct(costs)
-        if end.explained[index] > power / 2
-    ]
+    power, found = max(end.explained.max() for end in ends), []
+    for end in ends:
+        costs = end.costs(power)
+        kept = (index for index in end.distinct(costs) if end.explained[index] > power / 2)
+        found += [(costs[i], Guess(end.states[i], end.areas[i], end.picture)) for i in kept]
     found.sort(key=lambda pair: pair[0])
     found = [pair for pair in found if pair[0] < found[0][0] + _REACH]
     # Another field is a more useful rival than another form of the same one.
@@ -73,13 +69,15 @@ def guesses(pictures: list[Picture], assumed: Assumptions) -> list[Guess]:
 def _climbed(picture: Picture, assumed: Assumptions) -> "_Trials":
     (low, high), directions = assumed.field_range_mt, Geometry(assumed.geometry).directions()
     rng, states = np.random.default_rng(0), np.zeros((0, 4))
-    for size in high / _RATIO ** np.arange(1 + max(np.log(high / _WEAKEST_MT) / np.log(_RATIO), 0)):
+    last = min(_WEAKEST_MT, high, picture.width / (_BLUR * ELECTRON_MHZ_PER_MT))
+    for size in high / _RATIO ** np.arange(1 + np.log(high / last) / np.log(_RATIO)):
         blurred = picture.blurred(_BLUR * ELECTRON_MHZ_PER_MT * size)
         count = int(np.ceil(_MAGNITUDES * blurred.blur / blurred.width))
         fields = np.linspace(size, max(size / _RATIO, low), count * (size > low), False)
         new = np.reshape(
             [(b, *way, assumed.splitting_mhz) for b in fields for way in directions], (-1, 4)
         )
+        # Fields with no line in the scans are left out, but one must stay.
         new = new[_Trials(blurred, assumed, new).scanned.any(axis=1) | (np.arange(len(new)) == 0)]
         kicked = _Trials(blurred, assumed, states).kicked(rng).states
         trials = _Trials(blurred, assumed, np.vstack([states, kicked, new])).stepped().stepped()
@@ -162,7 +160,7 @@ class _Trials:
             _MISS * np.log2(1 + (1 - self.explained / (power or 1)) / _TRUSTED)
             + np.sum(((self.states - mean) * firmness) ** 2, axis=1)
             + price_of_transitions(self.centers, self.areas, self.scanned)
-            + price_of_nitrogen(self.picture.nitrogen, self.picture.fwhm)
+            + price_of_nitrogen(self.geometry, self.picture.nitrogen, self.picture.fwhm)
             + np.linalg.slogdet(narrowing)[1]
         )
 

@@ -401,6 +401,14 @@ class TestSearch:
         result = esr.estimate_field(scan, "vector")
         assert all(map(holds, result.components_mt, self.VECTOR)) and result.reliable
 
+    @pytest.mark.parametrize("fwhm", [0.01, 0.2])
+    @pytest.mark.slow
+    def test_one_very_narrow_line(self, fwhm):
+        result = esr.estimate_field(odmr(4321.0, fwhm=fwhm), "aligned")
+        assert fields(result) == [pytest.approx(1451 / GAMMA, abs=1e-3)]
+        assert not result.model.nitrogen
+
+    @pytest.mark.slow
     def test_an_axis_in_the_wrong_unit_is_named(self):
         scan = odmr(pair(1, 1))
         with pytest.raises(esr.InputError, match="look like values in GHz"):

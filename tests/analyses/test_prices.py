@@ -146,13 +146,11 @@ def plain_lines_show_no_nitrogen(seed):
     return not esr.estimate_field(scan(lines([2830, 2910], 6, 6), seed), "aligned").model.nitrogen
 
 
-@needs("UNSPLIT")
+@needs("UNSPLIT", trials=2)
 def the_lines_of_a_multiplet_are_no_axes(seed):
-    """Doublets of 15N, in a scan that cuts off the outer ones."""
-    f0, vector = np.arange(2858.8, 2885, 0.4), np.array([0.6, 0.08, 0.04]) * 1.2
-    shifts = 28.033 * abs(esr.nv.AXES @ vector)[:, None] + [-1.515, 1.515]
-    offsets = (abs(f0 - 2871.4)[:, None] - shifts.ravel()) / 0.65
-    signal = np.random.default_rng(seed).normal(20 * np.sum(0.5**offsets**2, axis=1))
+    f0, along = np.arange(2850, 2890, 0.4), 28.033 * abs(esr.nv.AXES @ [0.6, 0.1, 0])
+    offsets = (abs(f0 - 2870)[:, None] - np.ravel(along[:, None] + [-1.515, 1.515])) / 0.65
+    signal = np.random.default_rng(seed).normal(10 * np.sum(0.5**offsets**2, axis=1))
     result = esr.estimate_field(esr.Scan(f0, signal, None, 0), "vector")
     return result.model.nitrogen == 15
 

@@ -43,7 +43,7 @@ def estimate_field(
     Parameters
     ----------
     source : Scan, list of Scan, FitResult or Posterior
-        A fit gives its scans, its options and the starting points. A posterior also sets `mcmc`.
+        A fit gives its scans, its options and the free lines. A posterior also sets `mcmc`.
     geometry : str or float
         Required. ``"aligned"``; a crystal direction ``"100"``, ``"110"`` or ``"111"``; the angle
         to the NV axis in degrees, as ``35`` or ``"35deg"``; ``"single"`` for both lines of one NV

@@ -61,7 +61,8 @@ def options(trial: Trial) -> Iterator[Trial]:
         other = changed(trial, start, loose=spectrum.loose | {option})
         if option in _CURVED or other.score < trial.score + 3:
             other = other.fitted()
-            yield from [other] if is_told_apart(option, other.objective.named, spectrum) else []
+            if is_told_apart(option, other.objective.named, spectrum):
+                yield other
 
 
 def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
@@ -99,11 +100,8 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
     """A stray line where the residuals peak."""
     objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
     # What is left on a line is more likely its shape.
-    floor, lines = (
-        objective.model.noise.rough(objective.departures),
-        objective.components.sum(axis=0),
-    )
-    weights = trial.used / np.hypot(floor, BUMP * lines)
+    floor = objective.model.noise.rough(objective.departures)
+    weights = trial.used / np.hypot(floor, BUMP * objective.components.sum(axis=0))
     new = best_candidate(trial.points, objective.departures, weights, objective.families["gain"])
     if new.worth > 2 * WORTH_ADDING and len(rows) < MAX_LINES:
         yield _with_strays(trial, [*rows, new[:3]])
