@@ -66,6 +66,7 @@ def holds(estimate, truth, errors=3.5):
 @pytest.mark.parametrize(
     ("geometry", "expected"), [("aligned", 29.74), (0, 29.74), ("[100]", 33.6), ("54.74deg", 33.6)]
 )
+@pytest.mark.slow
 def test_the_geometry_decides_the_field(geometry, expected):
     result = esr.estimate_field(odmr(3703.7, span=(3640, 3770)), geometry)
     assert fields(result) == [pytest.approx(expected, abs=0.006)]
@@ -82,6 +83,7 @@ def test_errors_of_one_aligned_line_follow_from_the_zeeman_slope(example_fit):
     assert result.temperature_k is None and "satellite_mismatch" in codes(result)
 
 
+@pytest.mark.slow
 def test_the_angle_error_is_what_a_tilt_does():
     lines = [pair(40, np.cos(np.radians(angle)))[1] for angle in (35, 34, 36)]
     result = esr.estimate_field(odmr(lines[0]), 35, angle_error_deg=2)
@@ -101,6 +103,7 @@ def test_both_branches_give_the_temperature():
 
 
 @pytest.mark.parametrize(("geometry", "field"), [("100", 68), ("110", 2), ("110", 25), ("111", 25)])
+@pytest.mark.slow
 def test_crystal_directions(geometry, field):
     direction = np.array(list(map(float, geometry)))
     scan = odmr(crystal(field * direction / np.linalg.norm(direction)))
@@ -109,12 +112,14 @@ def test_crystal_directions(geometry, field):
     assert result.field_mt.stderr < 0.002
 
 
+@pytest.mark.slow
 def test_a_tilted_crystal_is_fitted_as_tilted():
     vector = np.array([1, 1, 1]) + np.array([0.02, -0.025, 0.005])
     result = esr.estimate_field(odmr(crystal(30 * vector / np.linalg.norm(vector))), "111")
     assert holds(result.field_mt, 30) and result.field_mt.stderr < 0.005 and not result.warnings
 
 
+@pytest.mark.slow
 def test_every_field_that_fits_is_listed():
     """Off the axis, the lower branch falls and then rises again."""
     fit = esr.fit(odmr(2700.0))
@@ -128,6 +133,7 @@ def test_every_field_that_fits_is_listed():
     ]
 
 
+@pytest.mark.slow
 def test_a_line_at_its_turning_point_is_not_trusted():
     lowest, field = min((pair(field, 3**-0.5)[0], field) for field in np.arange(20, 35, 0.01))
     result = esr.estimate_field(odmr(lowest), "100")
@@ -136,6 +142,7 @@ def test_a_line_at_its_turning_point_is_not_trusted():
     assert low < field - 2 and field + 2 < high and "insensitive" in codes(result)
 
 
+@pytest.mark.slow
 def test_satellites_that_are_not_quite_the_models_do_no_harm(example_fit):
     result = esr.estimate_field(example_fit, "100")
     assert [label.role for label in result.assignments] == ["satellite", "nv", "satellite"]
@@ -165,6 +172,7 @@ def test_vector_survives_a_missing_and_a_spurious_line(vector, lost):
 
 
 @pytest.mark.parametrize("vector", [(20, 9, 0.1), (11.1, 11, 4), (4, 0.3, 0.1)])
+@pytest.mark.slow
 def test_vector_with_merged_lines(vector):
     result = esr.estimate_field(odmr(crystal(np.array(vector, dtype=float))), "vector")
     assert len(result.lines) < 8 and holds(result.field_mt, np.linalg.norm(vector))
@@ -183,12 +191,14 @@ def test_vector_errors_are_those_of_its_lines():
     assert errors == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 def test_lines_have_their_own_widths_only_if_they_differ():
     for widths, own in ([8, 8], False), ([6, 10], True):
         result = esr.estimate_field(odmr(pair(20, 1), fwhm=np.array(widths)), "aligned")
         assert bool(result.parameters["width_ratio_1"].stderr) == own and not result.warnings
 
 
+@pytest.mark.slow
 def test_lines_off_their_places_widen_the_error():
     true = crystal(np.array([9.0, 5, 2]))
     result = esr.estimate_field(odmr(true + np.random.default_rng(1).normal(0, 0.5, 8)), "vector")
@@ -210,6 +220,7 @@ def test_one_centre_gives_the_field_and_its_angle():
 
 
 @pytest.mark.parametrize("nitrogen", NITROGEN)
+@pytest.mark.slow
 def test_hyperfine_lines_are_one_line(nitrogen):
     scan = odmr([pair(1.4, 1, hyperfine=h) for h in NITROGEN[nitrogen]], fwhm=1.0)
     result = esr.estimate_field(scan, "aligned")
@@ -224,6 +235,7 @@ def test_hyperfine_lines_are_one_line(nitrogen):
     assert fields(esr.estimate_field(fit, "aligned")) == pytest.approx(fields(result), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_two_triplets_are_no_vector_of_six_lines():
     scan = odmr([pair(1, 1, hyperfine=h) for h in NITROGEN[14]], fwhm=1.2, span=(2820, 2920))
     result = esr.estimate_field(scan, "vector")
@@ -232,12 +244,14 @@ def test_two_triplets_are_no_vector_of_six_lines():
     assert "single if they are of one NV axis, or 100" in str(result).replace("\n   ", "")
 
 
+@pytest.mark.slow
 def test_strain_that_the_lines_cannot_show_is_in_the_error():
     result = esr.estimate_field(odmr(pair(0.5, 1, strain=4.5), fwhm=5), "aligned")
     low, high = result.field_mt.total_ci95
     assert low < 0.5 < result.field_mt.ci95[0] and high - low < 0.04
 
 
+@pytest.mark.slow
 def test_strain_that_they_show_is_fitted():
     vector = np.array([0.9, 0.6, 0.25])
     scan = odmr(crystal(vector, strain=4), fwhm=3, span=(2820, 2920))
@@ -263,6 +277,7 @@ def test_satellites_at_low_field_are_no_nv_axes(places, areas):
     )
 
 
+@pytest.mark.slow
 def test_one_line_at_d_is_only_a_limit():
     scan = odmr(2872 + np.array([0, -56, 70]), np.array([1, 0.03, 0.03]), 14, (2700, 3050), 0.004)
     result = esr.estimate_field(scan, "vector")
@@ -382,6 +397,7 @@ class TestSearch:
         with contextlib.suppress(esr.InputError):
             assert not esr.estimate_field(esr.Scan(f0, signal, None, 0), geometry).reliable
 
+    @pytest.mark.slow
     def test_a_weak_line_in_a_short_scan_is_not_refused(self):
         scan = odmr(3412.0, fwhm=15, span=(3360, 3461), noise=0.17, seed=1)
         result = esr.estimate_field(scan, "aligned")
@@ -422,6 +438,7 @@ def test_how_far_the_azimuth_of_strain_moves_the_lines(field, cosine):
     assert Geometry("single").strain_slopes(state) == pytest.approx(abs(moved), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_strain_across_a_strong_field_is_in_the_error():
     vector = np.array([38.0, 21, 9])
     result = esr.estimate_field(odmr(crystal(vector, strain=0.7), noise=0.05), "vector")
@@ -429,6 +446,7 @@ def test_strain_across_a_strong_field_is_in_the_error():
     assert 4 * result.field_mt.stderr < miss < 3 * result.systematic_mt["strain"]
 
 
+@pytest.mark.slow
 def test_a_posterior_is_sampled_again_as_a_field(scan_of):
     posterior = esr.sample(esr.fit(scan_of([(3703.7, 10, 1)])), seed=1)
     result = esr.estimate_field(posterior, "aligned")
@@ -437,6 +455,7 @@ def test_a_posterior_is_sampled_again_as_a_field(scan_of):
     assert result.sampler.converged and result.seed == 1
 
 
+@pytest.mark.slow
 def test_a_sampled_vector_agrees_with_least_squares():
     fit = esr.fit(odmr(crystal(np.array([9.0, 5, 2]))))
     plain, sampled = (esr.estimate_field(fit, "vector", mcmc=m, seed=1) for m in (False, True))
@@ -447,6 +466,7 @@ def test_a_sampled_vector_agrees_with_least_squares():
         )
 
 
+@pytest.mark.slow
 def test_a_calibration_is_carried_through_a_saved_fit(scan_of, tmp_path):
     up, down = (scan_of([(3703.7, 10, 1)], direction=way) for way in ("up", "down"))
     esr.fit(up, calibration=esr.fit([up, down])).save(tmp_path / "fit.json")
@@ -474,6 +494,7 @@ def test_command_asks_for_the_geometry_before_reading(cli):
     assert (status, output) == (2, "") and "29.7 mT" in error and "--geometry" in error
 
 
+@pytest.mark.slow
 def test_opposite_sweeps_of_different_branches_are_no_pair():
     """The shift moves the two lines apart, which is an error in the field and not in D."""
     scans = [

@@ -123,6 +123,7 @@ class TestMagnitudes:
         assert_flanked(result)
         assert result.detection == "magnitude" and "Rice" in str(result)
 
+    @pytest.mark.slow
     def test_the_maximum_of_a_magnitude_spectrum(self):
         """Its floor is higher and steadier than one magnitude's."""
         f0, rng = np.linspace(3650, 3750, 201), np.random.default_rng(0)

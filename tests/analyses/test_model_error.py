@@ -76,6 +76,7 @@ def test_edges_can_be_simulated_saved_and_sampled(tmp_path):
     assert holds(esr.sample(result, seed=1, max_steps=40).lines[0].fwhm_mhz, 4)
 
 
+@pytest.mark.slow
 def test_every_analysis_and_every_form_has_it(sample, up, tmp_path):
     fit = esr.fit(up)
     for result in fit, esr.sample(fit, seed=1, max_steps=40), esr.deconvolve(up):
@@ -104,6 +105,7 @@ def test_without_a_sweep_it_adds_nothing_and_old_results_have_none(root, scan_of
 
 
 class TestCalibration:
+    @pytest.mark.slow
     def test_one_direction_is_then_as_good_as_a_pair(self, sample, pair, up):
         plain, calibrated = (esr.fit(up, calibration=c) for c in (None, pair))
         assert abs(plain.lines[0].center_mhz.value - sample.center_mhz) > 0.3
@@ -182,6 +184,7 @@ class TestVerdict:
         assert "arbitrary_lines" in codes(result) and not result.reliable
 
 
+@pytest.mark.slow
 def test_a_plateau_that_fills_half_the_scan_is_not_the_gap_between_two_dips():
     sample, rng = Lattice(16.7, 2.56, 0.051), np.random.default_rng(0)
     f0 = sample.center_mhz + np.linspace(-19.6, 19.6, 81)

@@ -37,6 +37,7 @@ def test_fit_recovers_the_true_line_from_a_pair(spread, window):
     assert line.fwhm_mhz.value == pytest.approx(sample.fwhm_mhz, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_undershoot_neither_flips_the_sign_nor_splits_the_line():
     sample = Ensemble(inhomogeneous_fwhm_mhz=8, rabi_mhz=0.01, clusters=100)
     up, down = scans_of(sample, 10)
