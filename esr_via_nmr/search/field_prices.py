@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Array
 from ..constants import NITROGEN_MHZ
 from ..engine.objective import Objective
-from ..model.spectra.crystal import Crystal, state_of
+from ..model.spectra.crystal import Crystal
 from ..nv.geometry import Geometry
 from .line_prices import HUMP, LINE, LINE_IN_HUMP
 
@@ -22,9 +22,6 @@ UNSCANNED = 1.5
 # smaller than the others. So their log ratios, over these spreads, cost up to `FAINT` each. Without
 # this, satellites and wings pass for faint NV axes.
 FAINT, _AXES_DIFFER, _BRANCHES_DIFFER, _ANTENNA_MHZ = 8.0, 0.7, 0.35, 1000.0
-# A line under this share of the tallest could be a satellite. Those of the carbons beyond the first
-# shell lie this near a transition, and published first shells differ by half of that.
-SATELLITE_HEIGHT, OUTER_SHELLS_MHZ = 0.35, 20.0
 
 
 def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
@@ -36,10 +33,8 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
     if crystal.count == own:
         return price
     gaps = 2 * abs(centers[own:, None] - centers[:own]) / (widths[own:, None] + widths[:own])
-    return price + np.sum(
-        LINE * ~stray_satellites(objective, crystal)
-        + np.interp(gaps.min(axis=1), HUMP, [LINE_IN_HUMP, 0])
-    )
+    # A stray line costs as a free line does.
+    return price + np.sum(LINE + np.interp(gaps.min(axis=1), HUMP, [LINE_IN_HUMP, 0]))
 
 
 def price_of_nitrogen(geometry: Geometry, nitrogen: int, fwhm: float) -> float:
@@ -62,21 +57,3 @@ def price_of_transitions(centers: Array, areas: Array, scanned: Array) -> Array:
     uneven = np.log(seen[..., 0] / seen[..., 1]) / spreads * (counts == 2)
     unscanned = UNSCANNED * (2 - counts)
     return np.sum(np.minimum(faint**2, FAINT) + np.minimum(uneven**2, FAINT) + unscanned, axis=-1)
-
-
-def stray_satellites(objective: Objective, crystal: Crystal) -> Array:
-    """Whether each stray line could be a satellite of any shell, out of place or out of shape."""
-    own, (centers, widths, _) = crystal.transitions, crystal.lines(objective.families)
-    is_outer = abs(centers[own:, None] - centers[:own]).min(axis=1) < OUTER_SHELLS_MHZ
-    is_first = near_satellites(
-        crystal.geometry, state_of(objective.families), centers[own:], widths[own:]
-    )
-    tallest = abs(objective.components.sum(axis=0)).max()
-    is_weak = abs(objective.components[own:]).max(axis=1) < SATELLITE_HEIGHT * tallest
-    return (is_outer | is_first) & is_weak
-
-
-def near_satellites(geometry: Geometry, state: Array, centers: Array, widths: Array) -> Array:
-    """Whether each line is near a satellite of the first shell."""
-    gaps = abs(geometry.nearest_satellites(state, centers)[0] - centers)
-    return gaps < np.hypot(OUTER_SHELLS_MHZ, widths) / 2

@@ -9,10 +9,9 @@ from ...engine.objective import Objective
 from ...model.spectra.in_field import InField
 from ...results.field import Alternative
 from ...results.records import Caveat, Estimate
-from ...search.field_prices import OUTER_SHELLS_MHZ
 from ..field.labels import Labels
 from ..field.quantities import transitions_of
-from ..field.sighting import Sighting
+from ..field.sighting import OUTER_SHELLS_MHZ, Sighting
 from .data import listed
 
 _STRAIN_MHZ = 10.0

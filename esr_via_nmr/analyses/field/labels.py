@@ -11,8 +11,7 @@ from ...model.spectra.crystal import Crystal, state_of
 from ...nv.geometry import acute
 from ...results.field import Assignment
 from ...results.records import Line
-from ...search.field_prices import SATELLITE_HEIGHT, near_satellites
-from .sighting import MERGED, Sighting
+from .sighting import MERGED, SATELLITE_HEIGHT, Sighting
 
 _BRANCHES = ("lower", "upper")
 
@@ -73,7 +72,7 @@ class Labels:
 
         centers, widths, weights = self.rows.T
         is_weak = weights / widths < SATELLITE_HEIGHT * np.max(weights / widths, initial=0)
-        labels, satellites = [], is_weak & near_satellites(geometry, state, centers, widths)
+        labels, satellites = [], is_weak & self.sighting.near_satellites(centers, widths)
         for index, ((center, fwhm, _), members) in enumerate(
             zip(self.rows, self.members, strict=True)
         ):

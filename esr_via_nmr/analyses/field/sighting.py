@@ -8,14 +8,16 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.objective import Objective
-from ...model.spectra.crystal import Crystal, parting
+from ...model.spectra.crystal import Crystal, parting, state_of
 from ...nv.nitrogen import hyperfine_offsets
-from ...search.field_prices import stray_satellites
 
 # A transition under this share of the usual area shows no line.
 _FAINT = 0.12
 # Transitions within this share of their width show as one line.
 MERGED = 0.6
+# A line under this share of the tallest could be a satellite. Those of the carbons beyond the first
+# shell lie this near a transition, and published first shells differ by half of that.
+SATELLITE_HEIGHT, OUTER_SHELLS_MHZ = 0.35, 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,12 +92,20 @@ class Sighting:
         is_vector = self.crystal.assumed.geometry == "vector"
         return self.unsplit or (is_vector and parting(self.best.named) < 1)
 
+    def near_satellites(self, centers: Array, widths: Array) -> Array:
+        """Whether each line is near a satellite of the first shell."""
+        places = self.crystal.geometry.nearest_satellites(state_of(self.best.families), centers)[0]
+        return abs(places - centers) < np.hypot(OUTER_SHELLS_MHZ, widths) / 2
+
     @cached_property
     def foreign(self) -> Array:
         """The `rows` of the stray lines that were scanned, and do not look like satellites."""
-        own = self.crystal.transitions
-        strays = self.rows[own:]
-        return strays[(strays[:, 2] > 0) & ~stray_satellites(self.best, self.crystal)]
+        own, parts = self.crystal.transitions, self.best.components
+        centers, widths, areas = self.rows[own:].T
+        is_weak = abs(parts[own:]).max(axis=1) < SATELLITE_HEIGHT * abs(parts.sum(axis=0)).max()
+        is_outer = abs(centers[:, None] - self.centers).min(axis=1) < OUTER_SHELLS_MHZ
+        is_satellite = is_weak & (is_outer | self.near_satellites(centers, widths))
+        return self.rows[own:][(areas > 0) & ~is_satellite]
 
     @property
     def foreign_share(self) -> float:
