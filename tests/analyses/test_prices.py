@@ -158,7 +158,7 @@ def the_lines_of_a_multiplet_are_no_axes(seed):
 @needs("UNSCANNED")
 def four_lines_around_d_are_a_weak_field(seed):
     centers = esr.nv.lines(1.8, esr.nv.axis_angles([1, 1, 1])).ravel()
-    result = esr.estimate_field(scan(lines(centers, 6, 6), seed), "vector")
+    result = esr.estimate_field(scan(lines(centers, 6, 12), seed), "vector")
     return result.reliable and result.field_mt.value == pytest.approx(1.8, rel=0.03)
 
 
