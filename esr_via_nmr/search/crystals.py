@@ -112,16 +112,21 @@ def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, f
     return [hump for hump in humps if hump[2] > ROUGHNESS * sketch.areas.sum() / 2]
 
 
+def _transitions(trial: Trial) -> Array:
+    """Rows of centre, FWHM and area, without the stray lines."""
+    return lines_of(trial)[: crystal_of(trial).transitions]
+
+
 def _is_same(trial: Trial, other: Trial) -> bool:
     """Whether all their transitions agree to half a width."""
-    ours, theirs = (lines_of(t)[: crystal_of(t).transitions] for t in (trial, other))
+    ours, theirs = _transitions(trial), _transitions(other)
     return bool(abs(np.sort(ours[:, 0]) - np.sort(theirs[:, 0])).max() < theirs[:, 1].min() / 2)
 
 
 def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     """The rival's field in the leader's model. Lines that only the leader has become strays."""
     ours, theirs, values = crystal_of(leader), crystal_of(rival), rival.objective.named
-    lines, own = lines_of(leader), lines_of(rival)[: theirs.transitions]
+    lines, own = lines_of(leader), _transitions(rival)
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
     strays, count = stray_start(ours, lines[is_apart & _is_plain(leader)])

@@ -72,7 +72,9 @@ class Sighting:
         Transitions that merge count as one line.
         """
         runs: list[list[Array]] = []
-        for row in sorted(self.rows[: len(self.shown)][self.shown], key=lambda row: row[0]):
+        for row in sorted(
+            self.rows[: self.crystal.transitions][self.shown], key=lambda row: row[0]
+        ):
             if not runs or row[0] - runs[-1][0][0] > self._reach:
                 runs.append([])
             runs[-1].append(row)

@@ -23,12 +23,12 @@ from .readout import background, settling
 # The natural abundance of 13C, and a usual strain. Neither could move from 0.
 OPTION_STARTS = {"abundance": 0.011, "strain_mhz": 2.0}
 # Where a stated direction starts, in its errors. On a mirror plane it could not move.
-OFF_MIRRORS = (0.5, 0.2)
+_OFF_MIRRORS = (0.5, 0.2)
 # These options act to second order, so that the score cannot foresee their fit.
 _CURVED = ("angle", "strain")
 # Above this, strain moves most lines by less than gradients do, and would stand in for those. It is
 # then only in the error.
-STRAINED_MT = 3.0
+_STRAINED_MT = 3.0
 # Lines of more than this many splittings show nothing of the nitrogen. That only saves time.
 _UNRESOLVED = 2.5
 
@@ -56,7 +56,7 @@ def options(trial: Trial) -> Iterator[Trial]:
             continue
         start = {p.name: OPTION_STARTS[p.name] for p in parameters if p.name in OPTION_STARTS}
         if option == "angle":
-            steps = zip(parameters, OFF_MIRRORS, strict=False)
+            steps = zip(parameters, _OFF_MIRRORS, strict=False)
             start = {p.name: p.value + step * p.prior[1] for p, step in steps if p.prior}
         other = changed(trial, start, loose=spectrum.loose | {option})
         if option in _CURVED or other.score < trial.score + 3:
@@ -68,7 +68,7 @@ def options(trial: Trial) -> Iterator[Trial]:
 def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
     """Whether an option, if it were loose, would stand for itself alone."""
     if option == "strain":
-        return values["field_mt"] < STRAINED_MT
+        return values["field_mt"] < _STRAINED_MT
     if option in ("widths", "places") and Geometry(spectrum.assumed.geometry).axes > 1:
         return parting(values) > 1
     return True
