@@ -1,7 +1,7 @@
 """The headline tables: this package against the usual fits, and the README's picture."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ from esr_via_nmr.results.records import Estimate
 POINTS, CENTER, DIRECTIONS = 81, Lattice().center_mhz, ("up", "down")
 # As shares of the peak, and of each shot's signal.
 FLOOR, GAIN_NOISE = 0.005, 0.05
-SIMULATORS: dict[str, Callable] = {"Lattice": Lattice, "Ensemble": Ensemble}
+SIMULATORS: dict[str, Callable] = {
+    "Open lattice": partial(Lattice, angle_deg=54.7),
+    "Ensemble": Ensemble,
+}
 STRENGTHS = {"Our model, κ = 0.01": 0.01, "Our model, κ = 2.5": 2.5}
 
 
@@ -36,7 +39,7 @@ class Case(NamedTuple):
         return CENTER + np.linspace(-1, 1, POINTS) * (2 * self.spread + self.window)
 
 
-CASES = [Case("Lattice", n, *sizes) for n in (1, 2) for sizes in [(2, 10), (8, 20), (13.5, 4)]]
+CASES = [Case("Open lattice", n, *sizes) for n in (1, 2) for sizes in [(2, 10), (8, 20), (13.5, 4)]]
 CASES += [Case("Ensemble", 2, 2, 10), Case("Our model, κ = 0.01", 2, 2, 10)]
 CASES += [Case("Our model, κ = 2.5", 2, 13.5, 10)]
 
@@ -47,6 +50,7 @@ def clean(case: Case, moved: float = 0, widened: float = 0) -> tuple[np.ndarray,
     f0, spread, ways = case.f0 - moved, case.spread + widened, DIRECTIONS[: case.scans]
     if case.source in SIMULATORS:
         sample = SIMULATORS[case.source](inhomogeneous_fwhm_mhz=spread)
+        f0 = f0 - CENTER + sample.center_mhz
         return np.array([sample.signal(f0, case.window, way) for way in ways]), sample.fwhm_mhz
     line, bath = esr.Gaussian(CENTER, spread), esr.Bath(peg_strength=STRENGTHS[case.source])
     return np.array([esr.predict(line, f0, case.window, way, bath) for way in ways]), spread

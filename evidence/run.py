@@ -14,8 +14,8 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
 STUDIES = (
-    "speed mixed blanks yardstick accuracy simulators noise least_squares sampling histograms "
-    "fields crystals planning measured"
+    "speed mixed blanks yardstick accuracy open_system simulators buildup noise least_squares "
+    "sampling histograms fields crystals planning measured"
 )
 
 

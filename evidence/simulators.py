@@ -14,7 +14,7 @@ WIDTHS_EACH = 4
 
 
 def samples(kind: str, seed: int) -> Iterator[tuple[Lattice | Ensemble, list[esr.Scan]]]:
-    """A sample, with an up, a down and another up scan of 81 points at 1% noise.
+    """Samples, each with its `three_scans`.
 
     Windows of 2-24 MHz, 10-70 mT and Rabi frequencies of 0.03-0.5 MHz, with lines of 2-16 MHz.
     """
@@ -27,16 +27,18 @@ def samples(kind: str, seed: int) -> Iterator[tuple[Lattice | Ensemble, list[esr
             if kind == "Lattice"
             else Ensemble(field, spread, rabi, clusters=100, seed=seed)
         )
-        f0 = (
-            sample.center_mhz
-            + rng.uniform(-1, 1)
-            + np.linspace(-1, 1, 81) * (2 * spread + window / 2 + 5)
-        )
-        scans = [
-            esr.simulate(sample, f0, window, way, noise=0.01, seed=rng)
-            for way in ("up", "down", "up")
-        ]
-        yield sample, scans
+        yield sample, three_scans(sample, window, rng)
+
+
+def three_scans(
+    sample: Lattice | Ensemble, window: float, rng: np.random.Generator
+) -> list[esr.Scan]:
+    """An up, a down and another up scan, of 81 points at 1% noise."""
+    reach = 2 * sample.inhomogeneous_fwhm_mhz + window / 2 + 5
+    f0 = sample.center_mhz + rng.uniform(-1, 1) + np.linspace(-reach, reach, 81)
+    return [
+        esr.simulate(sample, f0, window, way, noise=0.01, seed=rng) for way in ("up", "down", "up")
+    ]
 
 
 def judged(kind: str, center: float, fwhm: float, scans: list[esr.Scan]) -> Iterator[dict]:

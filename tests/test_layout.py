@@ -5,8 +5,8 @@ from importlib.util import resolve_name
 import pytest
 
 ORDER = [
-    "galton",
     "nv",
+    "galton",
     "scans",
     "model",
     "results",

@@ -7,22 +7,27 @@ import numpy as np
 from ..engine.least_squares import CLOSE, solve
 from ..errors import InputError
 from ..files import PathLike
-from ..model.edges import Prior
+from ..model.edges import SMEAR, Prior
 from ..model.parameters import numbered
 from ..model.points import Points
 from ..results.fit import FitResult
 from ..results.storage import load_result
 from .model_error import with_edges_free
-from .restore import objective_of
+from .restore import choices_of, objective_of
 
 Calibration = FitResult | PathLike
 
 # Lines this far from the calibration's, about 50 mT, have edges that it says nothing about.
 _UNRELATED_MHZ = 1500.0
+# Keeps the prior from being exact where the calibration had a parameter fixed.
+_LEAST_DISTANCE = 1e-3
 
 
 def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
-    """κ, the shift and the edges for the windows of `points`, widened by the change in field."""
+    """κ, the shift and the edges for the windows of `points`. None if it says nothing of them.
+
+    As the lines lie further from those of the calibration, it fades into the usual prior.
+    """
     if calibration is None:
         return None
     result = load_result(calibration) if isinstance(calibration, str | os.PathLike) else calibration
@@ -31,13 +36,42 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
             "The calibration must be a reliable fit of lines: the result.json of `fit` on an up "
             "and a down scan."
         )
-    held = objective_of(result)
-    pairs = zip(held.points.windows, held.model.sweep.fits_shift, strict=True)
-    known = [window for window, is_paired in pairs if is_paired]
+    fit = objective_of(result)
+    _check_windows(points, fit.points, fit.model.sweep.fits_shift.tolist())
+    distance = max(abs(_place(points) - _place(fit.points)) / _UNRELATED_MHZ, _LEAST_DISTANCE)
+    if distance >= 1:
+        return None
+    free = solve(with_edges_free(fit, result.quality.error_scale, choices_of(result)), CLOSE)
+    count = len(points.windows)
+    theirs = [np.argmin(abs(np.array(fit.points.windows) - w)) for w in points.windows]
+    strengths = free.families["peg_strength"][theirs]
+    usual = Prior.of_edges(count)
+    usual = usual.only([name for name in usual.names if name != SMEAR]).completed(
+        Prior(tuple(numbered("peg_strength", count)), strengths, np.diag(1 + strengths) ** 2)
+    )
+    families = dict.fromkeys(name.rpartition("_")[0] for name in usual.names)
+    index = [free.model.index[family].start + window for family in families for window in theirs]
+    kept = np.sqrt(1 - distance**2)
+    return Prior(
+        usual.names,
+        usual.mean + kept * (free.values[index] - usual.mean),
+        kept**2 * free.covariance[np.ix_(index, index)] + distance**2 * usual.covariance,
+    )
+
+
+def _check_windows(points: Points, theirs: Points, are_paired: list[bool]) -> None:
+    """Refuse a calibration that has not measured the shift for each window of these `points`."""
+    known = [window for window, paired in zip(theirs.windows, are_paired, strict=True) if paired]
     if not known:
         raise InputError(
             "The calibration cannot tell the sweep shift from the line's place. Fit an up and a "
             "down scan of one window together."
+        )
+    if points.windows_vary or theirs.windows_vary:
+        whose = "these data" if points.windows_vary else "the calibration"
+        raise InputError(
+            f"The window varies within a scan of {whose}. The sweep's edges depend on the window, "
+            "so a calibration needs one window in each scan. Leave it out, and scan up and down."
         )
     if not points.windows or not all(np.isclose(known, w, rtol=0.01).any() for w in points.windows):
         raise InputError(
@@ -45,19 +79,6 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
             f"{_listed(points.windows) or 0} MHz. The sweep's edges depend on the window, so "
             "calibrate with the one that you use."
         )
-    free = solve(with_edges_free(held, result.quality.error_scale), CLOSE)
-    usual = Prior.of_edges(len(points.windows))
-    names = (*usual.names, *numbered("peg_strength", len(points.windows)))
-    theirs = [np.argmin(abs(np.array(held.points.windows) - w)) for w in points.windows]
-    index = [
-        free.model.index[name.rpartition("_")[0]].start + theirs[int(name.rpartition("_")[2]) - 1]
-        for name in names
-    ]
-    mean, covariance = free.values[index], free.covariance[np.ix_(index, index)]
-    unknown = np.diag(np.append(np.diag(usual.covariance), (1 + mean[len(usual.names) :]) ** 2))
-    # Never quite 0, since the calibration may have had a parameter fixed.
-    distance = np.clip(abs(_place(points) - _place(held.points)) / _UNRELATED_MHZ, 1e-3, 1)
-    return Prior(names, mean, covariance + distance**2 * unknown)
 
 
 def _place(points: Points) -> float:

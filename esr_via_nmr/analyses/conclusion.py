@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.averaging import Noises
-from ..engine.intervals import Uncertainty, profile, within
-from ..engine.least_squares import CLOSE, FINE, minimise, solve
+from ..engine.intervals import Uncertainty, profile
+from ..engine.least_squares import CLOSE, FINE, minimise
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..engine.quality import assess
@@ -24,56 +24,43 @@ from ..search.descent import improved
 from ..search.moves.noise import noise_terms
 from ..search.moves.sweep import with_undershoot
 from ..search.trial import Trial
-from .model_error import total_uncertainty, with_blur, with_edges_held, with_model_error
+from .model_error import whole_posterior
 
 
 @dataclass(frozen=True, eq=False)
 class Conclusion:
-    """The final fit, with its `statistical` and `total` errors. The latter need a sweep.
+    """The `best` fit, and the posteriors of its `own` model and of the `whole` one.
 
-    `converged` is false if the optimiser gave up.
+    The whole model has the sweep's edges free. Without a sweep there is none, and if the fit has
+    the edges itself, the two are one. `converged` is false if the optimiser gave up.
     """
 
-    statistical: Uncertainty
-    total: Uncertainty | None
+    best: Objective
+    own: Uncertainty
+    whole: Uncertainty | None
     quality: Quality
     noise: dict[str, Estimate]
     converged: bool
 
-    @property
-    def best(self) -> Objective:
-        return self.statistical.best
-
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """Those of the signal. The spectrum's own have the error of the model."""
-        model = self.best.model
-        own, whole = self.statistical.parameters(), self._with_model(Uncertainty.parameters)
-        for index in range(model.index["amplitude"].start):
-            is_width = (
-                model.family_of[index].name == "fwhm_mhz" and not self.best.parameters[index].fixed
-            )
-            if is_width and self.total and self.best.points.window.all():
-                whole[index] = with_blur(whole[index], self.total.best)
-            own[index] = within(whole[index], *self.best.parameters[index].bounds)
-        return dict(zip(model.names[: model.of_noise.start], own, strict=False))
+        """Those of the signal. The spectrum's own have their statistical and their total error."""
+        model, found = self.best.model, self.own.parameters()
+        count = model.index["amplitude"].start
+        found[:count] = self._with_totals(lambda posterior: posterior.parameters()[:count])
+        return dict(zip(model.names[: model.of_noise.start], found, strict=False))
 
     def estimates(self, quantities: Callable[[Values], Array]) -> list[Estimate]:
-        """Of any function of the parameters, with the error of the model."""
-        return self._with_model(lambda u: u.estimates(lambda x: quantities(u.best.model.split(x))))
+        """Of any function of the parameters, with the statistical and the total error."""
+        return self._with_totals(lambda u: u.estimates(lambda x: quantities(u.best.model.split(x))))
 
-    def _with_model(self, read: Callable[[Uncertainty], list[Estimate]]) -> list[Estimate]:
-        if self.total is None:
-            return [estimate.with_model(0.0, 0.0) for estimate in read(self.statistical)]
-        # Like is compared with like: the same noise, and the same parameters profiled.
-        names, own = self.total.best.model.names, self.best.model.names
-        paths = {
-            i: path
-            for i, path in self.statistical.paths.items()
-            if names.index(own[i]) in self.total.paths
-        }
-        kinds = self.statistical, replace(self.statistical, noises=None, paths=paths), self.total
-        return list(map(with_model_error, *map(read, kinds)))
+    def _with_totals(self, read: Callable[[Uncertainty], list[Estimate]]) -> list[Estimate]:
+        statistical = self.own
+        if self.own is self.whole:
+            statistical = replace(self.own, leave_out=self.own.best.covariance_from_edges)
+        found = read(statistical)
+        totals = read(self.whole) if self.whole else found
+        return [one.with_total(*total.ci95) for one, total in zip(found, totals, strict=True)]
 
 
 def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
@@ -82,7 +69,7 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
         trial = improved(freed.settled(), [noise_terms])
     if among is None and trial.judged.shapes is None:
         # The errors must not depend on the way by which the search got here.
-        trial = trial.unfitted().fitted(FINE)
+        trial = trial.unfitted().fitted(FINE).with_settled_prior()
     optional = trial.choices.optional_noise
     judged = replace(trial.judged, noise=trial.judged.noise.with_best_floors(FINE))
     noise = trial.objective.model.noise
@@ -92,7 +79,7 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     shaped = judged.shapes is not None
     tolerance = FINE if among is None and not shaped else CLOSE
     values = judged.noise.values | ({} if judged.noise.terms else trusted)
-    best, following, converged = _polished(trial, values, tolerance)
+    best, converged = _polished(trial, values, tolerance)
     quality = quality_of(best)
     explained = judged.noise.solved
     left = assess(
@@ -103,33 +90,34 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     )
     if gross := left.misfit or judged.noise.at_limit():
         # Noise that took up the misfit would hide it.
-        best, following, converged = _polished(trial.with_plain_noise(), trusted, tolerance)
+        best, converged = _polished(trial.with_plain_noise(), trusted, tolerance)
         quality = replace(quality_of(best), misfit=True)
     of_signal = slice(best.model.of_noise.start)
     check_bounds(best.parameters[of_signal], best.values[of_signal])
     found, optional = NoiseFit.of(best), optional - {"noise"}
     # The user's σ is believed where the data ask for nothing more, and a misfit is no noise.
     certain = gross or shaped or (noise.given.all() and not found.terms and not judged.irregular)
-    noises = Noises.around(found, () if certain else optional)
-    statistical = replace(profile(best, quality, among), noises=noises, following=following)
-    total = total_uncertainty(statistical, trial.edge_prior, trial.constraints)
+    noises, whole = Noises.around(found, () if certain else optional, quality.error_scale), None
+    choices = replace(trial.choices, constraints=trial.constraints)
+    if best.model.structure.edges and best.model.spectrum.count:
+        own = whole = whole_posterior(best, quality, noises, choices)
+        best = own.best.under(best.scatter)
+    else:
+        own = replace(profile(best, quality, among), noises=noises)
+        best = own.best
+        if best.points.windows and best.model.spectrum.count:
+            whole = whole_posterior(best, quality, noises, choices)
     if shaped and not gross:  # The errors allow for that, but it is still a misfit.
-        plain = quality_of(statistical.best.under(replace(best.scatter, shapes=None)))
+        plain = quality_of(best.under(replace(best.scatter, shapes=None)))
         quality = plain if plain.misfit else quality
-    return Conclusion(statistical, total, quality, noises.estimates(), converged)
+    return Conclusion(best, own, whole, quality, noises.estimates(), converged)
 
 
-def _polished(
-    trial: Trial, noise: dict[str, float], tolerance: float
-) -> tuple[Objective, Array | None, bool]:
-    """The fit with the edges held, and the covariance that noise gives it while they are not."""
+def _polished(trial: Trial, noise: dict[str, float], tolerance: float) -> tuple[Objective, bool]:
+    """The fit under this `noise`, and whether it converged."""
     start = trial.unfitted(noise).objective
     scatter = replace(start.model.scatter(start.values)[0], shapes=start.scatter.shapes)
-    best, converged = minimise(start.under(scatter), tolerance)
-    held = with_edges_held(best)
-    if held is best:
-        return best, None, converged
-    return solve(held, tolerance), best.covariance_from_noise, converged
+    return minimise(start.under(scatter), tolerance)
 
 
 def quality_of(objective: Objective) -> Quality:
@@ -140,7 +128,7 @@ def quality_of(objective: Objective) -> Quality:
 def curves_of(objective: Objective) -> tuple[Curve, ...]:
     """The model beside each scan, at its points and on a finer grid."""
     fine = objective.points.finer()
-    on_fine = objective.model.on(fine).signal(objective.values)
+    (on_fine,) = objective.model.signal_on(fine, objective.values[None])
     return curves(objective.scatter, objective.fitted, fine, on_fine)
 
 

@@ -78,7 +78,8 @@ def fit(
         A fit of an up and a down scan. It gives scans in one direction their sweep's parameters.
     nitrogen : {14, 15, "none"}, optional
         With 14 or 15, each line is that nucleus's triplet or doublet, and ``hyperfine_mhz`` their
-        splitting. Otherwise each resolved hyperfine line is a line of its own.
+        splitting. Otherwise each resolved hyperfine line is a line of its own. Under a sweep, 14N
+        triplets are tried unless this is "none".
 
     Returns
     -------
@@ -110,7 +111,7 @@ def fit(
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
     other = (
-        other_reading(trial) if found and lines is None and not choices.constraints.names else None
+        other_reading(trial) if found and lines is None and not trial.constraints.names else None
     )
     return FitResult(
         lines=found,
@@ -120,7 +121,7 @@ def fit(
         ),
         quality=quality,
         parameters=parameters,
-        covariance=conclusion.statistical.covariance(list(parameters.values())),
+        covariance=conclusion.own.covariance(list(parameters.values())),
         model=record_of(best, choices.calibration),
         scans=points.scans,
         curves=curves_of(best),
@@ -137,9 +138,10 @@ def _constrained(trial: Trial) -> Trial:
     if not lines:  # With no line to constrain, the answer is still that there is none.
         return replace(trial, constraints=Constraints())
     check_names(constraints.names, trial.objective.parameters)
+    constraints = replace(constraints, tie={**trial.constraints.tie, **constraints.tie})
     trial = replace(trial.unfitted(), constraints=constraints)
     # A constrained centre may claim the number of any line that the search found.
-    moves_centers = any(name.startswith("center_mhz_") for name in constraints.names)
+    moves_centers = any(name.startswith("center_mhz_") for name in trial.choices.constraints.names)
     orders = [lines[i:] + lines[:i] for i in range(len(lines) if moves_centers else 1)]
     trials = [with_lines(trial, order).fitted() for order in orders]
     lowest = min(option.objective.chi2 for option in trials)

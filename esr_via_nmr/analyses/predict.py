@@ -100,7 +100,7 @@ def predict(
     if edges:
         height, shapes = (
             sign * bath.peg_strength / (2 + bath.peg_strength),
-            edge_shapes(dos.pdf, f0, window, sign),
+            edge_shapes(dos.cdf, dos.pdf, f0, window, sign),
         )
         for name, size in edges.items():
             signal += (

@@ -7,7 +7,7 @@ import numpy as np
 from ..engine.objective import Objective
 from ..errors import InputError
 from ..model.constraints import check_bounds
-from ..model.edges import Prior
+from ..model.edges import EDGE_TERMS, Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import by_number
@@ -45,6 +45,7 @@ def record_of(best: Objective, calibration: Prior | None) -> Model:
         tuple(sorted(getattr(spectrum, "loose", ()))),
         calibration,
         getattr(spectrum, "like_widths", False),
+        structure.prior,
     )
 
 
@@ -65,7 +66,9 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
         positive_fraction=saved.positive_fraction,
         peg_exponent=saved.peg_exponent,
         shared_shift=saved.shared_shift,
-        edges="edge_skew" in families,
+        edges=tuple(name for name in EDGE_TERMS if name in families),
+        builds_up="saturation" in families,
+        prior=saved.prior,
     )
     model = Measurement(structure, noise)
     if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:

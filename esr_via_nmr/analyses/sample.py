@@ -89,12 +89,12 @@ def sample(
         name: Estimate.from_samples(column) for name, column in zip(names, flat.T, strict=False)
     }
     named = {
-        name: _with_model(estimate, result.parameters[name], best)
+        name: with_model(estimate, result.parameters[name], best)
         for name, estimate in named.items()
     }
     lines, derived = _lines(best, values, named)
     lines = tuple(
-        replace(new, offset_mhz=new.offset_mhz.with_model_of(old.offset_mhz))
+        replace(new, offset_mhz=with_model(new.offset_mhz, old.offset_mhz, best))
         if new.offset_mhz and old.offset_mhz
         else new
         for new, old in zip(lines, result.lines, strict=True)
@@ -145,9 +145,21 @@ def draws_from(
     return run_chain(target, start, proposal, run, evolution=0.2, watched=watched)
 
 
-def _with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
-    """The sampler holds the edges, so all that their freedom adds is the model's error here."""
-    if best.model.structure.edges:
+def with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
+    """With the statistical and the total error.
+
+    If the sampler has the edges free, its interval is the total one, and the fit tells which share
+    of that is statistical. Otherwise the fit tells what the edges add.
+    """
+    if fitted.total_ci95 is None:
+        return sampled
+    if best.model.structure.prior:
+        share = np.ptp(fitted.ci95) / (np.ptp(fitted.total_ci95) or 1)
+        low, high = sampled.value + share * np.subtract(sampled.ci95, sampled.value)
+        return Estimate(sampled.value, share * sampled.stderr, (low, high)).with_total(
+            *sampled.ci95
+        )
+    if best.model.structure.edges:  # Release 1.1.0 held them, which hides some of the scatter too.
         low, high = np.add(sampled.ci95, fitted.value - sampled.value)
         fitted = replace(fitted, ci95=(max(low, fitted.ci95[0]), min(high, fitted.ci95[1])))
     return sampled.with_model_of(fitted)
@@ -193,6 +205,5 @@ def _curves(best: Objective, values: Array) -> tuple[Curve, ...]:
     """The median model, and its 95% band."""
     chosen = thinned(values, _BAND_SAMPLES).reshape(-1, values.shape[-1])
     fine = best.points.finer()
-    on_fine = best.model.on(fine)
-    band = np.quantile([on_fine.signal(vector) for vector in chosen], [0.5, 0.025, 0.975], axis=0)
+    band = np.quantile(best.model.signal_on(fine, chosen), [0.5, 0.025, 0.975], axis=0)
     return curves(best.scatter, best.fitted, fine, *band)

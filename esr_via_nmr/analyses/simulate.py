@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, frozen_vector
+from ..engine.threads import single_threaded
 from ..errors import InputError, check_choice, check_number
 from ..galton.microscopic import Microscopic
+from ..model.buildup import built_up
 from ..model.readout import DETECTIONS, polynomials
 from ..model.spectra.base import DOS
 from ..progress import working
@@ -16,6 +18,7 @@ from ..scans.scan import Scan
 from .predict import Bath, predict
 
 
+@single_threaded()
 @working("Simulating")
 def simulate(
     source: DOS | Microscopic,
@@ -37,6 +40,7 @@ def simulate(
     jitter_mhz: float = 0.0,
     correlation: float = 0.0,
     failed_shots: float = 0.0,
+    saturation: float = 0.0,
 ) -> Scan:
     """A noisy scan, marked as simulated. The points are taken in the order given.
 
@@ -61,6 +65,9 @@ def simulate(
         Between neighbouring points: of the gain, and of the floor.
     failed_shots : float
         The chance that a shot gives no polarization.
+    saturation : float
+        s of the build-up. A polarization that is x of the strongest gives x/(1 + s|x|), scaled so
+        that the strongest point keeps its height.
     """
     f0, rng = frozen_vector("f0_mhz", f0_mhz), np.random.default_rng(seed)
     check_choice("detection", detection, [*DETECTIONS, "complex"])
@@ -93,6 +100,8 @@ def simulate(
     floor = sigma * _deviates(rng, len(f0), "correlation", correlation)
     if check_number("jitter_mhz", jitter_mhz, 0):
         signal = response(rng.normal(f0, jitter_mhz))
+    if check_number("saturation", saturation, 0):
+        signal = built_up(signal, peak, saturation, form=1)
     if check_number("gain_noise", gain_noise, 0):
         signal = signal * (
             1 + gain_noise * _deviates(rng, len(f0), "gain_correlation", gain_correlation)

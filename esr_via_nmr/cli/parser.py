@@ -210,6 +210,7 @@ def _simulation(parser: Parser) -> None:
         "--baseline", type=float, nargs="+", default=[0.0], metavar="TERM", help="level, drift, ..."
     )
     add("--settling", type=float, nargs=2, default=(0, 0.02), metavar=("SIZE", "SHARE_OF_SCAN"))
+    add("--saturation", type=float, default=0.0, metavar="S", help="of the build-up (0)")
     add("--detection", choices=["signed", "magnitude"], default="signed")
     add("--noise", type=float, default=0.02, metavar="SHARE", help="the floor (0.02)")
     add("--correlation", type=float, default=0.0, metavar="RHO", help="of the floor (0)")
@@ -223,10 +224,16 @@ def _simulation(parser: Parser) -> None:
     add("--lattice", action="store_true", help="Schrödinger's equation on diamond's sites")
     add("--rabi", type=_frequency, metavar="MHZ", help="default: 0.03, or 0.1 with --lattice")
     add("--repetition", type=float, metavar="HZ", help="default: 200, or 750 with --lattice")
-    add("--field", type=float, metavar="MT", help="along the NV axis, in place of --center")
+    add("--field", type=float, metavar="MT", help="in place of --center")
     add("--peg-strength", type=float, default=1.0, metavar="KAPPA", help="default: 1")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="default: 0.5")
     add("--nuclei", type=int, metavar="N", help="default: 8, or 4 with --ensemble")
+    about = "With --lattice, any of these keeps the laser on and repeats the sweep."
+    add = parser.add_argument_group("open system", about).add_argument
+    add("--angle", "--angle-deg", type=float, metavar="DEG", help="of the field to the NV axis (0)")
+    add("--pump", "--pump-khz", type=float, metavar="KHZ", help="the laser's pumping rate (2)")
+    add("--t2", "--t2-us", type=float, metavar="US", help="the electron's dephasing time (10)")
+    add("--drain", "--drain-hz", type=float, metavar="HZ", help="the rate of spin diffusion (30)")
     parser.add_argument(
         "--out", metavar="PATH", help="a new .csv file, or a folder for scan.csv; default: print"
     )

@@ -19,6 +19,7 @@ from ..galton.lattice import Lattice
 from ..galton.microscopic import Microscopic
 from ..model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
 from ..model.spectra.mixture import Mixture
+from ..nv.levels import MAX_FIELD_MT, lines
 from ..progress import say
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.writer import scans_to_csv
@@ -36,7 +37,9 @@ _EFFECTS = [
     "gain_correlation",
     "jitter_mhz",
     "failed_shots",
+    "saturation",
 ]
+_OPEN_SYSTEM = {"angle_deg": "angle", "pump_khz": "pump", "t2_us": "t2", "drain_hz": "drain"}
 
 
 def run(arguments: Namespace) -> int:
@@ -44,6 +47,8 @@ def run(arguments: Namespace) -> int:
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
     if arguments.field is not None:
         arguments.center = ZERO_FIELD_SPLITTING_MHZ + ELECTRON_MHZ_PER_MT * arguments.field
+    if not arguments.lattice and any(vars(arguments)[x] is not None for x in _OPEN_SYSTEM.values()):
+        raise InputError("--angle, --pump, --t2 and --drain need --lattice. Add that.")
     microscopic = arguments.ensemble or arguments.lattice
     source, bath, truth = _microscopic(arguments, seed) if microscopic else _board(arguments)
     f0, rng = _axis(arguments), np.random.default_rng(seed)
@@ -117,9 +122,14 @@ def _microscopic(arguments: Namespace, seed: int) -> tuple[Microscopic, None, li
         "rabi_mhz": arguments.rabi,
         "repetition_hz": arguments.repetition,
         "nuclei": arguments.nuclei,
-    }
+    } | {name: vars(arguments)[flag] for name, flag in _OPEN_SYSTEM.items()}
     options = {name: value for name, value in given.items() if value is not None}
     kind = Lattice if arguments.lattice else partial(Ensemble, seed=seed)
     sample = kind(zeeman / ELECTRON_MHZ_PER_MT, arguments.fwhm, **options)
+    if arguments.angle and arguments.field is None:
+        fields = np.linspace(0, MAX_FIELD_MT, 10_001)
+        field = np.interp(arguments.center, lines(fields, arguments.angle)[:, 1], fields)
+        sample = kind(float(field), arguments.fwhm, **options)
+    arguments.center = sample.center_mhz if arguments.angle else arguments.center
     truth = f"true ESR line at {sample.center_mhz:g} MHz, FWHM {sample.fwhm_mhz:.3f} MHz"
     return sample, None, [truth, str(sample)]

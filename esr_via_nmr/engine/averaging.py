@@ -1,15 +1,17 @@
 """Averaging over the noise. A line has too few points to pin down its gain noise, let alone ρ."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
 from ..results.records import Z95, Estimate
+from .evidence import Linearised
 from .noise_fit import NoiseFit
 from .noise_terms import rivals, with_best_terms
+from .objective import Objective
 
 # The prior odds for each term, over the range of its coordinate, in which the prior is flat.
 _PRIOR_DENSITY = {
@@ -27,14 +29,20 @@ _LATTICE = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
 
 @dataclass(frozen=True, eq=False)
 class Noises:
-    """What the noise may be: `fits` with their `weights`, beside the one `held` in the fit."""
+    """What the noise may be: `fits` with their `weights`, beside the one `held` in the fit.
+
+    The fit's errors have been multiplied by `error_scale` already.
+    """
 
     held: NoiseFit
     fits: list[NoiseFit]
     weights: Array
+    error_scale: float
 
     @classmethod
-    def around(cls, held: NoiseFit, optional: Collection[str]) -> "Noises":
+    def around(
+        cls, held: NoiseFit, optional: Collection[str], error_scale: float = 1.0
+    ) -> "Noises":
         """Over the sizes of the terms, and over whether it has those that are `optional`."""
         best = with_best_terms(held.tuned(), optional) if optional else held
         kinds = {
@@ -45,7 +53,16 @@ class Noises:
         fits, volumes = zip(*(pair for fit in close for pair in _lattice(fit)), strict=True)
         deviances = np.array([fit.deviance for fit in fits])
         weights = np.array(volumes) * np.exp((deviances.min() - deviances) / 2)
-        return cls(held, list(fits), weights / weights.sum())
+        return cls(held, list(fits), weights / weights.sum(), error_scale)
+
+    def on(self, objective: Objective) -> "Noises":
+        """The same noises, under a model with further parameters. Those with no say are dropped."""
+        linear = Linearised.of(objective)
+        (kept,) = np.nonzero(self.weights > self.weights.max() * np.exp(-_NEGLIGIBLE / 2))
+        held, *fits = (
+            replace(x, linear=linear) for x in (self.held, *(self.fits[i] for i in kept))
+        )
+        return Noises(held, fits, self.weights[kept] / self.weights[kept].sum(), self.error_scale)
 
     def widening(self, slopes: Array) -> Array:
         """For each quantity, the half-width that holds 95% of the mixture, over that of the held.
@@ -60,7 +77,8 @@ class Noises:
         factors = np.geomspace(1, 20, 60)
         reach = Z95 * factors[:, None, None]
         inside = special.ndtr((reach - shifts) / errors) - special.ndtr((-reach - shifts) / errors)
-        return np.array([np.interp(0.95, column, factors) for column in (self.weights @ inside).T])
+        found = [np.interp(0.95, column, factors) for column in (self.weights @ inside).T]
+        return np.maximum(np.divide(found, max(self.error_scale, 1)), 1)
 
     def estimates(self) -> dict[str, Estimate]:
         """Of the held noise: the floors that were fitted, and the terms that it has."""

@@ -33,7 +33,7 @@ class Uncertainty:
 
     `variance` is the χ² of one standard error, and `z` the number of them in a 95% interval.
     The intervals are widened to allow for the other `noises` that the data may have.
-    If parameters held here follow the noise in the fit, `following` is the covariance then.
+    With a covariance to `leave_out`, they are narrowed to the share that remains.
     """
 
     best: Objective
@@ -41,7 +41,7 @@ class Uncertainty:
     variance: float
     z: float
     noises: Noises | None = None
-    following: Array | None = None
+    leave_out: Array | None = None
 
     def estimates(self, quantities: Quantities) -> list[Estimate]:
         """Estimates of a function from vectors (..., parameters) to vectors (..., quantities)."""
@@ -80,25 +80,23 @@ class Uncertainty:
                     reach = error[inside] * np.sqrt(self.z**2 - used[inside] ** 2)
                     low = np.minimum(low, (middle[inside] - reach).min(axis=0))
                     high = np.maximum(high, (middle[inside] + reach).max(axis=0))
-        if self.following is not None:
-            slopes = _slopes(self.best, quantities)
-            wide, held = (
-                np.sum(slopes * (c @ slopes), axis=0)
-                for c in (self.following, self.best.covariance)
-            )
-            factors = np.sqrt(
-                np.maximum(np.divide(wide, held, out=np.ones(len(held)), where=held > 0), 1)
-            )
-            low, high = value - factors * (value - low), value + factors * (high - value)
-        if self.noises:
-            # Errors that were widened for a misfit have been through this once.
-            factors = self.noises.widening(_slopes(self.best, quantities))
-            factors = np.maximum(factors / np.sqrt(max(self.variance, 1)), 1)
-            low, high = value - factors * (value - low), value + factors * (high - value)
+        factors = self._factors(_slopes(self.best, quantities))
+        low, high = value - factors * (value - low), value + factors * (high - value)
         return [
             Estimate(v, (b - a) / (2 * self.z), (a, b))
             for v, a, b in zip(value, low, high, strict=True)
         ]
+
+    def _factors(self, slopes: Array) -> Array:
+        """On each quantity's interval, for the other noises and for what is left out."""
+        squares = self.noises.widening(slopes) ** 2 if self.noises else np.ones(slopes.shape[1])
+        if self.leave_out is not None:
+            part, whole = (
+                np.sum(slopes * (c @ slopes), axis=0)
+                for c in (self.leave_out, self.best.covariance)
+            )
+            squares = squares - np.divide(part, whole, out=0 * part, where=whole > 0)
+        return np.sqrt(squares.clip(0))
 
     def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, ...]:
         """The quantities, their errors, and the standard errors used up in getting here."""
@@ -128,11 +126,16 @@ def profile(best: Objective, quality: Quality, among: Collection[str] | None = N
 
     If families are named in `among`, only those are looked at, and `quick`ly.
     """
-    variance, exact = quality.error_scale**2, not (best.free_noise.size or quality.misfit)
-    z = Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
+    variance, z = quality.error_scale**2, standard_errors(best, quality)
     rough = quality.misfit or best.scatter.shapes is not None or len(best.free) > _MANY_PARAMETERS
     indices = _nonlinear(best, variance, among, _MOST_ROUGH_PATHS if rough else _MOST_PATHS)
     return profile_along(best, indices, variance, z, quick=among is not None or rough)
+
+
+def standard_errors(best: Objective, quality: Quality) -> float:
+    """How many make a 95% interval. Where the noise is estimated, that is Student's t."""
+    exact = not (best.free_noise.size or quality.misfit)
+    return Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
 
 
 def profile_along(

@@ -54,7 +54,9 @@ class _Projected:
 
     def __init__(self, objective: Objective) -> None:
         self.objective, model = objective, objective.model
-        self.amplitudes = self._plain(model.index["amplitude"], 0.0)
+        # After a build-up, the signal is no longer linear in the amplitudes.
+        linear = slice(0, 0) if model.readout.builds_up else model.index["amplitude"]
+        self.amplitudes = self._plain(linear, 0.0)
         self.background = self._plain(model.of_polynomial, None)
         self.linear = np.concatenate([self.amplitudes, self.background])
         self.searched = np.setdiff1d(objective.free, self.linear)

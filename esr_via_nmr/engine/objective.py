@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..model.edges import LOBE_TERMS
 from ..model.measurement import Measurement
 from ..model.parameters import Parameter, Values
 from ..model.scatter import Scatter
@@ -84,8 +85,11 @@ class Objective:
     @cached_property
     def components(self) -> Array:
         """Each component's part of the signal, shape (components, points)."""
-        gain = self.model.readout.gain(self.families)
-        return self.families["amplitude"][:, None] * self.responses * gain
+        readout, parts = self.model.readout, self.families["amplitude"][:, None] * self.responses
+        if readout.builds_up:  # They all level off as their sum does.
+            total = parts.sum(axis=0)
+            parts = parts * readout.built(self.families, total) / np.where(total, total, np.inf)
+        return parts * readout.gain(self.families)
 
     @cached_property
     def residuals(self) -> Array:
@@ -162,10 +166,19 @@ class Objective:
         return self.jacobian(self.values, self.free)
 
     @property
-    def covariance_from_noise(self) -> Array:
-        """The part of `covariance` that the noise causes, and not the width of the prior."""
-        from_prior = self.covariance @ self.prior_slopes
-        return self.covariance - from_prior @ from_prior.T
+    def covariance_from_edges(self) -> Array:
+        """The part of `covariance` that comes from the width of the sweep's prior."""
+        prior = self.model.structure.prior
+        assert prior is not None
+        root = prior.whitener @ self.covariance[list(map(self.model.names.index, prior.names))]
+        return root.T @ root
+
+    @cached_property
+    def displacements(self) -> tuple[Array, Array]:
+        """How far the shift and the tails move each window's scan in MHz, and the errors of that."""
+        rows = self.model.split(np.eye(len(self.values)))
+        sums = np.sum([rows[name] for name in LOBE_TERMS if name in rows], axis=0)
+        return abs(self.values @ sums), np.sqrt(np.sum(sums * (self.covariance @ sums), axis=0))
 
     @property
     def information(self) -> Array:

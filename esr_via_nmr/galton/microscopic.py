@@ -24,7 +24,7 @@ def dipolar_couplings(cubed_nm3: Array, cosine: Array) -> tuple[Array, Array]:
 
 
 class Microscopic(ABC):
-    """NV centres with 13C neighbours, in a field along their axis."""
+    """NV centres with 13C neighbours."""
 
     field_mt: float
     inhomogeneous_fwhm_mhz: float
@@ -56,7 +56,7 @@ class Microscopic(ABC):
         return self._broadened(*self._density(), frequency_mhz)
 
     def signal(self, f0_mhz: ArrayLike, window_mhz: Any, direction: str = "up") -> Array:
-        """The net nuclear spin after one sweep at each f0. A window of 0 gives `spectrum`."""
+        """The net nuclear spin from one sweep at each f0. A window of 0 gives `spectrum`."""
         if np.ndim(window_mhz):
             pairs = zip(np.ravel(f0_mhz), np.ravel(window_mhz), strict=True)
             return np.array([self.signal(f0, window, direction) for f0, window in pairs])

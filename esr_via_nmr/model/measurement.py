@@ -34,6 +34,7 @@ class Structure(SweepForm):
     baseline_order: int = 0
     settles: bool = False
     same_gain: bool = False
+    builds_up: bool = False
     prior: Prior | None = None
 
 
@@ -50,6 +51,7 @@ class Measurement:
             structure.settles,
             noise.magnitudes,
             structure.same_gain,
+            structure.builds_up,
         )
         self._shapes = self.spectrum.families(self.points)
         self._placing = self.spectrum.placing(self.points)
@@ -71,12 +73,15 @@ class Measurement:
         first = self.index["baseline"].start
         self.of_polynomial = slice(first, self.index[self.readout.polynomial_terms[-1]].stop)
 
-    def on(self, points: Points) -> "Measurement":
-        """The same model for other points of the same sweeps."""
-        return Measurement(
-            self.structure,
-            replace(self.noise, points=points, used=np.ones(len(points), dtype=bool)),
-        )
+    def signal_on(self, points: Points, vectors: Array) -> Array:
+        """The signal at other points of the same sweeps, for each row of `vectors`."""
+        noise = replace(self.noise, points=points, used=np.ones(len(points), dtype=bool))
+        other, signals = Measurement(self.structure, noise), []
+        for vector in vectors:
+            values = dict(self.split(vector))
+            values["strongest"] = self.readout.strongest(values, self.polarization(vector))
+            signals.append(other.readout.recorded(values, other.polarization(vector)))
+        return np.array(signals)
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """Each stage's parameters with their default bounds, from `start` where it has a value."""
@@ -111,8 +116,9 @@ class Measurement:
         values, polarization = self.split(vector), self.polarization(vector, responses)
         gain, step = self.readout.gain(values), 1e-3 * min(self.points.steps)
         beside = self.polarization(vector, self.responses(vector, step)) if slope else polarization
+        here, there = (self.readout.built(values, x) for x in (polarization, beside))
         level = self.readout.recorded(values, polarization)
-        return Signal(level, gain * polarization, gain * (beside - polarization) / step)
+        return Signal(level, gain * here, gain * (there - here) / step)
 
     def scatter(self, vector: Array) -> tuple[Scatter, Array]:
         """The noise, and the level that it lies on."""
@@ -167,14 +173,23 @@ class Measurement:
                 change = change[family.first : family.first + family.count]
             jacobian[index] = change / (row - vector)[index, None]
         values = self.split(vector)
-        for name, shape in self.sweep.edge_shapes(
-            partial(self.spectrum.pdf, values), self.points.f0
-        ).items():
+        cdf, pdf = partial(self.spectrum.cdf, values), partial(self.spectrum.pdf, values)
+        for name, shape in self.sweep.edge_shapes(cdf, pdf, self.points.f0).items():
             jacobian[self.index[name]] = (
                 amplitudes @ self.spectrum.combined(values, shape) * self.sweep.members
             )
         jacobian[self.index["amplitude"]] = responses
-        slope, own = self.readout.derivatives(values, amplitudes @ responses)
-        jacobian *= slope
-        jacobian[self.of_readout] = own
-        return jacobian
+        return self._through_readout(jacobian, values, amplitudes @ responses)
+
+    def _through_readout(self, jacobian: Array, values: Values, polarization: Array) -> Array:
+        """From the Jacobian of the polarization to that of the signal."""
+        slope, own = self.readout.derivatives(values, polarization)
+        recorded = jacobian * slope
+        if self.readout.builds_up:
+            # The strongest point sets the scale. Scaling all points alike would scale the signal,
+            # which is what the gains do, so it acts by the difference between the two.
+            top = abs(polarization * self.sweep.is_swept).argmax()
+            by_scale = values["gain"] @ own[: len(self.points.scans)] - slope * polarization
+            recorded += np.outer(jacobian[:, top] / (polarization[top] or 1), by_scale)
+        recorded[self.of_readout] = own
+        return recorded

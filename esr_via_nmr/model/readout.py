@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from ..arrays import Array
+from . import buildup
 from .parameters import Family, Parameter, Start, Values, bounded
 from .points import Points
 
@@ -40,7 +41,11 @@ class Readout:
     If it `settles`, it also has a term that falls by 1/e over the ``settling_share`` of the scan,
     counted from its start, or if that is negative from its end. For `magnitudes` the background
     has a phase of its own, and adds in quadrature. With `same_gain`, a scan that repeats the
-    sweep of another has its gain, and its background too if that is constant.
+    sweep of another has its gain, and its background too if that is constant. If it `builds_up`,
+    strong signals of a sweep level off.
+
+    The build-up is measured from the strongest point. To take that from other points than these,
+    give its polarization in the values, as ``strongest``.
     """
 
     points: Points
@@ -48,6 +53,7 @@ class Readout:
     settles: bool = False
     magnitudes: bool = False
     same_gain: bool = False
+    builds_up: bool = False
 
     @property
     def polynomial_terms(self) -> tuple[str, ...]:
@@ -66,6 +72,7 @@ class Readout:
             Family(level, count, lambda _: 10 * spreads, linear=True),
             *(Family(term, count, lambda _: spreads / 3, linear=True) for term in higher),
             *(settling if self.settles else ()),
+            *(buildup.FAMILIES if self.builds_up else ()),
         ]
 
     @cached_property
@@ -115,6 +122,8 @@ class Readout:
             share = start["settling_share"]
             ends = np.sign(share) * np.array([0.8 / points.per_scan, SLOWEST_SETTLING])
             yield bounded("settling_share", share, abs(share), *sorted(ends))
+        if self.builds_up:
+            yield from buildup.buildup_parameters(start)
 
     def gain(self, values: Values) -> Array:
         """Each point's gain."""
@@ -130,22 +139,45 @@ class Readout:
         share = values["settling_share"]
         return (self.points.progress - (share < 0)) / share
 
+    def strongest(self, values: Values, polarization: Array) -> Array:
+        if "strongest" in values:
+            return values["strongest"]
+        return buildup.strongest(polarization * (self.points.window > 0))
+
+    def built(self, values: Values, polarization: Array) -> Array:
+        """The polarization that is left after the build-up."""
+        if not self.builds_up:
+            return polarization
+        top, form = self.strongest(values, polarization), values["saturation_form"]
+        levelled = buildup.built_up(polarization, top, values["saturation"], form)
+        return np.where(self.points.window > 0, levelled, polarization)
+
     def recorded(self, values: Values, polarization: Array) -> Array:
         """The level at each point, before noise."""
         combined = np.hypot if self.magnitudes else np.add
-        return combined(self.gain(values) * polarization, self.background(values))
+        lines = self.gain(values) * self.built(values, polarization)
+        return combined(lines, self.background(values))
 
     def derivatives(self, values: Values, polarization: Array) -> tuple[Array, Array]:
-        """Of `recorded`: by the polarization, and by each parameter (..., parameters, points)."""
-        gain, of_background = self.gain(values), [self.basis]
+        """Of `recorded`: by the polarization, and by each parameter (..., parameters, points).
+
+        The strongest point's polarization is held.
+        """
+        gain, built = self.gain(values), self.built(values, polarization)
         by_lines = by_background = np.ones(polarization.shape)
         if self.magnitudes:
             level = self.recorded(values, polarization) + 1e-300
-            by_lines, by_background = gain * polarization / level, self.background(values) / level
+            by_lines, by_background = gain * built / level, self.background(values) / level
+        of_background = [self.basis]
         if self.settles:
             age = self._age(values)[..., None, :]
             size = (values["settling"] / values["settling_share"] @ self.members)[..., None, :]
             of_background += [self.members * np.exp(-age), size * age * np.exp(-age)]
-        rows = [self.members * (by_lines * polarization)[..., None, :]]
+        rows, slope = [self.members * (by_lines * built)[..., None, :]], by_lines * gain
         rows += [row * by_background[..., None, :] for row in of_background]
-        return by_lines * gain, np.concatenate(rows, axis=-2)
+        if self.builds_up:
+            top, swept = self.strongest(values, polarization), self.points.window > 0
+            by_polarization, own = buildup.buildup_slopes(polarization, top, values)
+            rows += [(slope * swept * row)[..., None, :] for row in own]
+            slope = slope * np.where(swept, by_polarization, 1)
+        return slope, np.concatenate(rows, axis=-2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, at_once
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
-from .edges import EDGE_SPREADS, SHIFT_SPREAD_MHZ, edge_shapes
+from .edges import LINEAR_TERMS, SHIFT_SPREAD_MHZ, SMEAR, edge_shapes
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
 from .spectra.base import Function
@@ -64,14 +64,14 @@ class SweepForm:
 
     With a `peg_exponent`, κ goes as the window to minus that power: 0 at a fixed sweep rate, and 1
     at a fixed repetition rate. Without one, each window has its own κ. With `shared_shift`, all
-    windows have one shift and one undershoot. With `edges`, each also has the terms of
-    `edge_shapes`, and its shift is of the first order like them: the undershoot is 1.
+    windows have one shift and one undershoot. `edges` names the terms of
+    `model.edges` that it has. With any, its shift and its undershoot are always free.
     """
 
     positive_fraction: float = 0.5
     peg_exponent: float | None = None
     shared_shift: bool = False
-    edges: bool = False
+    edges: tuple[str, ...] = ()
 
 
 class Sweep:
@@ -93,12 +93,14 @@ class Sweep:
             ) ** form.peg_exponent
         # Which points each window's parameters act on.
         self.members = np.equal.outer(np.arange(count), self._setting) & self.is_swept
+        self._terms = [name for name in LINEAR_TERMS if name in form.edges]
         strengths = (0.0, MAX_FIT_PEG_STRENGTH)
         self.families = [
             Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, 1.0, 1.0),
             Family("shift_mhz", count, lambda _: 2.0),
             Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
-            *(Family(name, count, linear=True) for name in (EDGE_SPREADS if form.edges else ())),
+            *(Family(name, count, linear=True) for name in self._terms),
+            *([Family(SMEAR)] if SMEAR in form.edges else []),
         ]
 
     @property
@@ -108,6 +110,10 @@ class Sweep:
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         strengths, shifts, undershoots, *edges = (family.names for family in self.families)
+        for name in (name for names in edges for name in names):
+            # A scan without a sweep shows the lines' own widths.
+            is_seen = name == SMEAR and not self.is_swept.all()
+            yield Parameter(name, start.get(name, 0.0), 1.0, fixed=is_seen)
         windows, fitted = self.points.windows, self.fits_shift
         for name, window in zip(strengths, windows, strict=True):
             strength, tie = start.get(name, 1.0), None
@@ -117,10 +123,7 @@ class Sweep:
         for index, (shift, undershoot) in enumerate(zip(shifts, undershoots, strict=True)):
             parameter = bounded(shift, start.get(shift, 0.0), 2, -MAX_SHIFT_MHZ, MAX_SHIFT_MHZ)
             if edges:
-                yield from (parameter, Parameter(undershoot, 1.0, 0.1, *SHARE, fixed=True))
-                yield from (
-                    Parameter(names[index], start.get(names[index], 0.0), 1.0) for names in edges
-                )
+                yield from (parameter, Parameter(undershoot, 1.0, 0.3, *SHARE).started(start))
                 continue
             if self.form.shared_shift and index != (first := fitted.argmax()):
                 yield Parameter(shift, 0.0, 2.0, tie=shifts[first])
@@ -148,13 +151,12 @@ class Sweep:
         size = self._strengths * (2 + strength) / (2 + strength * self._strengths)
         return lambda first, last: size * normalised_response(first, last, own, fraction)
 
-    def edge_shapes(self, pdf: Function, f0: Array) -> dict[str, Array]:
+    def edge_shapes(self, cdf: Function, pdf: Function, f0: Array) -> dict[str, Array]:
         """d `responses` / d each term of the edges."""
-        return (
-            edge_shapes(pdf, f0, self.points.window, self.points.direction)
-            if self.form.edges
-            else {}
-        )
+        if not self.form.edges:
+            return {}
+        shapes = edge_shapes(cdf, pdf, f0, self.points.window, self.points.direction)
+        return {name: shapes[name] for name in self._terms}
 
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
         """Each board's response, shape (..., boards, points). A window of 0 gives the density."""
@@ -164,6 +166,6 @@ class Sweep:
         signal = swept(
             cdf, self.board(values), f0, self.points.window, self.points.direction, *edges
         )
-        for name, shape in self.edge_shapes(pdf, f0).items():
+        for name, shape in self.edge_shapes(cdf, pdf, f0).items():
             signal = signal + self.at_points(values, name) * shape
         return signal if self.is_swept.all() else np.where(self.is_swept, signal, pdf(f0))

@@ -22,7 +22,8 @@ class Model(Record):
     `noise` holds the noise's parameters. A user's own spectrum has the shape ``custom``, and its
     bin edges and weights in `histogram`. With a `peg_exponent`, κ goes as the window to minus that.
     `nitrogen` is a mass number or 0, and `loose` names the options of a field's fit that are free.
-    With `like_widths`, the lines' widths were fitted under the prior that they are alike.
+    With `like_widths`, the lines' widths were fitted under the prior that they are alike. `prior`
+    is that of the sweep's edges, if they were fitted. Release 1.1.0 saved them as fixed.
     """
 
     shape: str
@@ -37,6 +38,7 @@ class Model(Record):
     loose: tuple[str, ...] = ()
     calibration: Prior | None = None
     like_widths: bool = False
+    prior: Prior | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

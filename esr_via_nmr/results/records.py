@@ -91,6 +91,14 @@ class Estimate(Record):
         error = math.hypot(below, above) / math.sqrt(2) / Z95
         return replace(self, model_error=error, total_ci95=total if error else self.ci95)
 
+    def with_total(self, low: float, high: float) -> "Estimate":
+        """With the model error that extends the interval to these ends, where they are further."""
+        wanted, own = (
+            np.array([self.value - start, stop - self.value]).clip(0)
+            for start, stop in ((low, high), self.ci95)
+        )
+        return self.with_model(*np.sqrt((wanted**2 - own**2).clip(0)))
+
     @property
     def model_reach(self) -> Array:
         """The inverse of `with_model`."""

@@ -5,17 +5,23 @@ from dataclasses import dataclass
 from inspect import signature
 from typing import Any
 
+import numpy as np
+
 from ..constants import NITROGEN_MHZ
 from ..engine.noise_fit import PRICES
+from ..engine.objective import Objective
 from ..errors import InputError, check_choice, check_count, check_number
+from ..model import buildup
 from ..model.constraints import Bounds, Constraints
-from ..model.edges import EDGE_SPREADS, Prior
+from ..model.edges import EDGE_TERMS, Prior
 from ..model.noise import TERMS
 from ..model.points import Points
 from ..model.readout import BASELINES, DETECTIONS
 from ..model.spectra.free_lines import SHAPES
 
 MAX_LINES = 24
+# In standard errors.
+_CLEAR_SIZE = 1.5
 
 Terms = str | Iterable[str]
 
@@ -113,14 +119,21 @@ class Choices:
     @property
     def has_edges(self) -> bool:
         """Whether the user has asked for the sweep's edges, by a calibration or a constraint."""
-        return bool(self.calibration) or any(map(self.constraints.mentions, EDGE_SPREADS))
+        return bool(self.calibration) or any(map(self.constraints.mentions, EDGE_TERMS))
 
-    def edge_prior(self, points: Points, shift_mhz: float = 0.0) -> Prior:
-        """It says nothing of what the user has fixed."""
-        prior, fix = (
-            self.calibration or Prior.of_edges(len(points.windows), shift_mhz),
-            self.constraints.fix,
-        )
+    @property
+    def asks_for_buildup(self) -> bool:
+        return any(self.constraints.mentions(family.name) for family in buildup.FAMILIES)
+
+    def edge_prior(self, points: Points, fit: Objective | None = None) -> Prior:
+        """For the size that a `fit` shows. It says nothing of what the user has fixed."""
+        usual, fix = Prior.of_edges(len(points.windows)), self.constraints.fix
+        if fit and fit.points.windows:
+            # Only the clear part of the size counts, or a wide prior would justify itself.
+            sizes, errors = fit.displacements
+            clear = np.max(sizes - _CLEAR_SIZE * errors)
+            usual = Prior.of_edges(len(points.windows), clear, fit.families["undershoot"].min())
+        prior = self.calibration.completed(usual) if self.calibration else usual
         return prior.only([n for n in prior.names if not {n, n.rpartition("_")[0]} & fix.keys()])
 
     @property

@@ -11,6 +11,7 @@ from ..model.spectra.crystal import Crystal
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
+from .atoms import DENSITY
 from .descent import FAR_BEHIND, improved
 from .moves.field import (
     CRYSTAL_MOVES,
@@ -27,7 +28,7 @@ from .moves.lines import WORTH_ADDING, lines_of
 from .openings import detected, first_shape, from_averages, opened, readings
 from .picture import Picture
 from .rivals import MOST_RIVALS, Contest
-from .sketch import DENSITY, ROUGHNESS, Sketch
+from .sketch import ROUGHNESS, Sketch
 from .survey import Guess, guesses
 from .trial import Trial
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
+from ..model.constraints import Constraints
 from ..model.points import Points
-from .choices import Choices
+from .choices import MAX_LINES, Choices
 from .descent import FAR_BEHIND, improved
 from .line_prices import on_edge
 from .moves import GENERAL_MOVES
@@ -18,6 +19,7 @@ from .moves.lines import (
     add,
     gaps,
     join,
+    level_off,
     line_start,
     lines_of,
     merge,
@@ -35,7 +37,7 @@ from .moves.lines import (
 from .moves.noise import noise_terms
 from .moves.readout import background, settling
 from .moves.sweep import edges
-from .multiplets import gathered
+from .multiplets import as_triplets, gathered, members
 from .openings import (
     best_without_lines,
     detected,
@@ -45,10 +47,12 @@ from .openings import (
     readings,
     without_lines,
 )
+from .sketch import Sketch
 from .trial import Trial
 
+_OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
-_MOVES = (to_background, *_OF_FIXED_COUNT, merge, remove, join, add)
+_MOVES = (to_background, *_OF_FIXED_COUNT, merge, level_off, remove, join, add)
 # A count that scores less than this above the best has odds of over 1 in 150.
 _DOUBT = 10.0
 
@@ -59,12 +63,32 @@ def find_lines(points: Points, choices: Choices) -> Trial:
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
         best = improved(best.fitted().settled(), (realign, *_MOVES))
+    elif choices.nitrogen is None and points.windows:
+        best = _with_triplets(best)
     if choices.lines in (None, len(lines_of(best))):
         return best
     while (count := len(lines_of(best))) != choices.lines:
         move = add if count < (choices.lines or 0) else remove
         best = min(move(best, insist=True), key=lambda trial: trial.score).settled()
     return improved(best, _OF_FIXED_COUNT)
+
+
+def _with_triplets(best: Trial) -> Trial:
+    """With 14N triplets if they score better. Each member is then a line, tied to the others."""
+    if (triplets := as_triplets(lines_of(best))) is None:
+        return best
+    rival = with_lines(best, triplets, nitrogen=14).fitted()
+    if rival.score < best.score + FAR_BEHIND or best.structure.edges:
+        rival = improved(rival.settled(), (realign, *_MOVES))
+    count, choices = 3 * len(lines_of(rival)), best.choices
+    if rival.score > best.score or not 0 < count <= MAX_LINES:
+        return best
+    lines, ties = members(lines_of(rival), rival.objective.named["hyperfine_mhz"])
+    # What the user says of the lines replaces the ties.
+    if choices.lines in (None, count) and not any(map(choices.constraints.mentions, _OF_LINES)):
+        own = rival.constraints
+        rival = replace(rival.unfitted(), constraints=Constraints(own.fix, own.bounds, ties))
+    return with_lines(rival, lines, nitrogen=0).fitted()
 
 
 def other_reading(trial: Trial) -> Array | None:
@@ -79,7 +103,7 @@ def from_lines(trial: Trial, lines: Array) -> Trial:
 
 
 def _blank(points: Points, choices: Choices) -> Trial:
-    constraints = choices.constraints.without_numbered(["center_mhz", "fwhm_mhz", "amplitude"])
+    constraints = choices.constraints.without_numbered(_OF_LINES)
     return without_lines(points, choices, constraints)
 
 
@@ -106,8 +130,13 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
     if carried := from_averages(blank, lambda coarse: [_searched(coarse)]):
         yield from carried
         return
-    # Lines on the edges may only outline one of the other sign.
-    for sketch in readings(blank, lambda: any(on_edge(ends[0].objective))):
+
+    def is_wanted(sketch: Sketch, best: Sketch) -> bool:
+        """Many lines may only outline a lobe, and lines on the edges one of the other sign."""
+        is_opposite = sketch.gains @ best.gains < 0
+        return bool(sketch.atom.lobe or (is_opposite and on_edge(ends[0].objective).any()))
+
+    for sketch in readings(blank, is_wanted):
         spectrum = replace(
             spectrum_of(blank), count=len(sketch.lines), shape=first_shape(blank, sketch)
         )

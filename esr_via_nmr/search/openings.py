@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..model.constraints import Constraints
+from ..model.edges import LOBE_TERMS
 from ..model.measurement import Structure
-from ..model.parameters import Start, by_number
+from ..model.parameters import Start, by_number, numbered
 from ..model.points import Points
 from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
@@ -58,21 +59,23 @@ def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[
     return sorted(carried, key=lambda trial: trial.score)
 
 
-def readings(blank: Trial, doubts_sign: Callable[[], bool] = bool) -> Iterator[Sketch]:
+def readings(
+    blank: Trial, is_wanted: Callable[[Sketch, Sketch], bool] | None = None
+) -> Iterator[Sketch]:
     """The best sketch, then the best of each other kind that has a chance.
 
-    The kinds are the other sign, wider lines, and lines about two or four times as narrow.
+    The kinds are a lobe, the other sign, wider lines, and lines about two or four times as narrow.
+    One that is far behind has a chance only if it `is_wanted` beside the best.
     """
     (least, best), *others = sketches(blank)
     yield best
-    kinds = {0}
-    for cost, sketch in others:
+    kinds = {(0, bool(best.atom.lobe))}
+    for cost, sketch in sorted(others, key=lambda pair: not pair[1].atom.lobe):
         narrower = np.clip(np.log(best.atom.fwhm / sketch.atom.fwhm) // np.log(1.75), -1, 2)
-        is_opposite = sketch.gains @ best.gains < 0
-        kind = -2 if is_opposite else narrower
-        is_due = cost < least + FAR_BEHIND * max(kind, 1) or (is_opposite and doubts_sign())
-        if is_due and kind not in kinds:
-            kinds.add(kind)
+        kind = -2 if sketch.gains @ best.gains < 0 else narrower
+        is_due = cost < least + FAR_BEHIND * max(kind, 1) or (is_wanted and is_wanted(sketch, best))
+        if is_due and (key := (kind, bool(sketch.atom.lobe))) not in kinds:
+            kinds.add(key)
             yield sketch
 
 
@@ -88,11 +91,14 @@ def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Tr
     rest = by_number("gain", sketch.gains) | {"lorentz_fraction": atom.lorentz_fraction}
     if not choices.calibration:
         rest |= by_number("peg_strength", [atom.peg_strength] * windows)
-        rest |= by_number("shift_mhz", [atom.shift] * windows)
     rest |= {name: size for name, size in sketch.noise.items() if name in choices.optional_noise}
     trial = blank.unfitted(rest).unfitted(start, spectrum=spectrum)
-    sweep: dict = {"edges": True, "prior": trial.edge_prior} if atom.shift else {}
-    trial = trial.unfitted(used=sketch.used & ~blank.clipped, baseline_order=sketch.order, **sweep)
+    if atom.lobe:
+        sizes = zip(LOBE_TERMS, atom.lobe, strict=True)
+        lobe = {name: size for term, size in sizes for name in numbered(term, windows)}
+        # The second time, the prior follows the lobe's size.
+        trial = trial.with_edges({} if choices.calibration else lobe).with_edges()
+    trial = trial.unfitted(used=sketch.used & ~blank.clipped, baseline_order=sketch.order)
     scatter = replace(trial.objective.scatter, white=sketch.sigma**2)
     return with_undershoot(replace(trial, objective=trial.objective.under(scatter)).fitted())
 

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..model.points import Points
 from ..model.spectra.lines import FWHM_PER_SIGMA, line_pdf
 from ..nv.nitrogen import hyperfine_offsets
-from .sketch import Atom
+from .atoms import Atom
 
 # The entries of a table, to the width of a blurred line.
 _ENTRIES = 32

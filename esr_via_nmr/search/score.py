@@ -29,6 +29,11 @@ BACKGROUND_IN_MAGNITUDE = 6.0
 WILD_POINT = 17.0
 # The plain board is the more precise where it is right, so the sweep's edges must be clear.
 EDGES = 7.0
+# Users pump for about T1, so some build-up is common. A strong one can stand in for a second line,
+# and must be clearer. Its price is in full from a saturation of 1.
+BUILDUP, STRONG_BUILDUP = 2.0, 6.0
+# A line that merely could be a blurred triplet is reported as one line.
+UNASKED_NITROGEN = 10.0
 # No real line follows a textbook shape, but most are too noisy to show it.
 IRREGULAR_LINES = 8.0
 
@@ -88,15 +93,18 @@ def _price(objective: Objective, choices: Choices) -> float:
     model, structure = objective.model, objective.model.structure
     price = (
         BACKGROUND_TERM * max(structure.baseline_order, 0)
-        + EDGES * structure.edges
+        + EDGES * bool(structure.edges)
         + SETTLING * structure.settles
         + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
         + WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
     )
+    if structure.builds_up:
+        price += BUILDUP + STRONG_BUILDUP * min(objective.named["saturation"], 1)
     if getattr(model.spectrum, "shape", "gaussian") != "gaussian":
         price += WINGS if objective.points.windows else UNSWEPT_WINGS
     if isinstance(model.spectrum, FreeLines):
         price += price_of_lines(objective, choices.baseline_order is None)
+        price += UNASKED_NITROGEN * (model.spectrum.nitrogen != choices.mass_number)
     if isinstance(model.spectrum, InField):
         price += OPTION * len(model.spectrum.loose - {"satellites"})
     if isinstance(model.spectrum, Crystal):

@@ -6,27 +6,21 @@ then prune. Adding lines one by one would let the noise take up those that are s
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from ..arrays import Array
 from ..engine.sparse import sparse_solution
-from ..galton.response import normalised_response
 from ..model.points import Points
 from ..model.readout import Readout
 from ..model.spectra.histogram import stretches
-from ..model.spectra.lines import line_cdf, line_pdf
-from ..model.sweep import swept
+from .atoms import DENSITY, PEG_STRENGTHS, Atom, best_matched
 from .choices import MAX_LINES
 from .line_prices import BROADER
-from .moves.sweep import SHIFTS_MHZ
 from .score import WILD_POINT
 from .trial import Trial
 
-# Atoms lie this many to their width, and end this many widths from their centre.
-DENSITY, _REACH = 3, 8
 # Each width is this much above the last.
 _WIDTH_RATIO = 1.5
 # Narrower atoms than so many to a window, or to the scans, would only fill the memory.
@@ -35,48 +29,8 @@ _MOST_IN_WINDOW, _MOST_IN_SCAN = 50, 20_000
 ROUGHNESS = 0.05
 # The Lorentzian share of the first atoms, if there is no sweep.
 _WINGS = 0.3
-# The κ of the first atoms, then others from no saturation to two horns.
-PEG_STRENGTHS = (1.0, 0.1, 5.0, 60.0)
-
-
-@dataclass(frozen=True)
-class Atom:
-    """The line that a sketch is made of. With a `shift`, a sweep tilts its response."""
-
-    fwhm: float
-    lorentz_fraction: float
-    peg_strength: float = PEG_STRENGTHS[0]
-    shift: float = 0.0
-
-    def on_grid(self, points: Points) -> tuple[Array, sparse.csc_array]:
-        """The centres, and the response at unit area to each, shape (points, centres)."""
-        step, reach = self.fwhm / DENSITY, points.window / 2 + _REACH * self.fwhm
-        # A window that grows reaches lines beyond its last centre.
-        growth = (points.window - points.window.min()) / 2 * points.windows_vary
-        centers = np.arange((points.f0 - growth).min(), (points.f0 + growth).max() + step, step)
-        first, stop = np.searchsorted(centers, [points.f0 - reach, points.f0 + reach])
-        starts = np.append(0, np.cumsum(stop - first))
-        rows = np.repeat(np.arange(len(points)), stop - first)
-        columns = first[rows] + np.arange(len(rows)) - starts[rows]
-        offsets, window = points.f0[rows] - centers[columns], points.window[rows]
-        values = line_pdf(offsets / self.fwhm, self.lorentz_fraction) / self.fwhm
-        if points.windows:
-            strength = np.array(self.peg_strength)
-            board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
-            sweep = window, points.direction[rows], self.shift, bool(self.shift)
-            values = np.where(window > 0, swept(self._cdf, board, offsets, *sweep), values)
-        shape = len(points), len(centers)
-        return centers, sparse.csr_array((values, columns, starts), shape).tocsc()
-
-    def heights(self, points: Points) -> Array:
-        """About how tall it is in each scan, beside the reference."""
-        windows = np.array(points.scan_windows)
-        density = line_pdf(np.zeros(1), self.lorentz_fraction) / self.fwhm
-        heights = np.where(windows > 0, 2 * self._cdf(windows / 2) - 1, density)
-        return heights / heights[points.reference]
-
-    def _cdf(self, offset: Array) -> Array:
-        return line_cdf(offset / self.fwhm, self.lorentz_fraction)
+# Beside a lobe, lines under this share of the strongest are left for the moves to add.
+_BESIDE_A_LOBE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +65,8 @@ class Sketch:
         areas = np.array([self.areas[pair].sum() for pair in pairs])
         centers = [np.average(self.centers[pair], weights=self.areas[pair]) for pair in pairs]
         rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])
+        if self.atom.lobe:  # Its weak lines would keep a fit from finding the lobe's true size.
+            return rows[areas > _BESIDE_A_LOBE * areas.max(initial=0)][:MAX_LINES]
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
     def seen(self, points: Points) -> tuple[Array, Array]:
@@ -174,7 +130,19 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     for atom in _variants(best.atom, 1.01 * narrowest, bool(points.windows)):
         # Under a window, the gap between two lines is just like one line of the other sign.
         found += _sketched(blank, atom, np.outer(signs if points.windows else 1, best.gains))
+    if points.windows and len(signs) > 1:
+        found += _lobed(blank, widths, gains)
     return sorted(((sketch.cost(redundancy), sketch) for sketch in found), key=lambda pair: pair[0])
+
+
+def _lobed(blank: Trial, widths: Array, heights: Array) -> Iterator[Sketch]:
+    """A sketch of atoms with the opposite lobe that suits the clearest line."""
+    points = blank.points
+    atom, gains = best_matched(points, widths, 1 / blank.objective.scatter.sigma)
+    if reference := gains[points.reference]:
+        # Scans that do not see that line keep their height beside the reference.
+        own = np.where(points.overlaps[points.reference], gains, heights * reference)
+        yield from _sketched(blank, atom, own[None] / abs(reference))
 
 
 def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
@@ -184,7 +152,6 @@ def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
             yield from (Atom(fwhm, fraction) for fraction in (0, 1))
         if is_swept and fwhm >= atom.fwhm:
             yield from (Atom(fwhm, 0, strength) for strength in PEG_STRENGTHS[1:])
-            yield from (Atom(fwhm, 0, PEG_STRENGTHS[1], shift) for shift in SHIFTS_MHZ)
 
 
 def relative_heights(points: Points) -> Array:

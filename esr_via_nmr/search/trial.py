@@ -4,12 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..engine.least_squares import ROUGH, solve
 from ..engine.noise_fit import NoiseFit
 from ..engine.objective import Objective
 from ..model.constraints import Constraints
-from ..model.edges import Prior
+from ..model.edges import EDGE_TERMS
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import Start, by_number
@@ -18,6 +20,9 @@ from ..model.scatter import Scatter
 from ..model.wild import clipped_points, without_spikes
 from .choices import Choices
 from .score import Score, scores
+
+# Variances that agree to this share make the same prior.
+_SAME_PRIOR = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +44,8 @@ class Trial:
         structure = replace(
             structure,
             positive_fraction=choices.positive_fraction,
-            edges=choices.has_edges,
+            builds_up=choices.asks_for_buildup and bool(points.windows),
+            edges=EDGE_TERMS if choices.has_edges else (),
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )
         floors = noise.rough_floors(points.signal)
@@ -94,12 +100,15 @@ class Trial:
             is_fitted=False,
         )
 
-    @property
-    def edge_prior(self) -> Prior:
-        """For the shift that it has now."""
-        return self.choices.edge_prior(
-            self.points, abs(self.objective.families["shift_mhz"]).max(initial=0)
-        )
+    def with_edges(self, start: Start | None = None) -> "Trial":
+        """Not yet fitted, with the sweep's edges under the prior for the size that they have."""
+        objective = self.objective
+        held = [
+            p.name for p in objective.parameters[objective.model.index["undershoot"]] if p.fixed
+        ]
+        start = dict.fromkeys(held, 1.0) | dict(start or {})
+        prior = self.choices.edge_prior(self.points, objective)
+        return self.unfitted(start, edges=EDGE_TERMS, prior=prior)
 
     def with_noise(self, noise: NoiseFit, shapes: Array | None = None) -> "Trial":
         """Not yet fitted, with this noise and these irregular shapes."""
@@ -147,7 +156,18 @@ class Trial:
             if same_shapes and noise.solved.scatter.resembles(held):
                 break
             trial = trial.with_noise(noise, trial.judged.shapes).fitted()
-        return trial.refit(prior=trial.edge_prior) if trial.structure.edges else trial
+        return trial.with_settled_prior()
+
+    def with_settled_prior(self) -> "Trial":
+        """The prior on the edges depends on their fitted size. Alternate until the two agree."""
+        trial = self
+        for _ in range(4 if self.structure.edges else 0):
+            held = trial.structure.prior
+            wanted = self.choices.edge_prior(self.points, trial.objective)
+            if held and np.allclose(held.covariance, wanted.covariance, _SAME_PRIOR, 0):
+                break
+            trial = trial.with_edges().fitted()
+        return trial
 
 
 def _built(

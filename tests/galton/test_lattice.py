@@ -6,12 +6,14 @@ from scipy.linalg import expm
 
 import esr_via_nmr as esr
 from esr_via_nmr import galton
-from esr_via_nmr.galton import lattice
+from esr_via_nmr.galton import schrodinger, sites
 
 
 def test_the_shell_holds_diamonds_density_of_sites():
     volume = 4 / 3 * np.pi * (1.3**3 - 0.3**3)
-    assert lattice.sites()[2].sum() == pytest.approx(8 / 0.3567**3 * volume, rel=0.02)
+    assert sites.in_aligned_field(30).number.sum() == pytest.approx(
+        8 / 0.3567**3 * volume, rel=0.02
+    )
 
 
 @pytest.mark.parametrize("parallel", [1.0, -1.3])
@@ -20,7 +22,7 @@ def test_one_nucleus_at_weak_drive_is_the_ratchet(parallel):
     system = galton.SpinSystem.from_hyperfine(30, 0.02, [parallel], [0.6])
     board, plateaus = galton.Checkerboard(system), []
     for repetition in np.linspace(190, 210, 60):
-        offsets, spins = lattice.net_spin(system, 10, repetition, 0.5)
+        offsets, spins = schrodinger.net_spin(system, 10, repetition, 0.5)
         plateaus.append(spins[:, abs(offsets).argmin()])
     eta = board.tunnelling(2000)
     flips = board.uniform_tunnelling(1) == 1
@@ -36,7 +38,7 @@ def test_the_propagator_is_that_of_many_small_steps():
             expm(-2j * np.pi * 1e-3 / rate * system.hamiltonian(system.resonance_mhz + detuning))
             @ literal
         )
-    found = lattice._propagators(system, (np.arange(80) + 0.5) / 20 - 2, 0.05 / rate, rate)[-1]
+    found = schrodinger._propagators(system, (np.arange(80) + 0.5) / 20 - 2, 0.05 / rate, rate)[-1]
     assert found == pytest.approx(literal, abs=0.01)
 
 

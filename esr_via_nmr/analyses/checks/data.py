@@ -17,6 +17,7 @@ from ...scans.noise import SIGMA_PER_MAD, merge_repeats
 from ...scans.table import listed as listing
 from ...search.candidates import best_candidate
 from ...search.choices import MAX_LINES
+from .sweep import REMEDY
 
 # It costs a line 1.5% of its height.
 _PHASE_TURN_DEG = 10.0
@@ -133,7 +134,7 @@ def about_quality(
             "The model does not describe these data: the signal has lobes of both signs, as in "
             "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
             "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these "
-            "numbers.",
+            f"numbers. For chirped DNP, check the phase. {REMEDY}",
         )
     if points.signal.min() >= 0 and not points.windows and (notches := _notches(points, rough)):
         yield Caveat(

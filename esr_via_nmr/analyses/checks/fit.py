@@ -7,11 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...engine.objective import Objective
+from ...model.readout import BASELINES
 from ...model.spectra.free_lines import blends
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
 from .data import about_data, about_quality
-from .lines import about_lines, about_shift, about_strongest
+from .lines import about_lines, about_strongest
 from .picture import about_artefacts, about_curve
+from .sweep import about_collapse, about_shift, explains_lobes
 
 # A hump of so many lines may be any shape at all.
 _MANY_LINES = 4
@@ -33,7 +35,11 @@ def about_fit(
         list(about_lines(best.points, lines, other_centers)) if lines or not has_signal else []
     )
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
-    yield from about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
+    collapse = list(about_collapse(best)) if lines else []
+    # A background with many bends can swallow the opposite lobe of a sweep.
+    bends = best.points.windows and best.model.structure.baseline_order >= len(BASELINES)
+    yield from about_fitted(best, quality, doubtful or bool(collapse or bends))
+    yield from collapse
     missed = [*about_curve(best), *(about_artefacts(best) if lines else ())]
     yield from missed
     yield from about_strongest(best, lines) if lines else ()
@@ -50,6 +56,12 @@ def about_fit(
     yield from _about_drift(best, quality)
     yield from _about_bounds(best, set(settings.get("bounds", ())))
     yield from about_data(best.scatter, has_signal, bool(settings.get("calibration")))
+
+
+def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
+    """As `about_quality`. A lobe of the other sign is no fault where the sweep explains it."""
+    caveats = about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
+    return (x for x in caveats if x.code != "both_signs" or not explains_lobes(best))
 
 
 def _trace_one_shape(lines: tuple[Line, ...]) -> bool:

@@ -1,6 +1,6 @@
 """Warnings about lines whose numbers need care."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,12 +8,10 @@ from ...arrays import Array
 from ...engine.objective import Objective
 from ...model.points import Points
 from ...model.spectra.free_lines import blends
-from ...results.records import Caveat, Estimate, Line
+from ...results.records import Caveat, Line
 from .data import listed
 
 NARROW_LINE_MHZ = 8.0
-# Simulated sweeps that keep their plateau shift by less than this.
-_MOST_SHIFT_MHZ = 4.5
 # A hump that runs off the scan and is wider than this share of it could be any smooth drift.
 _BROAD = 1 / 3
 # Points below this share of a line's height say little of it.
@@ -122,25 +120,6 @@ def _is_in_one_repeat(best: Objective) -> bool:
     floors = best.points.by_scan(best.scatter.sigma) / best.points.by_scan(best.scatter.sigma > 0)
     expected = floors[repeats] / floors[best.points.reference]
     return bool(repeats) and bool(np.all((gains < 3 * errors) & (gains + 3 * errors < expected)))
-
-
-def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:
-    """A shift can take its square from a line's variance: at 0.15 of the width, 6% of that."""
-    shifts = [e for name, e in parameters.items() if name.startswith("shift_mhz_")]
-    shift = max((abs(e.value) for e in shifts if abs(e.value) > 3 * e.stderr > 0), default=0)
-    if lines and max(shift, abs(float(parameters.get("edge_stretch_1", 0))) / 2) > _MOST_SHIFT_MHZ:
-        yield Caveat(
-            "strong_edges",
-            "The signal comes from the ends of the sweep more than from its middle, as when "
-            "the Rabi frequency is well above the 13C Larmor frequency. The model does not hold "
-            "there. Do not use these numbers. Lower the microwave power, or sweep faster.",
-        )
-    elif lines and shift > 0.15 * max(lines, key=lambda line: line.weight.value).fwhm_mhz.value:
-        yield Caveat(
-            "large_shift",
-            f"The sweep shift of {shift:.2g} MHz is not small beside the width, which therefore "
-            "rests on the model of the sweep's edges. Its model error allows for that.",
-        )
 
 
 def _runs_off(points: Points, line: Line) -> bool:

@@ -26,7 +26,8 @@ from ...units import to_mhz
 from ..calibration import Calibration, prior_from
 from ..checks.data import about_data, about_quality
 from ..checks.fit import about_sampler
-from ..checks.lines import about_lines, about_shift
+from ..checks.lines import about_lines
+from ..checks.sweep import about_collapse, about_shift
 from ..conclusion import conclude, curves
 from ..fit import lines_from
 from . import limits
@@ -127,6 +128,7 @@ def deconvolve(
         *(about_sampler(draws.sampler) if draws.sampler else ()),
         # A histogram can follow lobes of both signs, so it always gets the harder look.
         *about_quality(scatter, best.fitted, best.values["gain"], quality, doubtful=True),
+        *about_collapse(outcome.lines.objective),
         *limits.about_spectrum(points, outcome.survey, spectrum, lines),
         *(caveat for caveat in about_lines(points, lines) if caveat.code != "blend"),
         *about_data(scatter, bool(lines), bool(choices.calibration)),
@@ -188,12 +190,13 @@ def _selection(solutions: Sequence[Solution]) -> Selection:
 
 
 def _parameters(instrument: Instrument, draws: Draws) -> dict[str, Estimate]:
-    """κ of each window, and the shifts that were not held at 0."""
+    """κ of each window, the shifts that were not held at 0, and any saturation."""
     strengths, shifts = (family.names for family in instrument.sweep.families[:2])
-    named = dict(zip(strengths + shifts, draws.sweeps.T, strict=True))
+    others = shifts + ["saturation"] * instrument.readout.builds_up
+    named = dict(zip(strengths + others, draws.sweeps.T, strict=True))
     found = {name: Estimate.from_samples(named[name].clip(0)) for name in strengths}
     return found | {
-        name: Estimate.from_samples(named[name]) for name in shifts if named[name].any()
+        name: Estimate.from_samples(named[name]) for name in others if named[name].any()
     }
 
 

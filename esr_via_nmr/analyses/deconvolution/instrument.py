@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import expit, logit
@@ -21,7 +22,8 @@ _BASELINE_SPREAD = 3.0
 
 class Instrument:
     """Unknowns have shape (..., `size`). `priors` gives κ and the shift of each window: a middle
-    and a spread, for κ of its logarithm. What has no spread is no unknown.
+    and a spread, for κ of its logarithm. They may give the build-up too. What has no spread is no
+    unknown.
 
     The undershoot stays 0, because a histogram cannot tell it from a blur of the spectrum.
     """
@@ -34,7 +36,7 @@ class Instrument:
         priors: Mapping[str, tuple[Array, Array]],
         bin_width: float,
     ) -> None:
-        points, readout = sweep.points, survey.readout
+        points, readout = sweep.points, replace(survey.readout, builds_up="saturation" in priors)
         self.sweep, self.readout = sweep, readout
         sigmas = np.array([np.median(scatter.sigma[part]) for part in points.parts])
         # A scan's area is about its gain times its window, whatever the spectrum.
@@ -56,9 +58,13 @@ class Instrument:
             "gain": (gains, gains * fitted),
         }
         for family in readout.families[1:]:
+            if family.name in priors:
+                groups[family.name] = priors[family.name]
+                continue
             level = survey.values[family.name]
             free = family.linear and readout.order != NO_BACKGROUND
             groups[family.name] = level, _BASELINE_SPREAD * sigmas if free else 0 * level
+        self._held = {"strongest": priors["strongest"][0]} if readout.builds_up else {}
         self._families, self._splits = list(groups), np.cumsum([len(m) for m, _ in groups.values()])
         self._middle, spreads = np.hstack(list(groups.values()))
         self._spreads = np.diag(spreads)[spreads != 0]
@@ -66,13 +72,13 @@ class Instrument:
 
     def values(self, unknowns: Array) -> Values:
         parts = np.split(self._middle + unknowns @ self._spreads, self._splits[:-1], axis=-1)
-        values = dict(zip(self._families, parts, strict=True))
+        values = dict(zip(self._families, parts, strict=True)) | self._held
         return values | {"peg_strength": MAX_FIT_PEG_STRENGTH * expit(values["peg_strength"])}
 
     def sweeps(self, unknowns: Array) -> Array:
-        """κ of each window, then its shift."""
-        values = self.values(unknowns)
-        return np.concatenate([values["peg_strength"], values["shift_mhz"]], axis=-1)
+        """κ of each window, then its shift, then any saturation."""
+        values, names = self.values(unknowns), ("peg_strength", "shift_mhz", "saturation")
+        return np.concatenate([values[name] for name in names if name in values], axis=-1)
 
     @property
     def strength(self) -> float:

@@ -96,7 +96,7 @@ def invert(points: Points, choices: Choices, request: Request) -> Outcome:
         views.append((survey, plain))
     outcomes = [_solved(lines, *view, request) for view in views]
     noises = [with_best_terms(x.own_noise.tuned(), choices.optional_noise) for x in outcomes]
-    terms = [len(outcome.survey.readout.families) for outcome in outcomes]
+    terms = [len(replace(outcome.survey.readout, builds_up=False).families) for outcome in outcomes]
     index = int(
         np.argmin([n.score + _BACKGROUND_TERM * t for n, t in zip(noises, terms, strict=True)])
     )
@@ -117,8 +117,9 @@ def _solved(
     """`gaps` are frequencies at which one board ends and the next begins."""
     points, scatter, structure = lines.points, noise.solved.scatter, lines.structure
     grid = Grid.over(points, survey.spans, request.bin_width_mhz).closed_at(gaps)
-    sweep = Sweep(points, replace(structure, edges=False))
-    instrument = Instrument(sweep, scatter, survey, _sweep_priors(lines, request), grid.width)
+    sweep = Sweep(points, replace(structure, edges=()))
+    priors = _sweep_priors(lines, request) | _buildup_priors(lines)
+    instrument = Instrument(sweep, scatter, survey, priors, grid.width)
     part, middles = points.parts[points.reference], grid.middles[grid.open]
     window, seen = (
         points.scan_windows[points.reference] or grid.width,
@@ -153,6 +154,23 @@ def _sweep_priors(lines: Trial, request: Request) -> dict[str, tuple[Array, Arra
     elif (rung := _rung(lines, request)) is not None:
         strengths = STRENGTHS[rung] * ones, RUNG_SPREAD * ones
     return {"peg_strength": strengths, "shift_mhz": shifts}
+
+
+def _buildup_priors(lines: Trial) -> dict[str, tuple[Array, Array]]:
+    """For `Instrument`. A histogram can imitate any build-up, so only the lines can tell it."""
+    if not lines.structure.builds_up:
+        return {}
+    fit, exact = lines.objective, np.zeros(1)
+    values, index = fit.families, fit.model.index["saturation"]
+    error = np.minimum(np.sqrt(fit.covariance.diagonal()[index]), values["saturation"] / 4)
+    return {
+        "saturation": (values["saturation"], error),
+        "saturation_form": (values["saturation_form"], exact),
+        "strongest": (
+            fit.model.readout.strongest(values, fit.model.polarization(fit.values)),
+            exact,
+        ),
+    }
 
 
 def _rung(lines: Trial, request: Request) -> int | None:

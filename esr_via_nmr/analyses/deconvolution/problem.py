@@ -154,7 +154,8 @@ class Solution:
 
     def linearised(self, noise: Noise) -> Linearised:
         setup = self.problem.setup
-        lines = setup.instrument.readout.gain(self.values) * self.response.signal
+        readout = setup.instrument.readout
+        lines = readout.gain(self.values) * readout.built(self.values, self.response.signal)
         points = noise.points
         slope = np.concatenate(
             [

@@ -15,8 +15,9 @@ from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
 from ...search.openings import best_without_lines, without_lines
 from ...search.trial import Trial
-from ..checks.data import about_axis, about_data, about_quality, listed
+from ..checks.data import about_axis, about_data, listed
 from ..checks.field import about_satellites, about_sighting, what_few_lines_support
+from ..checks.fit import about_fitted
 from ..checks.picture import about_artefacts
 from ..conclusion import quality_of
 from ..restore import choices_of
@@ -96,9 +97,7 @@ def _check_signal(
     limit = empty.score + (AMBIGUITY if has_lines else -AMBIGUITY)
     trial = trials[0] if trials and trials[0].score < limit else empty
     best = trial.objective
-    quality = about_quality(
-        best.scatter, best.fitted, best.families["gain"], quality_of(best), trial is empty
-    )
+    quality = about_fitted(best, quality_of(best), trial is empty)
     for caveat in *about_data(best.scatter, True, True), *quality:
         if caveat.code in _NO_SPECTRUM:
             raise InputError(f"These data give no field. {caveat.message}")

@@ -19,7 +19,6 @@ from ...results.field import COMPONENTS, Alternative
 from ...results.records import Z95, Estimate
 from ...search.trial import Trial
 from ..conclusion import Conclusion, curves_of
-from ..model_error import with_edges_held, with_model_error
 
 # The options that can move the field without showing in the residuals.
 CAUSES = ("splitting", "angle", "strain", "orientation")
@@ -76,7 +75,7 @@ class Measured:
         )
         return {
             name: within(estimate.with_model(*reach), 0, 90 if name == "angle_deg" else np.inf)
-            for name, estimate, reach in zip(self.names, self._with_sweep, total, strict=True)
+            for name, estimate, reach in zip(self.names, self.with_sweep, total, strict=True)
         }
 
     def systematic(self, name: str) -> dict[str, float]:
@@ -88,7 +87,8 @@ class Measured:
         }
 
     @cached_property
-    def _with_sweep(self) -> list[Estimate]:
+    def with_sweep(self) -> list[Estimate]:
+        """With the error of the sweep as their only model error."""
         return self.conclusion.estimates(self.stacked)
 
     @cached_property
@@ -100,13 +100,13 @@ class Measured:
             for cause in ((*CAUSES, "places") if self.displaced else CAUSES)
             if cause in options
         }
-        if self.conclusion.total:
-            reaches["sweep_shift"] = np.array([e.model_reach for e in self._with_sweep])
+        if self.conclusion.whole:
+            reaches["sweep_shift"] = np.array([e.model_reach for e in self.with_sweep])
         return reaches
 
     def _freeing(self, cause: str, names: list[str]) -> Array:
         """What the freedom of these parameters adds, as far as the data and their priors allow."""
-        best, scale = self.conclusion.best, np.sqrt(self.conclusion.statistical.variance)
+        best, scale = self.conclusion.best, self.conclusion.quality.error_scale
         freed = [replace(p, fixed=False) for p in best.parameters if p.name in names]
         linear = cause == "places" or cause in self.spectrum.loose
         if cause in self.spectrum.loose:  # That is in the statistical error already.
@@ -121,9 +121,8 @@ class Measured:
             linear = np.ptp(self._linear(free)[0].ci95) < _STRAIGHT * best.named["field_mt"]
         curved = [] if linear else [best.model.names.index(name) for name in names]
         total = profile_along(solve(free, CLOSE), curved, 1.0, Z95, quick=True)
-        plain = self._linear(held)
-        widened = map(with_model_error, plain, plain, self._read(total))
-        return np.array([estimate.model_reach for estimate in widened])
+        pairs = zip(self._linear(held), self._read(total), strict=True)
+        return np.array([plain.with_total(*wide.ci95).model_reach for plain, wide in pairs])
 
     def _uneven_strain(self) -> list[Parameter]:
         """Displacements of the lines for what the model's one strain leaves out.
@@ -149,12 +148,12 @@ class Measured:
 
     def alternatives(self, rivals: Sequence[Trial]) -> Iterator[Alternative]:
         """Those rivals that differ from this field, and from each other."""
-        statistical = self.conclusion.statistical
-        around = partial(Uncertainty, paths={}, variance=statistical.variance, z=statistical.z)
+        best, variance = self.conclusion.best, self.conclusion.quality.error_scale**2
+        around = partial(Uncertainty, paths={}, variance=variance, z=self.conclusion.own.z)
         listed = [list(self.estimates.values())[:-1]]
         for rival in rivals:
             objective = rival.objective
-            held = with_edges_held(objective.under(statistical.best.scatter))
+            held = objective.under(best.scatter)
             found = [within(estimate, 0, np.inf) for estimate in self._read(around(held))[:-1]]
             if not any(_is_same_field(earlier, found) for earlier in listed):
                 listed.append(found)

@@ -128,7 +128,7 @@ class Finding:
     def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
         """The options stay as they are, so the errors from those that are held carry over."""
         from ...engine.mcmc.target import Target  # Slow to load.
-        from ..sample import draws_from
+        from ..sample import draws_from, with_model
 
         best, measured = self.conclusion.best, self.measured
         names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
@@ -142,8 +142,12 @@ class Finding:
         # Axes that swap their roles are no failure to converge, so only the answer is watched.
         draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
         columns = read(draws).reshape(-1, len(varying)).T
-        pairs = zip(measured.estimates.items(), columns, strict=True)
-        return {n: Estimate.from_samples(x).with_model_of(e) for (n, e), x in pairs}, sampler
+        sampled = (
+            with_model(Estimate.from_samples(column), fitted, best)
+            for column, fitted in zip(columns, measured.with_sweep, strict=True)
+        )
+        pairs = zip(measured.estimates.items(), sampled, strict=True)
+        return {name: new.with_model_of(old) for (name, old), new in pairs}, sampler
 
 
 def _temperature(splitting: Estimate) -> Estimate:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...model.edges import EDGE_SPREADS
+from ...model.edges import EDGE_TERMS
 from .knowledge import Goal, Outlook
 
 # Points are placed in at most this many lots, and each lot is then moved while that helps.
@@ -39,7 +39,7 @@ class Design:
             precision = known.T @ known + _RIDGE * np.eye(len(rows))
             parts.append((precision, rows.T[outlook.index], goal.slopes(at)))
         precision, rows, slopes = map(np.array, zip(*parts, strict=True))
-        edges = [at.model.family_of[index].name in EDGE_SPREADS for index in at.free]
+        edges = [at.model.family_of[index].name in EDGE_TERMS for index in at.free]
         return cls(precision, rows, slopes, _HELD * np.diag(edges))
 
     def _added(self, counts: Array) -> Array:

@@ -5,9 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...errors import InputError
-from ...model.edges import unseen_blur
 from ...model.parameters import Values
-from ...model.spectra.lines import FWHM_PER_SIGMA
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ..lines import main_lines
@@ -23,8 +21,7 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
         index = model.names.index(name)
         family = model.family_of[index].name
         member = [index - model.index[family].start]
-        floor = _blur(fit, fit.values[[index]]) if family == "fwhm_mhz" else 0.0
-        own = result.parameters.get(name)
+        own, floor = result.parameters.get(name), 0.0
         if name == "field_mt" and isinstance(result, FieldResult):
             # These are of second order, or follow from a misfit, so more points do not remove them.
             own, floor = (
@@ -56,12 +53,4 @@ def goal_named(name: str, result: FitResult | FieldResult, fit: Objective) -> Go
     role = "satellite" if name == "offset_mhz" else "main"
     lines = result.lines if isinstance(result, FitResult) else ()
     estimates = [getattr(line, name) for line in lines if line.role == role]
-    return Goal(quantities, _blur(fit, widths[wanted]) if name == "fwhm_mhz" else 0.0, estimates)
-
-
-def _blur(fit: Objective, widths: Array) -> float:
-    """The variance of a width from the blur that no sweep can see."""
-    if not fit.points.window.all():
-        return 0.0
-    square = FWHM_PER_SIGMA**2 * unseen_blur(abs(fit.families["shift_mhz"]).max())
-    return float(np.mean((np.sqrt(widths**2 + square) - widths) ** 2))
+    return Goal(quantities, 0.0, estimates)

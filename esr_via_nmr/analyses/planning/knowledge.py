@@ -9,7 +9,6 @@ import numpy as np
 from ...arrays import Array
 from ...engine.least_squares import solve
 from ...engine.objective import Objective
-from ...model.constraints import Constraints
 from ...model.edges import Prior
 from ...model.measurement import Measurement
 from ...model.noise import Noise
@@ -21,7 +20,7 @@ from ...scans.batches import continued, host_of
 from ...scans.scan import Scan
 from ...search.choices import Choices
 from ..field.quantities import CAUSES
-from ..model_error import with_edges_free, with_edges_held
+from ..model_error import with_edges_free
 
 # Pairs of draws on either side of the best fit, over which a plan is averaged.
 _PAIRS = 5
@@ -74,18 +73,10 @@ class Knowledge:
         held = self.held
         free = Objective(held.model, held.parameters, held.scatter.scaled(self.error_scale))
         if held.points.windows:
-            prior = self.choices.edge_prior(held.points, abs(held.families["shift_mhz"]).max())
-            free = with_edges_free(held, self.error_scale, prior, self._of_sweep)
+            free = with_edges_free(held, self.error_scale, self.choices)
             free = solve(Objective(free.model, _plainly_shifted(free.parameters), free.scatter))
         loose = (replace(p, fixed=False) for p in free.parameters if p.name in self._assumed)
         return Objective(free.model, [*free.parameters, *loose], free.scatter)
-
-    @property
-    def _of_sweep(self) -> Constraints:
-        """The user's constraints on all else are already in the parameters."""
-        model = self.held.model
-        others = [f.name for f in model.families if f not in model.sweep.families]
-        return self.choices.constraints.beside(others)
 
     @cached_property
     def draws(self) -> Array:
@@ -101,7 +92,7 @@ class Knowledge:
     def errors(self, goal: Goal, batches: Sequence[Scan]) -> tuple[float, float]:
         """The statistical and the total error once the `batches` have been measured."""
         total = Outlook(self, batches).at(self.free.values, measured=True)
-        held = with_edges_held(total)
+        held = _with_edges_held(total)
         fixed = (replace(p, fixed=True) for p in held.parameters if p.name in self._assumed)
         statistical = Objective(held.model, [*held.parameters, *fixed], held.scatter)
         own, whole = goal.variance(statistical), goal.variance(total) + goal.floor
@@ -160,7 +151,7 @@ class Outlook:
         free = self.known.free
         if self.points.windows == free.points.windows:
             return free.model.structure.prior
-        return Prior.of_edges(len(self.points.windows), abs(free.families["shift_mhz"]).max())
+        return replace(self.known.choices, calibration=None).edge_prior(self.points, free)
 
     def _parameters(self, model: Measurement, old: Objective) -> list[Parameter]:
         found, count = {p.name: p for p in old.parameters}, len(old.points.scans)
@@ -179,10 +170,22 @@ class Outlook:
             start = {
                 name: old.families[family.name][index]
                 for family in model.sweep.families
+                if family.count
                 for name, index in zip(family.names, nearest, strict=True)
             }
             found |= {p.name: p for p in _plainly_shifted(model.sweep.parameters(start))}
         return list(found.values())
+
+
+def _with_edges_held(free: Objective) -> Objective:
+    """With all that only the prior determines fixed where it is."""
+    if (prior := free.model.structure.prior) is None:
+        return free
+    model = Measurement(replace(free.model.structure, prior=None), free.model.noise)
+    measured = np.array(model.names[model.index["shift_mhz"]])[model.sweep.fits_shift]
+    names = set(prior.names) - set(measured)
+    held = (replace(p, fixed=True) if p.name in names and p.free else p for p in free.parameters)
+    return Objective(model, held, free.scatter)
 
 
 def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:

@@ -10,10 +10,11 @@ import numpy as np
 from ...arrays import Array
 from ...constants import NITROGEN_MHZ
 from ...nv.nitrogen import projections
+from ..edges import SMEAR
 from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
 from ..points import Points
 from .base import Responder, Spectrum
-from .lines import line_cdf, line_pdf
+from .lines import FWHM_PER_SIGMA, line_cdf, line_pdf
 
 # The Lorentzian share of each shape. None is fitted.
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
@@ -22,6 +23,8 @@ WIDTH_SPREAD = 0.15
 LORENTZ_FRACTION = Family("lorentz_fraction", None, lambda _: 0.4, SHARE)
 # Strain and a field across the axis change the splitting that is seen by about this much.
 _HYPERFINE_SPREAD_MHZ = 0.1
+# A negative smear leaves a line at least this share of its variance.
+_LEAST_SMEARED = 1e-4
 
 
 class OfLines(Spectrum):
@@ -110,6 +113,9 @@ class FreeLines(OfLines):
 
     def _boards(self, values: Values) -> tuple[Array, Array]:
         centers, widths = values["center_mhz"], values["fwhm_mhz"]
+        if SMEAR in values:
+            squares = widths**2 + FWHM_PER_SIGMA**2 * values[SMEAR]
+            widths = np.sqrt(np.maximum(squares, _LEAST_SMEARED * widths**2))
         if self.nitrogen:
             offsets = values["hyperfine_mhz"][..., None] * projections(self.nitrogen)
             widths = np.repeat(widths, offsets.shape[-1], axis=-1)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
+from ...model.edges import TAILS_MHZ
 from ...model.spectra.free_lines import FreeLines
 from ...results.base import estimate_cells
 from ...results.fit import FitResult, spectrum_parameters
@@ -37,7 +38,9 @@ def answer(result: FitResult) -> Iterator[Section]:
 
 
 def details(result: FitResult) -> Iterator[Section]:
-    model, families = result.model, ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
+    model = result.model
+    families: tuple[str, ...] = ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
+    families += (*TAILS_MHZ, "saturation")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
     settling = ", and settling from one end" if "settling_share" in result.parameters else ""
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]
@@ -48,6 +51,8 @@ def details(result: FitResult) -> Iterator[Section]:
     if "edge_skew_1" in result.parameters:
         source = "the calibration" if result.settings.get("calibration") else "the data"
         paragraphs.append(f"The sweep's edges are in the model, from {source}.")
+    if "saturation" in result.parameters:
+        paragraphs.append("Strong signals level off. Widths and weights are corrected for that.")
     rows = parameter_rows({name: result.parameters[name] for name in shown})
     yield Section("Model", rows, paragraphs + window_key(result))
     yield data_section(result)

@@ -1,9 +1,9 @@
 """The moves of the search, by the stage that they change. Each yields fitted trials."""
 
 from .noise import noise_terms, wild_points
-from .readout import background, detection, same_gain, settling
+from .readout import background, buildup, detection, same_gain, settling
 from .sweep import edges, sweep_laws
 
 # Those that suit any spectrum.
-BESIDE_NOISE = (wild_points, same_gain, detection, background, settling, sweep_laws, edges)
+BESIDE_NOISE = (wild_points, same_gain, detection, background, settling, sweep_laws, edges, buildup)
 GENERAL_MOVES = (noise_terms, *BESIDE_NOISE)

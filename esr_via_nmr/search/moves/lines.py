@@ -17,7 +17,7 @@ from ..descent import FAR_BEHIND, best_fitted, improved
 from ..line_prices import HUMP, hump_prices, is_background, line_prices, on_edge, separations
 from ..trial import Trial
 from .noise import noise_terms
-from .readout import POINTS_PER_TERM, background, with_settling
+from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
@@ -123,6 +123,16 @@ def run_together(trial: Trial) -> Iterator[Trial]:
         yield next(_without(trial, doomed, np.inf))
 
 
+def level_off(trial: Trial) -> Iterator[Trial]:
+    """A flat top as one line that levels off, or as two lines that do not."""
+    if trial.choices.asks_for_buildup or not trial.points.windows or not len(lines_of(trial)):
+        return
+    if trial.structure.builds_up:
+        yield _halved(trial, int(lines_of(trial)[:, 2].argmax())).refit(builds_up=False)
+    for option in run_together(trial):
+        yield option.refit(LEVELLED, builds_up=True)
+
+
 def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     """Fewer lines, the least certain first. If the caller `insist`s, exactly one fewer."""
     lines, worths, points = lines_of(trial), worth(trial), trial.points
@@ -168,7 +178,7 @@ def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
 
 def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     """Two lines for the one that fits worst, or for one that is much wider than the others."""
-    objective, points, lines = trial.objective, trial.points, lines_of(trial)
+    objective, lines = trial.objective, lines_of(trial)
     if not 0 < len(lines) < MAX_LINES:
         return
     departures, shapes = objective.departures, abs(objective.responses)
@@ -179,11 +189,16 @@ def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     suspects |= (
         {lines[:, 1].argmax()} if lines[:, 1].max() > NEAR * np.median(lines[:, 1]) else set()
     )
-    for index in suspects:
-        center, fwhm, area = lines[index]
-        reach = np.hypot(fwhm, min(points.windows, default=0) / 2) / 4
-        halves = [(center + side * reach, fwhm / 1.5, area / 2) for side in (-1, 1)]
-        yield with_lines(trial, [*np.delete(lines, index, 0), *halves]).fitted()
+    yield from (_halved(trial, index).fitted() for index in suspects)
+
+
+def _halved(trial: Trial, index: int) -> Trial:
+    """Not yet fitted, with two lines in place of this one."""
+    lines = lines_of(trial)
+    center, fwhm, area = lines[index]
+    reach = np.hypot(fwhm, min(trial.points.windows, default=0) / 2) / 4
+    halves = [(center + side * reach, fwhm / 1.5, area / 2) for side in (-1, 1)]
+    return with_lines(trial, [*np.delete(lines, index, 0), *halves])
 
 
 def recount(trial: Trial) -> Iterator[Trial]:
@@ -192,6 +207,7 @@ def recount(trial: Trial) -> Iterator[Trial]:
     if apart.min(initial=np.inf) < NEAR:
         yield from map(Trial.fitted, _without(trial, [int(apart.argmin())]))
     yield from split(trial)
+    yield from (x for x in level_off(trial) if len(lines_of(x)) != len(apart))
 
 
 def reshape(trial: Trial) -> Iterator[Trial]:

@@ -15,6 +15,8 @@ from .noise import SUSPECT
 # Data that stay this many σ above zero are not tried as magnitudes. That only saves time.
 _FAR_FROM_ZERO = 12.0
 POINTS_PER_TERM = 4
+# Where a fit of the build-up starts.
+LEVELLED = {"saturation": 1.0}
 
 
 def background(trial: Trial) -> Iterator[Trial]:
@@ -77,6 +79,19 @@ def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = Non
     start, shares = by_number("settling", sizes), (2 / trial.points.per_scan, 0.1)
     starts = (start | {"settling_share": -share if end else share} for share in shares)
     return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
+
+
+def buildup(trial: Trial) -> Iterator[Trial]:
+    """Strong signals that level off, or none."""
+    if trial.choices.asks_for_buildup or not (
+        trial.points.windows and trial.structure.spectrum.count
+    ):
+        return
+    if trial.structure.builds_up:
+        yield trial.refit(builds_up=False)
+    # The score is linearised, so it foresees the fit, unless the noise has taken up the misfit.
+    elif trial.judged.noise.terms or trial.unfitted(builds_up=True).score < trial.score:
+        yield trial.refit(LEVELLED, builds_up=True)
 
 
 def same_gain(trial: Trial) -> Iterator[Trial]:

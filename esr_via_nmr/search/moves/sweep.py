@@ -1,7 +1,6 @@
 """The moves that change the sweep."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ _FEWEST_WINDOWS_TO_SHARE = 3
 # Standard errors from zero at which the shift is clear enough to ask for its form.
 _CLEAR_SHIFT = 4.0
 # Where a fit of the edges starts.
-SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
+_SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
 
 
 def sweep_laws(trial: Trial) -> Iterator[Trial]:
@@ -39,29 +38,29 @@ def edges(trial: Trial) -> Iterator[Trial]:
         return
     noise = trial.judged.noise
     # The score is linearised, so it foresees the fit, unless the noise has taken up the edges.
-    if noise.terms or trial.unfitted(edges=True, prior=trial.edge_prior).score < trial.score + 3:
-        yield with_edges(trial)
+    if noise.terms or trial.with_edges().score < trial.score + 3:
+        yield fitted_with_edges(trial)
     if np.any(noise.solved.scatter.rho):
-        yield improved(with_edges(trial.with_plain_noise()), [noise_terms])
+        yield improved(fitted_with_edges(trial.with_plain_noise()), [noise_terms])
 
 
-def with_edges(trial: Trial) -> Trial:
+def fitted_with_edges(trial: Trial) -> Trial:
     """Fitted. A shift that one direction cannot measure is tried at two sizes."""
     points, values = trial.points, trial.objective.families
     measured = trial.objective.model.sweep.fits_shift
     way, options = points.direction[points.parts[points.reference].start], []
-    for size in [0.0] if measured.all() else SHIFTS_MHZ:
+    for size in [0.0] if measured.all() else _SHIFTS_MHZ:
         start = by_number("center_mhz", values.get("center_mhz", np.zeros(0)) + way * size)
         start |= by_number("shift_mhz", np.where(measured, values["shift_mhz"], size))
         start |= by_number("peg_strength", [_PEG_STRENGTH] * len(measured))
-        options.append(trial.refit(start, edges=True, prior=trial.edge_prior))
+        options.append(trial.with_edges(start).fitted())
     best = min(options, key=lambda option: option.objective.chi2)
-    return replace(best, is_fitted=False).refit(prior=best.edge_prior)
+    return best.with_settled_prior()
 
 
 def without_edges(trial: Trial) -> Trial:
     undershoots = by_number("undershoot", [0.0] * len(trial.points.windows))
-    return with_undershoot(trial.refit(undershoots, edges=False, prior=None))
+    return with_undershoot(trial.refit(undershoots, edges=(), prior=None))
 
 
 def with_undershoot(trial: Trial) -> Trial:

@@ -1,0 +1,66 @@
+"""Warnings about the sweep: a plateau that has collapsed, and a shift that matters."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...engine.objective import Objective
+from ...engine.quality import worst_miss
+from ...results.records import Caveat, Estimate, Line
+
+# Simulated sweeps whose lines can be recovered stay below these: the displacement or the stretch of
+# either end in MHz, and the opposite lobe as a share of the main one.
+_MOST_SHIFT_MHZ, _DEEPEST_LOBE = 10.0, 0.6
+# To explain a lobe in the data, the sweep must have one this deep, and the curve must follow the
+# points to this share of a line's height.
+_PLAIN_LOBE, _WELL_FOLLOWED = 0.15, 0.1
+# The shift takes its square from a line's variance. At this share of the width, that is 6% of it.
+_LARGE_SHIFT = 0.15
+REMEDY = "Lower the microwave power, raise the laser power, or widen the window."
+
+
+def explains_lobes(best: Objective) -> bool:
+    """Whether the sweep's edges account for any lobe of the other sign, with the plateau intact."""
+    if not (best.points.windows and best.model.spectrum.count) or has_collapsed(best):
+        return False
+    lobe = _depth(best.families["amplitude"] @ best.responses)
+    return lobe > _PLAIN_LOBE and worst_miss(best).height < _WELL_FOLLOWED
+
+
+def has_collapsed(best: Objective) -> bool:
+    """Whether the signal comes from the ends of the sweep, and hardly from its middle."""
+    if not (best.points.windows and best.model.spectrum.count):
+        return False
+    strongest = best.responses[np.sum(best.components**2, axis=1).argmax()]
+    shifts, errors = best.displacements
+    stretches = abs(best.families.get("edge_stretch", 0 * shifts))
+    reach = np.maximum(shifts * (shifts > 3 * errors), stretches / 2)
+    return bool(reach.max() > _MOST_SHIFT_MHZ or _depth(strongest) > _DEEPEST_LOBE)
+
+
+def _depth(response: Array) -> float:
+    """Of the opposite lobe, as a share of the main one."""
+    return float(-response.min() / max(response.max(), 1e-300))
+
+
+def about_collapse(best: Objective) -> Iterator[Caveat]:
+    if has_collapsed(best):
+        yield Caveat(
+            "strong_edges",
+            "The signal comes from the ends of the sweep more than from its middle, as when the "
+            "microwaves saturate the electron faster than the laser resets it. The model does not "
+            f"hold there. Do not use these numbers. {REMEDY}",
+        )
+
+
+def about_shift(parameters: Mapping[str, Estimate], lines: Sequence[Line]) -> Iterator[Caveat]:
+    shifts = [e for name, e in parameters.items() if name.startswith("shift_mhz_")]
+    shift = max((abs(e.value) for e in shifts if abs(e.value) > 3 * e.stderr > 0), default=0)
+    strongest = max(lines, key=lambda line: line.weight.value, default=None)
+    if strongest and shift > _LARGE_SHIFT * strongest.fwhm_mhz.value:
+        yield Caveat(
+            "large_shift",
+            f"The sweep shift of {shift:.2g} MHz is not small beside the width, which therefore "
+            "rests on the model of the sweep's edges. Its model error allows for that.",
+        )
