@@ -78,9 +78,7 @@ def tables(scale: float) -> Tables:
         cells = {"Scans": scans, "Opposite lobe": [*LOBES][lobe], "Trials": len(group)}
         cells |= {"Reliable": len(kept), "Over 4 errors off": int(kept.off.sum())}
         cells |= {name: percent(kept[name]) for name in ("Centre held", "Width held")}
-        sizes = {"Width RMS": rms, "Width's median half-interval": np.median}
-        columns = zip(sizes.items(), (kept.width, kept.reach), strict=True)
-        table.append(
-            cells | {name: f"{size(x):.1%}" if len(x) else "" for (name, size), x in columns}
-        )
+        cells["Width RMS"] = f"{rms(kept.width):.1%}" if len(kept) else ""
+        cells["Width's median half-interval"] = f"{kept.reach.median():.1%}" if len(kept) else ""
+        table.append(cells)
     yield "open-system", pd.DataFrame(table)

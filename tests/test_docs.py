@@ -45,7 +45,9 @@ def test_examples_run(page, workspace, cli):
 
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-@pytest.mark.parametrize("script", ["posterior", "deconvolution", "magnetometry", "adaptive"])
+@pytest.mark.parametrize(
+    "script", ["posterior", "deconvolution", "magnetometry", "adaptive", "choose_drive"]
+)
 @pytest.mark.slow
 def test_worked_examples_run(script, workspace, capsys):
     runpy.run_path(str(ROOT / "analysis" / f"{script}.py"), run_name="__main__")

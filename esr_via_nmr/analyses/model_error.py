@@ -33,6 +33,17 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
     return Objective(model, parameters, fit.scatter.scaled(error_scale))
 
 
+def with_edges_held(free: Objective) -> Objective:
+    """With all that only the prior determines fixed where it is."""
+    if (prior := free.model.structure.prior) is None:
+        return free
+    model = Measurement(replace(free.model.structure, prior=None), free.model.noise)
+    measured = np.array(model.names[model.index["shift_mhz"]])[model.sweep.fits_shift]
+    names = set(prior.names) - set(measured)
+    held = (replace(p, fixed=True) if p.name in names and p.free else p for p in free.parameters)
+    return Objective(model, held, free.scatter)
+
+
 def whole_posterior(
     fit: Objective, quality: Quality, noises: Noises, choices: Choices
 ) -> Uncertainty:

@@ -24,9 +24,12 @@ from ..seeds import chosen_seed
 from .checks.fit import about_fit, about_sampler
 from .conclusion import curves
 from .lines import assemble, main_lines, shares_and_offsets
+from .model_error import with_edges_held
 from .restore import objective_of
 
 _SAVED_SAMPLES, _BAND_SAMPLES = 4000, 400
+# A displacement with a larger error is open.
+_OPEN_MHZ = 0.2
 
 
 @single_threaded()
@@ -72,7 +75,7 @@ def sample(
     run = Run(chosen_seed(seed), max_steps, progress, check_number("min_ess", min_ess, MIN_ESS))
     new_priors = {name: described(name, prior) for name, prior in (priors or {}).items()}
     all_priors = {**result.settings.get("priors", {}), **new_priors}
-    target = Target(objective_of(result, spectrum), result.quality, all_priors)
+    target = Target(for_sampling(objective_of(result, spectrum)), result.quality, all_priors)
     if isinstance(result, Posterior) and not new_priors:
         steps = result.sampler.steps
         # Other random numbers than the first run's, even from the same seed.
@@ -129,6 +132,14 @@ def sample(
     )
 
 
+def for_sampling(fit: Objective) -> Objective:
+    """With the edges held if the data leave the scan's displacement open, as one direction does.
+
+    The posterior is then a thin, curved ridge, along which a sampler needs ten times the steps.
+    """
+    return with_edges_held(fit) if np.any(fit.displacements[1] > _OPEN_MHZ) else fit
+
+
 def draws_from(
     target: Target,
     run: Run,
@@ -159,7 +170,7 @@ def with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate
         return Estimate(sampled.value, share * sampled.stderr, (low, high)).with_total(
             *sampled.ci95
         )
-    if best.model.structure.edges:  # Release 1.1.0 held them, which hides some of the scatter too.
+    if best.model.structure.edges:  # Holding them has hidden some of the scatter too.
         low, high = np.add(sampled.ci95, fitted.value - sampled.value)
         fitted = replace(fitted, ci95=(max(low, fitted.ci95[0]), min(high, fitted.ci95[1])))
     return sampled.with_model_of(fitted)

@@ -1,7 +1,7 @@
 """Minimising χ², with the noise held."""
 
 import numpy as np
-from scipy.optimize import least_squares, nnls
+from scipy.optimize import OptimizeResult, least_squares, lsq_linear, nnls
 
 from ..arrays import Array
 from ..model.constraints import check_bounds
@@ -18,7 +18,7 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
     count_fit()
     problem = _Projected(start)
     position, converged = np.ones(len(problem.searched)), True
-    if position.size:
+    for _ in range(2 if position.size else 0):
         solution = least_squares(
             problem.residuals,
             position,
@@ -29,11 +29,27 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
             max_nfev=_EVALUATIONS[tolerance],
         )
         position, converged = solution.x, solution.success
+        if tolerance == ROUGH or (better := _step_from(solution, problem)) is None:
+            break
+        position = better
     found = start.at(problem.evaluate(position)[0])
     # A tie can lead where the model has no meaning.
     if (found.values != found.values.clip(*problem.domain)).any():
         check_bounds(found.parameters, found.values)
     return found, converged
+
+
+def _step_from(solution: OptimizeResult, problem: "_Projected") -> Array | None:
+    """A clearly better position, if one Gauss-Newton step within the bounds leads to one.
+
+    An optimiser can stall beside a bound, and the intervals would then depend on which it is.
+    """
+    low, high = problem.bounds()
+    step = lsq_linear(solution.jac, -solution.fun, (low - solution.x, high - solution.x), "bvls").x
+    position, target = (solution.x + step).clip(low, high), 2 * solution.cost - ROUGH
+    if np.sum((solution.fun + solution.jac @ step) ** 2) > target:
+        return None
+    return position if np.sum(problem.residuals(position) ** 2) < target else None
 
 
 def solve(start: Objective, tolerance: float = ROUGH) -> Objective:

@@ -175,7 +175,7 @@ class Objective:
 
     @cached_property
     def displacements(self) -> tuple[Array, Array]:
-        """How far the shift and the tails move each window's scan in MHz, and the errors of that."""
+        """How far the shift and the tails move each window's scan in MHz, and its error."""
         rows = self.model.split(np.eye(len(self.values)))
         sums = np.sum([rows[name] for name in LOBE_TERMS if name in rows], axis=0)
         return abs(self.values @ sums), np.sqrt(np.sum(sums * (self.covariance @ sums), axis=0))

@@ -36,7 +36,7 @@ from .moves.lines import (
 )
 from .moves.noise import noise_terms
 from .moves.readout import background, settling
-from .moves.sweep import edges
+from .moves.sweep import edges, with_usual_sweep
 from .multiplets import as_triplets, gathered, members
 from .openings import (
     best_without_lines,
@@ -77,9 +77,14 @@ def _with_triplets(best: Trial) -> Trial:
     """With 14N triplets if they score better. Each member is then a line, tied to the others."""
     if (triplets := as_triplets(lines_of(best))) is None:
         return best
-    rival = with_lines(best, triplets, nitrogen=14).fitted()
-    if rival.score < best.score + FAR_BEHIND or best.structure.edges:
-        rival = improved(rival.settled(), (realign, *_MOVES))
+    # The noise, κ and the edges have all been bent to make other lines fit.
+    rival = (
+        with_usual_sweep(with_lines(best.with_plain_noise(), triplets, nitrogen=14))
+        .fitted()
+        .settled()
+    )
+    if rival.score < best.score + FAR_BEHIND:
+        rival = improved(rival, (realign, *_MOVES))
     count, choices = 3 * len(lines_of(rival)), best.choices
     if rival.score > best.score or not 0 < count <= MAX_LINES:
         return best

@@ -32,9 +32,9 @@ def gathered(lines: Array, nitrogen: int) -> tuple[Array, float]:
 
 
 def as_triplets(lines: Array) -> Array | None:
-    """Each run of close lines as one 14N triplet, if the strongest run is about as wide as one.
+    """Each run of close lines as one 14N triplet, unless the strongest run is too wide for that.
 
-    A narrow window can turn a triplet into any number of lines, but it keeps their variance.
+    A narrow window can turn a triplet into any number of lines, but it about keeps their variance.
     """
     splitting, lines = NITROGEN_MHZ[14], lines[lines[:, 0].argsort()]
     runs = np.split(lines, np.flatnonzero(np.diff(lines[:, 0]) > 2 * splitting) + 1)
@@ -45,7 +45,7 @@ def as_triplets(lines: Array) -> Array | None:
         rows.append((center, np.average(squares, weights=areas), areas.sum()))
     centers, squares, areas = np.reshape(rows, (-1, 3)).T
     own = FWHM_PER_SIGMA**2 * hyperfine_offsets(14).var()
-    if not len(areas) or not own / 2 < squares[areas.argmax()] < own + (_BLURRED * splitting) ** 2:
+    if not len(areas) or squares[areas.argmax()] > own + (_BLURRED * splitting) ** 2:
         return None
     return np.column_stack([centers, np.sqrt(np.maximum(squares - own, splitting**2 / 4)), areas])
 

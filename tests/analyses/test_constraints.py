@@ -102,6 +102,6 @@ def test_ctrl_c_during_a_tie_keeps_the_samples(scan, monkeypatch):
 
 def test_a_fit_with_everything_fixed_has_nothing_to_sample(scan_of):
     fix = {"center_mhz": 3700, "fwhm_mhz": 10, "amplitude": 0.33, "peg_strength": 1, "baseline": 0}
-    result = esr.fit(scan_of([(3700, 10, 1)]), fix=fix, noise="white")
+    result = esr.fit(scan_of([(3700, 10, 1)], noise=0.05), fix=fix, noise="white")
     with pytest.raises(esr.InputError, match="Every parameter is fixed"):
         esr.sample(result)

@@ -128,9 +128,39 @@ class TestCalibration:
         status, out, _ = cli("fit", example, "--calibration", old, "--json")
         assert status == 0 and json.loads(out)["parameters"]["shift_mhz_1"]["value"] > 0.3
 
+    @pytest.mark.slow
+    @pytest.mark.parametrize(("shift", "undershoot"), [(1, 0), (1, 1), (1.5, 0), (1, 0.5)])
+    def test_either_form_of_the_shift_carries_over(self, shift, undershoot):
+        line, f0 = esr.Gaussian(3700, 4), np.linspace(3680, 3720, 81)
+        options = {"shift_mhz": shift, "undershoot": undershoot, "noise": 0.01}
+        up, down, again = (
+            esr.simulate(line, f0, 10, way, seed=seed, **options)
+            for seed, way in enumerate(["up", "down", "up"])
+        )
+        result = esr.fit(again, calibration=esr.fit([up, down]))
+        (found,) = result.lines
+        assert holds(found.center_mhz, 3700) and holds(found.fwhm_mhz, 4)
+        assert found.fwhm_mhz.value == pytest.approx(4, rel=0.06)
+        assert result.parameters["peg_strength_1"].stderr > 0.01
+        assert holds(esr.fit(again).lines[0].center_mhz, 3700)
+
+    def test_what_the_pair_had_fixed_stays_fixed(self, sample, up):
+        pair = esr.fit(scans_of(sample), fix={"peg_strength": 0.2, "undershoot": 0.5})
+        found = esr.fit(up, calibration=pair).parameters
+        values = [found[name].value for name in ("peg_strength_1", "undershoot_1")]
+        assert values == pytest.approx([0.2, 0.5], abs=0.01)
+
+    def test_one_from_the_other_branch_says_nothing(self, pair, up):
+        lower = esr.Scan(up[0].f0_mhz - 2800, up[0].signal, up[0].sigma, WINDOW_MHZ)
+        result = esr.fit(lower, calibration=pair)
+        assert "one_direction" in codes(result) and result.lines == esr.fit(lower).lines
+
     def test_refusals(self, pair, up, scan_of, example_fit):
         with pytest.raises(esr.InputError, match="window of 10 MHz, and these scans have 4"):
             esr.fit(scan_of([(3700, 8, 1)], window=4), calibration=pair)
+        growing = esr.Scan(up[0].f0_mhz, up[0].signal, None, np.linspace(5, 15, 61))
+        with pytest.raises(esr.InputError, match="window varies"):
+            esr.fit(growing, calibration=pair)
         with pytest.raises(esr.InputError, match="an up and a down scan"):
             esr.fit(up, calibration=example_fit)
         with pytest.raises(esr.InputError, match="Check the path"):

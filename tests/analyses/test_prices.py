@@ -89,6 +89,25 @@ def a_plain_sweep_has_no_edges(seed):
     return "edge_skew_1" not in esr.fit(swept(seed, 30)).parameters
 
 
+@needs("BUILDUP")
+def a_line_that_barely_levels_off_is_plain(seed):
+    share = swept(seed, 1e9).signal / 1e9
+    data = scan(40 * share / (1 + 0.6 * share), seed, window=10)
+    return "saturation" not in esr.fit(data, peg_strength=0, noise="white").parameters
+
+
+@needs("STRONG_BUILDUP")
+def a_doublet_is_not_one_line_that_levels_off(seed):
+    both = [stats.norm(center, 12 / 2.35482) for center in (2864, 2876)]
+    signal = 200 * sum(line.cdf(F0 + 5) - line.cdf(F0 - 5) for line in both)
+    return finds([2864, 2876], scan(signal, seed, window=10))
+
+
+@needs("UNASKED_NITROGEN")
+def a_narrow_line_is_no_blurred_triplet(seed):
+    return finds(2870, swept(seed, 30, 5))
+
+
 @needs("IRREGULAR_LINES")
 def lines_that_overlap_are_not_one_irregular_line(seed):
     return finds([2865, 2875], scan(lines([2865, 2875], 10, np.array([20, 6])), seed))

@@ -49,10 +49,10 @@ def test_json_and_folder(cli, narrow, tmp_path, arguments, kind, extra_files):
 
 def test_constraints_and_units(cli, narrow):
     options = "--lines 1 --window 0.01GHz --range 3.69GHz 3720"
-    options += " --fix center_mhz_1=3703.7 --bound peg_strength=1:2"
+    options += " --fix center_mhz_1=3703.7 --bound peg_strength=0:0.3"
     result = json.loads(cli("fit", narrow, *options.split(), "--json")[1])
     assert result["lines"][0]["center_mhz"]["value"] == 3703.7
-    assert result["parameters"]["peg_strength_1"]["value"] == pytest.approx(1, abs=1e-3)
+    assert result["parameters"]["peg_strength_1"]["value"] == pytest.approx(0.3, abs=1e-3)
     assert min(result["scans"][0]["f0_mhz"]) >= 3690
 
 

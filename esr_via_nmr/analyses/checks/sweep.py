@@ -9,9 +9,9 @@ from ...engine.objective import Objective
 from ...engine.quality import worst_miss
 from ...results.records import Caveat, Estimate, Line
 
-# Simulated sweeps whose lines can be recovered stay below these: the displacement or the stretch of
-# either end in MHz, and the opposite lobe as a share of the main one.
-_MOST_SHIFT_MHZ, _DEEPEST_LOBE = 10.0, 0.6
+# The limits of simulated sweeps whose lines can be recovered: the displacement of the scan, and the
+# opposite lobe and the signal at the line's centre as shares of the main lobe.
+_MOST_SHIFT_MHZ, _DEEPEST_LOBE, _LOWEST_PLATEAU = 8.0, 0.6, 0.2
 # To explain a lobe in the data, the sweep must have one this deep, and the curve must follow the
 # points to this share of a line's height.
 _PLAIN_LOBE, _WELL_FOLLOWED = 0.15, 0.1
@@ -32,11 +32,14 @@ def has_collapsed(best: Objective) -> bool:
     """Whether the signal comes from the ends of the sweep, and hardly from its middle."""
     if not (best.points.windows and best.model.spectrum.count):
         return False
-    strongest = best.responses[np.sum(best.components**2, axis=1).argmax()]
-    shifts, errors = best.displacements
-    stretches = abs(best.families.get("edge_stretch", 0 * shifts))
-    reach = np.maximum(shifts * (shifts > 3 * errors), stretches / 2)
-    return bool(reach.max() > _MOST_SHIFT_MHZ or _depth(strongest) > _DEEPEST_LOBE)
+    index, (shifts, errors) = np.sum(best.components**2, axis=1).argmax(), best.displacements
+    response, centers = best.responses[index], best.model.spectrum.lines(best.families)[0]
+    if best.model.structure.edges and index < len(centers):  # The board's own horns are no fault.
+        gaps = abs(best.points.f0 - centers[index])
+        is_seen = gaps.min() < best.points.blur / 4 and not best.points.windows_vary
+        if is_seen and response[gaps.argmin()] < _LOWEST_PLATEAU * response.max():
+            return True
+    return bool(np.any(shifts - 3 * errors > _MOST_SHIFT_MHZ) or _depth(response) > _DEEPEST_LOBE)
 
 
 def _depth(response: Array) -> float:

@@ -13,6 +13,8 @@ import numpy as np
 from ...arrays import Array
 from ...engine.noise_fit import NoiseFit
 from ...engine.noise_terms import with_best_terms
+from ...model.edges import LOBE_TERMS, Prior
+from ...model.parameters import numbered
 from ...model.points import Points
 from ...model.sweep import Sweep
 from ...search.choices import Choices
@@ -143,10 +145,8 @@ def _sweep_priors(lines: Trial, request: Request) -> dict[str, tuple[Array, Arra
         (0 * ones, _SHIFT_SPREAD_MHZ * sweep.fits_shift),
     )
     if prior:
-        known = (prior.only(family.names) for family in sweep.families[:2])
-        (middle, spread), shifts = (
-            (part.mean, np.sqrt(np.diag(part.covariance))) for part in known
-        )
+        middle, spread = _summed(prior, ["peg_strength"], len(ones))
+        shifts = _summed(prior, LOBE_TERMS, len(ones))  # The histogram's sweep has no tails.
         middle = np.maximum(middle, STRENGTHS[0])
         strengths = middle, np.log1p(spread / middle)
     if request.peg_strength is not None:
@@ -154,6 +154,13 @@ def _sweep_priors(lines: Trial, request: Request) -> dict[str, tuple[Array, Arra
     elif (rung := _rung(lines, request)) is not None:
         strengths = STRENGTHS[rung] * ones, RUNG_SPREAD * ones
     return {"peg_strength": strengths, "shift_mhz": shifts}
+
+
+def _summed(prior: Prior, families: Sequence[str], windows: int) -> tuple[Array, Array]:
+    """For each window, the mean and the standard deviation of the sum of these families."""
+    members = np.transpose([numbered(family, windows) for family in families])
+    sums = np.array([np.isin(prior.names, names) for names in members], dtype=float)
+    return sums @ prior.mean, np.sqrt(np.sum(sums @ prior.covariance * sums, axis=1))
 
 
 def _buildup_priors(lines: Trial) -> dict[str, tuple[Array, Array]]:

@@ -69,11 +69,16 @@ def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
 
 
 def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
-    """Without the constraints on single lines, which the crystal does not have."""
+    """Without the constraints on single lines, which the crystal does not have.
+
+    It has the fit's build-up, or a tilt that splits the lines would stand in for that.
+    """
     choices = choices_of(fit)
     kept = choices.constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
     choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
-    return without_lines(Points(fit.scans), choices, kept)
+    blank = without_lines(Points(fit.scans), choices, kept)
+    buildup = {p.name: p.value for p in fit.model.parameters if p.family.startswith("saturation")}
+    return blank.unfitted(buildup, builds_up=True) if buildup else blank
 
 
 def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:

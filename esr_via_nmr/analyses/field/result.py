@@ -128,9 +128,9 @@ class Finding:
     def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
         """The options stay as they are, so the errors from those that are held carry over."""
         from ...engine.mcmc.target import Target  # Slow to load.
-        from ..sample import draws_from, with_model
+        from ..sample import draws_from, for_sampling, with_model
 
-        best, measured = self.conclusion.best, self.measured
+        best, measured = for_sampling(self.conclusion.best), self.measured
         names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
         priors = {name: prior for name, prior in self.priors.items() if name in names}
         target = Target(best, self.conclusion.quality, priors)

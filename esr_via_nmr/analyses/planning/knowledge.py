@@ -20,7 +20,7 @@ from ...scans.batches import continued, host_of
 from ...scans.scan import Scan
 from ...search.choices import Choices
 from ..field.quantities import CAUSES
-from ..model_error import with_edges_free
+from ..model_error import with_edges_free, with_edges_held
 
 # Pairs of draws on either side of the best fit, over which a plan is averaged.
 _PAIRS = 5
@@ -92,7 +92,7 @@ class Knowledge:
     def errors(self, goal: Goal, batches: Sequence[Scan]) -> tuple[float, float]:
         """The statistical and the total error once the `batches` have been measured."""
         total = Outlook(self, batches).at(self.free.values, measured=True)
-        held = _with_edges_held(total)
+        held = with_edges_held(total)
         fixed = (replace(p, fixed=True) for p in held.parameters if p.name in self._assumed)
         statistical = Objective(held.model, [*held.parameters, *fixed], held.scatter)
         own, whole = goal.variance(statistical), goal.variance(total) + goal.floor
@@ -175,17 +175,6 @@ class Outlook:
             }
             found |= {p.name: p for p in _plainly_shifted(model.sweep.parameters(start))}
         return list(found.values())
-
-
-def _with_edges_held(free: Objective) -> Objective:
-    """With all that only the prior determines fixed where it is."""
-    if (prior := free.model.structure.prior) is None:
-        return free
-    model = Measurement(replace(free.model.structure, prior=None), free.model.noise)
-    measured = np.array(model.names[model.index["shift_mhz"]])[model.sweep.fits_shift]
-    names = set(prior.names) - set(measured)
-    held = (replace(p, fixed=True) if p.name in names and p.free else p for p in free.parameters)
-    return Objective(model, held, free.scatter)
 
 
 def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...model.edges import EDGE_TERMS
 from ...model.parameters import by_number
 from ..descent import best_fitted, improved
 from ..trial import Trial
@@ -14,6 +15,7 @@ _FEWEST_WINDOWS_TO_SHARE = 3
 _CLEAR_SHIFT = 4.0
 # Where a fit of the edges starts.
 _SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
+_USUAL = {"peg_strength": 0.1, "shift_mhz": 1.0, "undershoot": 1.0}
 
 
 def sweep_laws(trial: Trial) -> Iterator[Trial]:
@@ -56,6 +58,15 @@ def fitted_with_edges(trial: Trial) -> Trial:
         options.append(trial.with_edges(start).fitted())
     best = min(options, key=lambda option: option.objective.chi2)
     return best.with_settled_prior()
+
+
+def with_usual_sweep(trial: Trial) -> Trial:
+    """Not yet fitted, with the weak κ and small shift of a real sample, and no build-up."""
+    if trial.choices.calibration:
+        return trial
+    usual = dict.fromkeys(EDGE_TERMS, 0.0) | _USUAL
+    start = {p.name: usual[p.family] for p in trial.objective.parameters if p.family in usual}
+    return trial.unfitted(builds_up=trial.choices.asks_for_buildup).with_edges(start)
 
 
 def without_edges(trial: Trial) -> Trial:
