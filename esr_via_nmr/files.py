@@ -1,40 +1,91 @@
-"""Atomic writes, and reads of bounded size."""
+"""Reads of bounded size, and the one way in which files are written."""
 
 import os
 import secrets
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from .errors import InputError
+from .ownership import is_untouched
 
 PathLike = str | os.PathLike[str]
 
+# No file that this package writes is larger.
+MAX_BYTES = 1_000_000_000
 _PIECE_BYTES = 1 << 20
+# Results, scans, plans and pages differ within their first bytes.
+_KIND_BYTES = 8
 
 
-def write_atomically(path: PathLike, content: str | bytes) -> Path:
-    """Write `content` so that `path` holds either its old content or all of the new."""
-    target = Path(path).expanduser()
-    scratch = target.parent / f".{secrets.token_hex(8)}.tmp"
+def located(path: PathLike) -> Path:
+    """Where a path really leads, through ``~``, ``..`` and linked folders. Its last name stays."""
+    expanded = Path(os.path.expanduser(path))
+    return Path(os.path.realpath(expanded.parent), expanded.name)
+
+
+def write_file(path: PathLike, text: str, inputs: Iterable[PathLike] = ()) -> Path:
+    """As `write_files`, for one text. It returns the path."""
+    write_files({located(path): text.encode(errors="replace")}, inputs)
+    return Path(os.path.expanduser(path))
+
+
+def write_files(
+    contents: Mapping[Path, bytes], inputs: Iterable[PathLike] = (), earlier: Collection[Path] = ()
+) -> None:
+    """Write each file atomically, in the order given, unless any of them would lose something.
+
+    The paths must be `located`. A file is replaced only if its content proves it to be ours,
+    unedited and of the same kind, or if it is among the `earlier` files, which the caller has
+    proved so. Those that are not replaced are removed. No input is ever touched.
+    """
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            scratch.write_bytes(
-                content.encode(errors="replace") if isinstance(content, str) else content
-            )
-            scratch.replace(target)
-        finally:
-            scratch.unlink(missing_ok=True)
+        kept = [path for path in map(located, inputs) if path.exists()]
+        for path, content in contents.items():
+            _check_replaceable(path, content, kept, path in earlier)
+        for path, content in contents.items():
+            _write_atomically(path, content)
+        for path in earlier:
+            if path not in contents and not any(map(path.samefile, kept)):
+                path.unlink()
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror}. Choose a place that you can write to."
+            f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from None
-    return target
+
+
+def _check_replaceable(path: Path, content: bytes, inputs: list[Path], is_proved: bool) -> None:
+    if not path.exists():
+        return
+    old = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_BYTES else None
+    if old in (content, b""):
+        return
+    if any(map(path.samefile, inputs)):
+        what = "an input"
+    elif is_proved or (old and old[:_KIND_BYTES] == content[:_KIND_BYTES] and is_untouched(old)):
+        return
+    else:
+        what = "a file that was edited, holds data, or is not a saved result of this kind"
+    raise InputError(
+        f"Writing {path} would overwrite {what}, so nothing was written. Choose another name or "
+        "folder, or move that file."
+    )
+
+
+def _write_atomically(path: Path, content: bytes) -> None:
+    """So that `path` holds either its old content or all of the new."""
+    scratch = path.parent / f".{secrets.token_hex(8)}.tmp"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        scratch.write_bytes(content)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def read_limited(path: PathLike, limit_bytes: int) -> bytes:
     """Read a file, refusing one that is missing or larger than `limit_bytes`."""
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with located(path).open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > limit_bytes
             content = bytearray()
             # In pieces: asking for the limit at once would allocate it, and a pipe has no size.

@@ -1,5 +1,6 @@
 """One line through the sweep, as a model for lmfit."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,24 @@ from ..model.spectra.lines import Gaussian
 from ..model.sweep import swept
 from ..scans.scan import Scan
 from .fit import fit
+
+
+def _swept_line(window: float, way: str) -> Callable[..., Array]:
+    def galton(
+        x: ArrayLike,
+        center_mhz: float = 3700.0,
+        fwhm_mhz: float = 10.0,
+        amplitude: float = 1.0,
+        peg_strength: float = 1.0,
+    ) -> Array:
+        line, f0 = Gaussian(center_mhz, fwhm_mhz), np.asarray(x, dtype=float)
+        if not window:
+            return amplitude * line.pdf(f0)
+        sign, strength = 1 if way == "up" else -1, np.array(peg_strength)
+        board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
+        return sign * amplitude * swept(line.cdf, board, f0, window, sign)
+
+    return galton
 
 
 class GaltonModel(lmfit.Model):
@@ -34,23 +53,16 @@ class GaltonModel(lmfit.Model):
         window, way = check_number("window_mhz", window_mhz, 0), check_direction(direction)
         self.window_mhz, self.direction = window, way
 
-        def galton(
-            x: ArrayLike,
-            center_mhz: float = 3700.0,
-            fwhm_mhz: float = 10.0,
-            amplitude: float = 1.0,
-            peg_strength: float = 1.0,
-        ) -> Array:
-            line, f0 = Gaussian(center_mhz, fwhm_mhz), np.asarray(x, dtype=float)
-            if not window:
-                return amplitude * line.pdf(f0)
-            sign, strength = 1 if way == "up" else -1, np.array(peg_strength)
-            board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
-            return sign * amplitude * swept(line.cdf, board, f0, window, sign)
-
-        super().__init__(galton, **kwargs)
+        super().__init__(_swept_line(window, way), **kwargs)
         self.set_param_hint("fwhm_mhz", min=1e-6)
         self.set_param_hint("peg_strength", min=0, max=MAX_FIT_PEG_STRENGTH, vary=window > 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without its function, which is local. The window and the direction give it again."""
+        return vars(self) | {"func": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, func=_swept_line(state["window_mhz"], state["direction"]))
 
     def guess(self, data: ArrayLike, x: ArrayLike, **kwargs: Any) -> lmfit.Parameters:
         """Starting values from the strongest line in `data`. Keywords override them."""

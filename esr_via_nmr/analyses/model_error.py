@@ -28,7 +28,7 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
     start = {p.name: p.value for p in fit.parameters if p.free or p.family != "undershoot"}
     by_name = {p.name: p for p in (*fit.parameters, *model.sweep.parameters(start))}
     parameters = choices.constraints.beside(others).applied(
-        [by_name[name] for name in model.names], model.family_of
+        [model.in_family(by_name[name]) for name in model.names], model.family_of
     )
     return Objective(model, parameters, fit.scatter.scaled(error_scale))
 

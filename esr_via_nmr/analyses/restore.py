@@ -7,31 +7,31 @@ import numpy as np
 from ..engine.objective import Objective
 from ..errors import InputError
 from ..model.constraints import check_bounds
-from ..model.edges import EDGE_TERMS, Prior
+from ..model.edges import Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import by_number
 from ..model.points import Points
-from ..model.readout import NO_BACKGROUND, POLYNOMIAL_TERMS, baseline_name
+from ..model.readout import baseline_name
 from ..model.spectra.base import Spectrum
 from ..model.spectra.crystal import Crystal
 from ..model.spectra.custom import Builder, Custom
 from ..model.spectra.free_lines import FreeLines
 from ..model.spectra.powder import PowderSpectrum
 from ..results.field import FieldResult, assumptions_of
-from ..results.fit import FitResult, Model
+from ..results.fit import FitResult, Model, Parts
 from ..search.choices import OPTIONS, Choices
 
 _SAVED_BINS = 2000
+_ANOTHER_SPECTRUM = (
+    "The spectrum is not the one that was fitted. If fit() was given a spectrum, pass the same as "
+    "spectrum=; otherwise pass none."
+)
 
 
 def record_of(best: Objective, calibration: Prior | None) -> Model:
-    model, points = best.model, best.points
-    spectrum, structure, histogram = model.spectrum, model.structure, None
-    if isinstance(spectrum, Custom):  # A saved result holds no code, so it gets a table.
-        ends = points.f0 - points.window / 2, points.f0 + points.window / 2
-        edges = np.linspace(np.min(ends), np.max(ends), _SAVED_BINS + 1)
-        histogram = tuple(edges), tuple(np.diff(spectrum.dos(best.families).cdf(edges)).clip(0))
+    model = best.model
+    spectrum, structure, histogram = model.spectrum, model.structure, _tabulated(best)
     return Model(
         "custom" if histogram else getattr(spectrum, "shape", "gaussian"),
         baseline_name(structure.baseline_order),
@@ -46,7 +46,24 @@ def record_of(best: Objective, calibration: Prior | None) -> Model:
         calibration,
         getattr(spectrum, "like_widths", False),
         structure.prior,
+        Parts(
+            spectrum.count,
+            structure.baseline_order,
+            structure.settles,
+            structure.same_gain,
+            structure.builds_up,
+            structure.edges,
+        ),
     )
+
+
+def _tabulated(fit: Objective) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
+    """The bin edges and weights of the user's own spectrum, since a saved result holds no code."""
+    if not isinstance(spectrum := fit.model.spectrum, Custom):
+        return None
+    ends = fit.points.f0 + np.outer([-0.5, 0.5], fit.points.window)
+    edges = np.linspace(ends.min(), ends.max(), _SAVED_BINS + 1)
+    return tuple(edges), tuple(np.diff(spectrum.dos(fit.families).cdf(edges)).clip(0))
 
 
 def objective_of(result: FitResult | FieldResult, builder: Builder | None = None) -> Objective:
@@ -55,37 +72,35 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
     assert saved is not None
     used = np.concatenate([curve.used for curve in result.curves])
     noise = Noise(points, used, result.detection == "magnitude")
-    families = {p.family: p for p in saved.parameters}
-    order = len(families.keys() & set(POLYNOMIAL_TERMS)) - 1
-    if noise.magnitudes and not order and families["baseline"].fixed:
-        order = 0 if families["baseline"].value else NO_BACKGROUND
     structure = Structure(
         _spectrum(result, saved) if builder is None else Custom(builder),
-        order,
-        "settling" in families,
+        saved.has.baseline_order,
+        saved.has.settles,
+        saved.has.same_gain,
+        saved.has.builds_up,
+        saved.prior,
         positive_fraction=saved.positive_fraction,
         peg_exponent=saved.peg_exponent,
         shared_shift=saved.shared_shift,
-        edges=tuple(name for name in EDGE_TERMS if name in families),
-        builds_up="saturation" in families,
-        prior=saved.prior,
+        edges=saved.has.edges,
     )
     model = Measurement(structure, noise)
     if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:
-        raise InputError(
-            "The spectrum is not the one that was fitted. If fit() was given a spectrum, pass the "
-            "same as spectrum=; otherwise pass none."
-        )
+        raise InputError(_ANOTHER_SPECTRUM)
     # Release 1.0.0 saved no noise parameters, but each curve's σ.
     floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
     start = by_number("noise", floors)
     objective = Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
     check_bounds(saved.parameters, objective.values[: model.of_noise.start])
+    if (table := _tabulated(objective)) and not (
+        saved.histogram and np.allclose(table[1], saved.histogram[1], rtol=1e-6, atol=1e-9)
+    ):
+        raise InputError(_ANOTHER_SPECTRUM)
     return objective
 
 
 def _spectrum(result: FitResult | FieldResult, saved: Model) -> Spectrum:
-    count = sum(parameter.family == "amplitude" for parameter in saved.parameters)
+    count = saved.has.components
     if isinstance(result, FitResult):
         shape = "pseudo-voigt" if saved.histogram else saved.shape
         return FreeLines(count, shape, saved.nitrogen, saved.like_widths)

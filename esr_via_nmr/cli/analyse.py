@@ -3,12 +3,12 @@
 from argparse import Namespace
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import esr_via_nmr as esr
 
 from ..errors import InputError
+from ..files import located
 from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
 from ..scans.scan import Scan
@@ -17,7 +17,7 @@ from .output import deliver
 
 
 def run(arguments: Namespace) -> int:
-    if arguments.out and Path(arguments.out).is_file():
+    if arguments.out and located(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
     if arguments.figure_format != "png" and not arguments.out:
         raise InputError("--figure-format needs a folder for the plots. Add --out DIR.")
@@ -100,9 +100,9 @@ def _per_file(arguments: Namespace, option: str) -> list[Any]:
 
 def _is_plan(file: str) -> bool:
     """Its rows state their sweeps, so an option that is meant for the older files passes it by."""
-    if not Path(file).is_file():
+    if not located(file).is_file():
         return False
-    with suppress(OSError), open(file, "rb") as stream:
+    with suppress(OSError), located(file).open("rb") as stream:
         return b"f0_mhz,window_mhz,direction,signal" in stream.read(50)
     return False
 

@@ -13,13 +13,14 @@ from ..analyses.simulate import simulate
 from ..arrays import Array
 from ..constants import ELECTRON_MHZ_PER_MT, ZERO_FIELD_SPLITTING_MHZ
 from ..errors import InputError, check_count, check_number
-from ..files import write_atomically
+from ..files import write_file
 from ..galton.ensemble import Ensemble
 from ..galton.lattice import Lattice
 from ..galton.microscopic import Microscopic
 from ..model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
 from ..model.spectra.mixture import Mixture
 from ..nv.levels import MAX_FIELD_MT, lines
+from ..ownership import BLANK_SEAL, sealed
 from ..progress import say
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.writer import scans_to_csv
@@ -66,15 +67,14 @@ def run(arguments: Namespace) -> int:
         for n, v in effects.items()
         if np.any(np.ravel(v) != np.ravel(defaults[n].default))
     ]
-    text = scans_to_csv(scans, [*truth, f"noise {arguments.noise:g} of the peak, seed {seed}"])
+    truth += [f"noise {arguments.noise:g} of the peak, seed {seed}", f"checksum {BLANK_SEAL}"]
+    text = sealed(scans_to_csv(scans, truth))
     if arguments.out is None:
         say(text, end="")
         return 0
     path = Path(arguments.out)
     path = path if path.suffix.lower() == ".csv" else path / "scan.csv"
-    if path.is_file() and not path.read_bytes().startswith(b"# SIMULATED"):
-        raise InputError(f"{path} exists and is not a simulated scan. Choose another name.")
-    say(f"Wrote {write_atomically(path, text)}.", file=sys.stderr)
+    say(f"Wrote {write_file(path, text)}.", file=sys.stderr)
     return 0
 
 

@@ -26,7 +26,7 @@ class Objective:
     ) -> None:
         self.model, self.points = model, model.points
         by_name = {parameter.name: parameter for parameter in parameters}
-        self.parameters = tuple(by_name[name] for name in model.names)
+        self.parameters = tuple(model.in_family(by_name[name]) for name in model.names)
         self.ties = Ties(self.parameters)
         free = np.flatnonzero([p.free for p in self.parameters])
         self.free, self.free_noise = np.split(free, [np.searchsorted(free, model.of_noise.start)])

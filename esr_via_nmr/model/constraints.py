@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..errors import InputError, check_number
-from .parameters import Family, Parameter
+from .parameters import Family, Parameter, is_member
 from .ties import Ties
 
 Bounds = tuple[float | None, float | None]
@@ -32,7 +32,7 @@ class Constraints:
         return {*self.fix, *self.bounds, *self.tie}
 
     def mentions(self, family: str) -> bool:
-        return any(name.rstrip("_0123456789") == family for name in self.names)
+        return any(is_member(name, family) for name in self.names)
 
     def without_numbered(self, families: Iterable[str]) -> "Constraints":
         """Those that hold however the members of these families will be numbered."""
@@ -61,6 +61,7 @@ class Constraints:
         """The `parameters`, each of which has its family at the same place, under all this."""
         pairs = zip(parameters, families, strict=True)
         constrained = [self._apply(parameter, family.domain) for parameter, family in pairs]
+        constrained = _with_one_gain_held(parameters, constrained) if self.tie else constrained
         return _with_bounds_passed_on(constrained) if self.tie and self.bounds else constrained
 
     def _apply(self, parameter: Parameter, domain: tuple[float, float]) -> Parameter:
@@ -70,7 +71,9 @@ class Constraints:
         )
         if value is not None or (formula is not None and str(formula).strip() != name):
             lower, upper = (end if np.isfinite(end) else None for end in domain)
-            parameter = Parameter(name, parameter.value, parameter.scale, lower, upper)
+            parameter = replace(
+                parameter, lower=lower, upper=upper, fixed=False, tie=None, prior=None
+            )
             if value is None or name in self.tie:
                 parameter = replace(parameter, tie=str(formula))
             else:
@@ -114,6 +117,22 @@ def _bounded(parameter: Parameter, bounds: Bounds, low: float, high: float) -> P
     if parameter.fixed:
         return parameter  # `check_bounds` refuses it, unless a later model frees it.
     return replace(parameter, value=min(max(parameter.value, low), high))
+
+
+def _with_one_gain_held(
+    before: Sequence[Parameter], parameters: list[Parameter]
+) -> list[Parameter]:
+    """If a tie has freed the reference gain, another is held in its place.
+
+    Otherwise all gains could grow while the amplitudes shrink.
+    """
+    gains = [index for index, p in enumerate(parameters) if p.family == "gain"]
+    if any(before[i].fixed for i in gains) and not any(parameters[i].fixed for i in gains):
+        inputs = Ties(parameters).inputs
+        for index in [i for i in gains if parameters[i].free and parameters[i].name in inputs][:1]:
+            gain = parameters[index]
+            parameters[index] = replace(gain, value=float(np.copysign(1, gain.value)), fixed=True)
+    return parameters
 
 
 def _with_bounds_passed_on(parameters: list[Parameter]) -> list[Parameter]:

@@ -67,6 +67,10 @@ class Measurement:
             taken = ", ".join(family.name for family in [self.spectrum.amplitudes, *stages])
             raise InputError(f"Rename the spectrum's parameter: the model itself uses {taken}.")
         self.family_of = [family for family in self.families for _ in family.names]
+        self._family_names = {
+            name: family.group if family.group and family.group not in self.index else family.name
+            for name, family in zip(self.names, self.family_of, strict=True)
+        }
         # The readout's parameters come last but for those of the noise.
         self.of_noise = slice(self.index["noise"].start, len(self.names))
         self.of_readout = slice(self.index["gain"].start, self.of_noise.start)
@@ -86,10 +90,15 @@ class Measurement:
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """Each stage's parameters with their default bounds, from `start` where it has a value."""
         of_signal = [*self.spectrum.parameters(self.points, start), *self.sweep.parameters(start)]
-        for parameter in *of_signal, *self.readout.parameters(start):
+        for parameter in map(self.in_family, (*of_signal, *self.readout.parameters(start))):
             idle = not self.spectrum.count and parameter.family not in self.readout.polynomial_terms
             yield replace(parameter, fixed=True) if idle else parameter
-        yield from self.noise.parameters(start)
+        yield from map(self.in_family, self.noise.parameters(start))
+
+    def in_family(self, parameter: Parameter) -> Parameter:
+        """The parameter with the name of its family in this model."""
+        family = self._family_names[parameter.name]
+        return parameter if parameter.family == family else replace(parameter, family=family)
 
     def split(self, vector: Array) -> Values:
         return {name: vector[..., index] for name, index in self.index.items()}

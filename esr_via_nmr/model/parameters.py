@@ -19,7 +19,8 @@ POSITIVE, SHARE = (0.0, np.inf), (0.0, 1.0)
 class Parameter:
     """One parameter of a model, in physical units. A `scale` is a typical change in it.
 
-    A `prior` is the mean and the standard deviation of a Gaussian, which enters χ².
+    A `prior` is the mean and the standard deviation of a Gaussian, which enters χ². The
+    `family` is the name under which a constraint reaches it and its like, such as ``fwhm_mhz``.
     """
 
     name: str
@@ -30,15 +31,11 @@ class Parameter:
     fixed: bool = False
     tie: str | None = None
     prior: tuple[float, float] | None = None
+    family: str = ""
 
     @property
     def free(self) -> bool:
         return not self.fixed and self.tie is None
-
-    @property
-    def family(self) -> str:
-        """The name without its number: ``fwhm_mhz`` for ``fwhm_mhz_2``."""
-        return self.name.rstrip("0123456789").removesuffix("_")
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -72,6 +69,8 @@ class Family:
         Whether the members are places, which a sampler must keep in order.
     first : int
         In a spectrum, the component that the first member acts on.
+    group : str or None
+        A name that stands for this family and others together.
     """
 
     name: str
@@ -84,6 +83,7 @@ class Family:
     decay: float = 0.0
     ordered: bool = False
     first: int = 0
+    group: str | None = None
 
     @property
     def names(self) -> list[str]:
@@ -92,6 +92,12 @@ class Family:
 
 def numbered(family: str, count: int) -> list[str]:
     return [f"{family}_{number}" for number in range(1, count + 1)]
+
+
+def is_member(name: str, family: str) -> bool:
+    """Whether a name is that of the family, or one that `numbered` gives for it."""
+    stem, _, number = name.rpartition("_")
+    return name == family or (stem == family and number.isdecimal())
 
 
 def by_number(family: str, values: Iterable[float]) -> dict[str, float]:

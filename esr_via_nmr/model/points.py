@@ -4,15 +4,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from ..arrays import Array
 from ..errors import InputError
-from ..scans.batches import joined
+from ..scans.batches import joined, nearest
 from ..scans.noise import noise_from_neighbours
-from ..scans.scan import MAX_SCANS, Scan, is_short, select_points
+from ..scans.scan import MAX_SCANS, Scan, is_short, nominal_window, select_points
 from ..units import to_mhz
 
 Scans = Scan | Iterable[Scan]
@@ -78,8 +79,8 @@ class Points:
 
     @cached_property
     def scan_windows(self) -> list[float]:
-        """Each scan's window; of one that varies, its median."""
-        return [float(np.median(scan.window_mhz)) for scan in self.scans]
+        """Each scan's window; of one that varies, the nominal one."""
+        return list(map(nominal_window, self.scans))
 
     @cached_property
     def windows_vary(self) -> bool:
@@ -122,9 +123,14 @@ class Points:
     @cached_property
     def lenders(self) -> Array:
         """The scan that tells each one's step, range and noise: itself, unless it is too short."""
-        short = np.array(list(map(is_short, self.scans)))
-        lender = np.argmin(2 * short + self.has_sigma)
-        return np.where(short, lender, np.arange(len(short)))
+        lenders = np.arange(len(self.scans))
+        whole = np.flatnonzero([not is_short(scan) for scan in self.scans])
+        for index in np.setdiff1d(lenders, whole):
+            # One without σ needs a floor, and a scan with σ has only a factor on that.
+            fit = whole[self.has_sigma[whole] <= self.has_sigma[index]]
+            fit = fit if len(fit) else whole
+            lenders[index] = fit[nearest(self.scans[index], [self.scans[i] for i in fit])]
+        return lenders
 
     @cached_property
     def steps(self) -> list[float]:
@@ -224,11 +230,12 @@ class Points:
         for scan in self.scans:
             count = min(max(points, 2 * len(scan.f0_mhz)), 5 * points)
             grid = np.linspace(scan.f0_mhz[0], scan.f0_mhz[-1], count)
-            columns = {
+            columns: dict[str, Any] = {
                 name: np.interp(grid, scan.f0_mhz, values)
                 for name in ("signal", "window_mhz", "time")
                 if np.ndim(values := getattr(scan, name))
             }
+            columns["nominal_window_mhz"] = nominal_window(scan)
             scans.append(replace(scan, f0_mhz=grid, sigma=None, **columns))
         return Points(tuple(scans))
 

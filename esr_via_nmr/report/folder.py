@@ -1,14 +1,20 @@
 """Writing a result's folder: JSON, tables, plots and the report. No other file is touched."""
 
 import hashlib
+import io
 import json
+import os
+import re
 from base64 import b64encode
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+import pandas as pd
+
 from ..errors import InputError, check_choice
-from ..files import PathLike, write_atomically
+from ..files import PathLike, located, write_files
+from ..ownership import is_untouched
 from ..progress import working
 from ..results.base import Result
 from ..results.storage import load_result
@@ -19,6 +25,8 @@ from .tables import as_csv
 
 # It lists the name and the checksum of each file that the last report wrote.
 MANIFEST = ".report-files.json"
+# How a page of release 1.0.0 ends. It has no checksum.
+_FIRST_PAGE = re.compile(rb"<footer>esr_via_nmr 1\.0\.0\.[^<]*</footer></body></html>\n\Z")
 
 
 @working("Writing the report")
@@ -35,66 +43,70 @@ def write_folder(
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     files |= images
-    folder = Path(folder).expanduser()
+    real = located(Path(folder, MANIFEST)).parent
     try:
-        _replace_report(folder, files, [Path(path) for path in inputs if Path(path).exists()])
+        earlier = _earlier_files(real)
     except OSError as error:
         raise InputError(f"Cannot use {folder}: {error.strerror}. Choose another folder.") from None
-    return folder
-
-
-def _replace_report(folder: Path, files: dict[str, bytes], inputs: list[Path]) -> None:
-    earlier = {path for path in _earlier_files(folder) if not any(map(path.samefile, inputs))}
-    for name, content in files.items():
-        path = folder / name
-        if path.exists() and path not in earlier and path.read_bytes() != content:
-            raise InputError(
-                f"Writing {path} would overwrite an input, or a file that no report wrote as it "
-                "is, so nothing was written. Choose another folder, or move that file."
-            )
     listed = [_entry(name, content) for name, content in files.items()]
     # Both reports are listed until the new one is whole, so that an interruption blocks nothing.
-    both = listed + [_entry(path.name, path.read_bytes()) for path in earlier]
-    write_atomically(folder / MANIFEST, json.dumps(both))
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    for path in earlier:
-        if path.name not in files:
-            path.unlink()
-    write_atomically(folder / MANIFEST, json.dumps(listed))
+    both = listed + [_entry(path.name, content) for path, content in earlier.items()]
+    contents = {real / name: content for name, content in files.items()}
+    manifest = {real / MANIFEST: json.dumps(both).encode()}
+    write_files(manifest | contents, inputs, earlier)
+    write_files({real / MANIFEST: json.dumps(listed).encode()}, earlier=manifest)
+    return Path(os.path.expanduser(folder))
 
 
 def _entry(name: str, content: bytes) -> list[str]:
     return [name, hashlib.sha256(content).hexdigest()]
 
 
-def _earlier_files(folder: Path) -> list[Path]:
-    """The files that are still as the last report wrote them."""
-    if not (folder / MANIFEST).is_file():
-        return _unlisted_report(folder)
-    with suppress(ValueError, TypeError):
-        listed = json.loads((folder / MANIFEST).read_bytes())
-        names = {name for name, _ in listed}
-        present = [path for path in folder.iterdir() if path.name in names and path.is_file()]
-        return [path for path in present if _entry(path.name, path.read_bytes()) in listed]
-    return []
+def _earlier_files(folder: Path) -> dict[Path, bytes]:
+    """The files that are still as the last report wrote them, with their contents."""
+    with suppress(FileNotFoundError, ValueError, TypeError):
+        manifest = (folder / MANIFEST).read_bytes()
+        listed = json.loads(manifest)
+        present = _contents(folder, {name for name, _ in listed})
+        found = {path: old for path, old in present.items() if _entry(path.name, old) in listed}
+        return found | {folder / MANIFEST: manifest}
+    return _unlisted_report(folder)
 
 
-def _unlisted_report(folder: Path) -> list[Path]:
-    """Release 1.0.0 wrote no manifest. Its page holds its plots, and its result the tables."""
+def _contents(folder: Path, names: set[str]) -> dict[Path, bytes]:
+    return {p: p.read_bytes() for p in folder.iterdir() if p.name in names and p.is_file()}
+
+
+def _unlisted_report(folder: Path) -> dict[Path, bytes]:
+    """A copied folder may lack the manifest, and release 1.0.0 wrote none.
+
+    But a report's page holds its plots, and its result gives its tables.
+    """
     try:
-        page, result = (folder / "report.html").read_bytes(), load_result(folder / "result.json")
+        page, saved = ((folder / name).read_bytes() for name in ("report.html", "result.json"))
+        result = load_result(folder / "result.json")
     except (OSError, InputError):
-        return []
-    if b"<footer>esr_via_nmr" not in page:
-        return []
-    found = [folder / "report.html", folder / "result.json"]
-    for name, _ in kind_of(result).painters(result):
-        if (path := folder / f"{name}.png").is_file() and b64encode(path.read_bytes()) in page:
-            found.append(path)
-    for name, table in kind_of(result).tables(result):
-        if (path := folder / f"{name}.csv").is_file():
-            header, *rows = path.read_text("utf-8", "replace").splitlines() or [""]
-            if len(rows) == len(table) and set(header.split(",")) <= {*table, "simulated"}:
-                found.append(path)
-    return found
+        return {}
+    if not (is_untouched(saved) and (is_untouched(page) or _FIRST_PAGE.search(page))):
+        return {}
+    tables = {f"{name}.csv": table for name, table in kind_of(result).tables(result)}
+    present = _contents(
+        folder, {*tables, *(f"{n}.png" for n, _ in kind_of(result).painters(result))}
+    )
+    return {folder / "report.html": page, folder / "result.json": saved} | {
+        path: old
+        for path, old in present.items()
+        if (_is_table(old, tables[path.name]) if path.name in tables else b64encode(old) in page)
+    }
+
+
+def _is_table(content: bytes, table: pd.DataFrame) -> bool:
+    """Whether it is this table, cell for cell. That of a former release may lack columns."""
+    with suppress(ValueError, KeyError, AssertionError):
+        ours = pd.read_csv(io.StringIO(as_csv(table, simulated=True)))
+        found = pd.read_csv(io.BytesIO(content))
+        pd.testing.assert_frame_equal(
+            found, ours[found.columns], check_dtype=False, rtol=1e-9, atol=0
+        )
+        return True
+    return False

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable, Mapping
 from html import escape
 
+from ..ownership import BLANK_SEAL, sealed
 from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
 from .kinds import headline, kind_of
@@ -42,7 +43,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
     rest = list(kind.details(result))
     if isinstance(result, FitResult):
         rest.append(Section("All parameters", parameter_rows(result.parameters)))
-    return (
+    return sealed(
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
@@ -52,6 +53,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
         f"<h2>{plots}</h2>{pictures}{_sections([*rest, _settings(result)])}"
         f"<footer>esr_via_nmr {escape(result.package_version)}. Model: Elanchezhian, Pillai, "
         "Virtanen and Ajoy, arXiv:2110.05742.</footer></body></html>\n"
+        f"<!-- {BLANK_SEAL} -->\n"
     )
 
 

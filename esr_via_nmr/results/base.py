@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import pandas as pd
 
 from .. import __version__
-from ..errors import InputError
-from ..files import PathLike, read_limited, write_atomically
+from ..files import PathLike, write_file
+from ..ownership import BLANK_SEAL, sealed
 from ..scans.scan import Scan
 from .codec import encode
 from .records import GRAVE, Caveat, Curve, Estimate, Line, Quality, Record
@@ -22,16 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-MAX_BYTES = 1_000_000_000
 
 
 def report(part: str) -> ModuleType:
     """Load a module of `report` on demand, so that results stay plain data."""
     return import_module(f"..report.{part}", __package__)
-
-
-def _is_replaceable(content: bytes) -> bool:
-    return not content or (b'"format_version"' in content and b'"package_version"' in content)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,16 +59,13 @@ class Result(Record, ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result as plain JSON values: what `save` writes and ``--json`` prints."""
-        return {
-            "format_version": FORMAT_VERSION,
-            "kind": self.kind,
-            "reliable": self.reliable,
-            **encode(self),
-        }
+        return json.loads(self.to_json())
 
     def to_json(self) -> str:
-        """`to_dict` as strict JSON."""
-        return json.dumps(self.to_dict(), allow_nan=False) + "\n"
+        """The whole result as strict JSON, with a checksum that shows whether it was edited."""
+        head = {"format_version": FORMAT_VERSION, "kind": self.kind, "reliable": self.reliable}
+        whole = head | encode(self) | {"checksum": BLANK_SEAL}
+        return sealed(json.dumps(whole, allow_nan=False) + "\n")
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -84,10 +76,8 @@ class Result(Record, ABC):
         return report("figures").show(self)
 
     def save(self, path: PathLike) -> Path:
-        """Write strict JSON that `load_result` restores. It replaces only a saved result."""
-        if Path(path).expanduser().is_file() and not _is_replaceable(read_limited(path, MAX_BYTES)):
-            raise InputError(f"{path} exists and is not a saved result. Choose another name.")
-        return write_atomically(path, self.to_json())
+        """Write strict JSON that `load_result` restores. It replaces only an unedited result."""
+        return write_file(path, self.to_json())
 
     def write_report(self, folder: PathLike, figure_format: str = "png") -> Path:
         """Write what ``--out`` writes: report.html, result.json, tables and plots.
@@ -97,7 +87,7 @@ class Result(Record, ABC):
         return report("folder").write_folder(self, folder, figure_format)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Result) and self.to_dict() == other.to_dict()
+        return type(other) is type(self) and encode(self) == encode(other)
 
     def __repr__(self) -> str:
         return report("text").as_text(self)

@@ -1,18 +1,33 @@
 """The result of a least-squares fit."""
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Array
-from ..model.edges import Prior
+from ..model.edges import EDGE_TERMS, Prior
+from ..model.readout import NO_BACKGROUND, POLYNOMIAL_TERMS
 from ..model.spectra.histogram import Histogram
 from ..model.spectra.lines import PseudoVoigt
 from ..model.spectra.mixture import Mixture
 from ..nv.nitrogen import projections
 from .base import ScanResult
 from .records import Estimate, Parameter, Record
+
+
+@dataclass(frozen=True)
+class Parts(Record):
+    """Which parts a model has: its number of `components`, and those of its readout and sweep."""
+
+    components: int
+    baseline_order: int
+    settles: bool
+    same_gain: bool = False
+    builds_up: bool = False
+    edges: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,42 @@ class Model(Record):
     calibration: Prior | None = None
     like_widths: bool = False
     prior: Prior | None = None
+    parts: Parts | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.parts is None:
+            vars(self).update(_from_names(self))
+
+    @property
+    def has(self) -> Parts:
+        """The `parts`, which are never None once it is made."""
+        return cast(Parts, self.parts)
+
+
+def _from_names(model: Model) -> dict[str, Any]:
+    """The `parts` and the parameters' families, which releases 1.0.0 and 1.1.0 did not save."""
+    names = [parameter.name for parameter in model.parameters]
+    own = names.index("amplitude_1") if model.histogram else 0
+    parameters = [
+        replace(p, family=p.name if index < own else re.sub(r"_\d+$", "", p.name))
+        for index, p in enumerate((*model.parameters, *model.noise))
+    ]
+    families = [parameter.family for parameter in parameters[own:]]
+    order = len({*families} & {*POLYNOMIAL_TERMS}) - 1
+    level = parameters[own + families.index("baseline")]
+    parts = Parts(
+        families.count("amplitude"),
+        NO_BACKGROUND if not order and level.fixed and not level.value else order,
+        "settling" in families,
+        edges=tuple(name for name in EDGE_TERMS if name in families),
+    )
+    count = len(names)
+    return {
+        "parts": parts,
+        "parameters": tuple(parameters[:count]),
+        "noise": tuple(parameters[count:]),
+    }
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -4,8 +4,8 @@ import json
 import os
 
 from ..errors import InputError
-from ..files import PathLike, read_limited
-from .base import FORMAT_VERSION, MAX_BYTES, Result
+from ..files import MAX_BYTES, PathLike, read_limited
+from .base import FORMAT_VERSION, Result
 from .codec import decode
 from .deconvolution import Deconvolution
 from .field import FieldResult

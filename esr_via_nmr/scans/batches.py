@@ -1,38 +1,44 @@
 """A few further points, which cannot be fitted alone, joined to the scans that they continue."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from ..arrays import Array, ranks
 from .phase import phase_note, phased
-from .scan import MIN_FREQUENCIES, Scan, check_usable, is_short, select_points
+from .scan import MIN_FREQUENCIES, Scan, check_usable, is_short, nominal_window, select_points
 
 # A scan has a phase of its own if another leaves this many times as much in the imaginary part.
 _OTHER_PHASE = 2.0
 
 
 def joined(scans: Sequence[Scan]) -> list[Scan]:
-    """Each short scan becomes part of one of the same sweep, and shares its gain and background.
+    """Each point of a short scan joins the nearest scan of its sweep, at its gain and background.
 
-    One of a new sweep stays a scan of its own. If no scan could be fitted alone, that is an error.
+    The points of a new sweep make a scan of their own, one for each scan that they lie beside. If
+    no scan could be fitted alone, that is an error.
     """
-    whole = [scan for scan in scans if not is_short(scan)]
-    complex_scans = (scan for scan in whole if scan.phase_deg is not None)
+    if not len(scans[0].f0_mhz):  # The range has left no point at all.
+        check_usable(scans[0])
+    complex_scans = (scan for scan in scans if scan.phase_deg is not None and not is_short(scan))
     leader = max(complex_scans, key=lambda scan: np.ptp(scan.signal), default=None)
-    pieces = (piece for scan in scans for piece in _by_window(_in_phase(scan, leader), whole))
-    found: list[Scan] = []
-    for scan in pieces:
-        host = host_of(scan, found)
-        if host is not None and (is_short(scan) or is_short(found[host])):
-            found[host] = continued(found[host], scan)
-        else:
-            found.append(scan)
+    scans = [_in_phase(scan, leader) for scan in scans]
+    pieces = [piece for scan in scans for piece in _parted(scan, scans)]
+    hosts = [piece for piece in pieces if not is_short(piece)]
+    groups: dict[Hashable, list[Scan]] = {}
+    for piece in pieces:
+        if not is_short(piece):
+            groups.setdefault(piece, []).append(piece)
+            continue
+        for part in by_host(piece, hosts):
+            groups.setdefault(_destination(part, hosts), []).append(part)
+    # A host comes before its new points, in whatever order they were given.
+    found = [reduce(continued, sorted(group, key=is_short)) for group in groups.values()]
     whole = [check_usable(scan) for scan in found if not is_short(scan)] or [check_usable(found[0])]
-    if any(scan.sigma is None for scan in whole):
-        return found
-    return [replace(scan, sigma=_sigma_beside(whole[0], scan)) for scan in found]
+    lenders = (whole[nearest(scan, whole)] if is_short(scan) else scan for scan in found)
+    return [replace(x, sigma=_sigma_beside(y, x)) for x, y in zip(found, lenders, strict=True)]
 
 
 def _in_phase(scan: Scan, leader: Scan | None) -> Scan:
@@ -47,21 +53,56 @@ def _in_phase(scan: Scan, leader: Scan | None) -> Scan:
     return replace(replace(scan, notes=notes, **parts), quadrature=None)
 
 
+def by_host(batch: Scan, scans: Sequence[Scan]) -> list[Scan]:
+    """The batch in parts, each of which has one `host_of`, or else one sweep and one `nearest`."""
+    labels = np.column_stack(_places(batch, scans))
+    labels[:, 1] *= labels[:, 0] < 0
+    windows = np.broadcast_to(batch.window_mhz, len(labels)) * (labels[:, 0] < 0)
+    parts = np.unique(np.column_stack([labels, windows]), axis=0, return_inverse=True)[1].ravel()
+    timed = batch if batch.time is not None else replace(batch, time=np.arange(len(parts)))
+    return (
+        [select_points(timed, parts == part) for part in np.unique(parts)]
+        if parts.any()
+        else [batch]
+    )
+
+
 def host_of(batch: Scan, scans: Sequence[Scan]) -> int | None:
-    """The scan of the same sweep whose range comes nearest, and of those the last."""
-
-    def distance(index: int) -> float:
-        f0 = scans[index].f0_mhz
-        return float(np.sum(abs(batch.f0_mhz - batch.f0_mhz.clip(f0.min(), f0.max()))))
-
-    alike = (index for index in reversed(range(len(scans))) if _same_sweep(scans[index], batch))
-    return min(alike, key=distance, default=None)
+    """The scan of the same sweep that the first point of a batch would join."""
+    host = int(_places(batch, scans)[0][0])
+    return None if host < 0 else host
 
 
-def _same_sweep(host: Scan, batch: Scan) -> bool:
-    low, high = 0.995 * np.min(host.window_mhz), 1.005 * np.max(host.window_mhz)
-    inside = low <= np.min(batch.window_mhz) and np.max(batch.window_mhz) <= high
-    return bool(inside and (host.direction == batch.direction or not high))
+def nearest(batch: Scan, scans: Sequence[Scan]) -> int:
+    """The scan of any sweep that the first point of a batch lies in, or beside."""
+    return int(_places(batch, scans)[1][0])
+
+
+def _places(batch: Scan, scans: Sequence[Scan]) -> tuple[Array, Array]:
+    """For each point the nearest scan of its sweep, and the nearest of all. −1 stands for none.
+
+    Of scans that are equally near, the longest is taken. Their order plays no part.
+    """
+    order = sorted(range(len(scans)), key=lambda i: (-len(scans[i].f0_mhz), scans[i].signal.sum()))
+    f0, window = batch.f0_mhz, batch.window_mhz
+    of_sweep, of_all = [np.full(len(f0), np.inf)], [np.full(len(f0), np.inf)]
+    for scan in (scans[index] for index in order):
+        low, high = 0.995 * np.min(scan.window_mhz), 1.005 * np.max(scan.window_mhz)
+        is_alike = (
+            (low <= window) & (window <= high) & (scan.direction == batch.direction or not high)
+        )
+        of_all.append(abs(f0 - f0.clip(scan.f0_mhz.min(), scan.f0_mhz.max())))
+        of_sweep.append(np.where(is_alike, of_all[-1], np.inf))
+    numbers = np.array([-1, *order])
+    return numbers[np.argmin(of_sweep, axis=0)], numbers[np.argmin(of_all, axis=0)]
+
+
+def _destination(part: Scan, hosts: Sequence[Scan]) -> Hashable:
+    """Its host, or else what the points of one new scan have in common."""
+    if (host := host_of(part, hosts)) is not None:
+        return hosts[host]
+    window = float(part.window_mhz)
+    return nearest(part, hosts), window, part.direction if window else ""
 
 
 def continued(host: Scan, batch: Scan) -> Scan:
@@ -70,8 +111,8 @@ def continued(host: Scan, batch: Scan) -> Scan:
     window, sigma = host.window_mhz, None
     if np.ndim(window):
         window = np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in both])
-    if host.sigma is not None:
-        sigma = np.append(host.sigma, _sigma_beside(host, batch))
+    if host.sigma is not None and (batch.sigma is not None or not is_short(host)):
+        sigma = np.append(host.sigma, np.asarray(_sigma_beside(host, batch)))
     first = ranks(host.f0_mhz if host.time is None else host.time)
     second = np.arange(len(batch.f0_mhz)) if batch.time is None else ranks(batch.time)
     source = f" from {batch.name}" if batch.name else ""
@@ -81,28 +122,34 @@ def continued(host: Scan, batch: Scan) -> Scan:
         signal=np.append(host.signal, batch.signal),
         sigma=sigma,
         window_mhz=window,
+        # Further points must not part it from the other scan of its pair.
+        nominal_window_mhz=nominal_window(host) if np.ndim(window) else None,
         time=np.append(first, len(first) + second),
         simulated=host.simulated or batch.simulated,
         notes=(*host.notes, f"{len(second)} point(s){source} were added, at the same gain."),
     )
 
 
-def _sigma_beside(host: Scan, batch: Scan) -> Array:
-    """The batch's own σ, or else the host's at the same frequencies."""
-    if batch.sigma is not None:
+def _sigma_beside(host: Scan, batch: Scan) -> Array | None:
+    """The batch's own σ, or else the host's at the same frequencies, if that has one."""
+    if batch.sigma is not None or host.sigma is None:
         return batch.sigma
     order = np.argsort(host.f0_mhz)
-    return np.interp(batch.f0_mhz, host.f0_mhz[order], np.asarray(host.sigma)[order])
+    return np.interp(batch.f0_mhz, host.f0_mhz[order], host.sigma[order])
 
 
-def _by_window(scan: Scan, whole: Sequence[Scan]) -> Iterator[Scan]:
-    """A few points at further windows are read as one scan whose window varies. Part them again."""
-    windows = np.unique(scan.window_mhz)
-    others = [other for other in whole if other is not scan]
-    if 1 < len(windows) < MIN_FREQUENCIES and host_of(scan, others) is None:
-        pieces = [select_points(scan, scan.window_mhz == window) for window in windows]
-        plain = [other for other in (*others, *pieces) if not np.ndim(other.window_mhz)]
-        if any(map(is_short, pieces)) and not all(map(is_short, plain)):
-            yield from pieces
-            return
-    yield scan
+def _parted(scan: Scan, scans: Sequence[Scan]) -> list[Scan]:
+    """A batch of many points in parts, if it spans several scans or windows with a few in any.
+
+    A survey that reaches beyond the other scans stays whole, and so does a window that grows.
+    """
+    others = [other for other in scans if other is not scan and not is_short(other)]
+    windows = len(np.unique(scan.window_mhz))
+    if is_short(scan) or (windows >= MIN_FREQUENCIES and _places(scan, others)[0].min() < 0):
+        return [scan]
+    f0 = scan.f0_mhz
+    covered = [(other.f0_mhz.min() <= f0) & (f0 <= other.f0_mhz.max()) for other in others]
+    is_batch = others and np.any(covered, axis=0).all() and not np.all(covered, axis=1).any()
+    parts = by_host(scan, others) if is_batch or windows > 1 else [scan]
+    has_host = not all(map(is_short, (*others, *parts)))
+    return parts if has_host and any(map(is_short, parts)) else [scan]

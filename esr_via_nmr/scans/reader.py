@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, check_choice
-from ..files import PathLike, read_limited
+from ..files import PathLike, located, read_limited
 from ..progress import working
 from .columns import ColumnKey, Layout, Trace, find_layout
 from .companions import times
@@ -101,7 +101,7 @@ def _load(source: object, sheet: str | None) -> Table:
             f"Expected a path or a DataFrame, not {type(source).__name__}. "
             "For arrays, use Scan(f0_mhz, signal, window_mhz=...)."
         )
-    if Path(source).expanduser().is_dir():
+    if located(source).is_dir():
         raise InputError(f"This is a folder. Give the tables in it, as in run/*.csv. {RAW_DATA}")
     content = read_limited(source, MAX_BYTES)
     is_workbook = content.startswith(b"PK\x03\x04")

@@ -44,6 +44,9 @@ class Scan(ReadOnly):
         How far the phase of a complex signal turned along the scan, beyond its noise.
     phase_deg, quadrature : float and array, optional
         The phase that was taken out of a complex signal, and the imaginary part that was left.
+    nominal_window_mhz : float, optional
+        The window that stands for one that varies. By default it is the median. Scans with the same
+        one share their sweep's parameters.
     """
 
     f0_mhz: Array
@@ -58,6 +61,7 @@ class Scan(ReadOnly):
     phase_turn_deg: float = 0.0
     phase_deg: float | None = None
     quadrature: Array | None = None
+    nominal_window_mhz: float | None = None
 
     def __init__(
         self,
@@ -74,6 +78,7 @@ class Scan(ReadOnly):
         phase_turn_deg: float = 0.0,
         phase_deg: float | None = None,
         quadrature: ArrayLike | None = None,
+        nominal_window_mhz: float | None = None,
     ) -> None:
         if window_mhz is None:
             raise InputError(
@@ -117,6 +122,8 @@ class Scan(ReadOnly):
             phase_turn_deg=check_number("phase_turn_deg", phase_turn_deg, 0),
             phase_deg=None if phase_deg is None else check_number("phase_deg", phase_deg),
             quadrature=None if quadrature is None else _column("quadrature", quadrature, len(f0)),
+            nominal_window_mhz=nominal_window_mhz
+            and check_number("The nominal window", nominal_window_mhz, 0),
         )
 
     def __repr__(self) -> str:
@@ -163,6 +170,13 @@ def select_points(scan: Scan, index: Array) -> Scan:
     """The scan with only the given points, in the given order."""
     columns: dict[str, Any] = {n: v for n, v in vars(scan).items() if isinstance(v, np.ndarray)}
     return replace(scan, **{name: values[index] for name, values in columns.items()})
+
+
+def nominal_window(scan: Scan) -> float:
+    """Its window, or the one that stands for it if that varies."""
+    return (np.ndim(scan.window_mhz) and scan.nominal_window_mhz) or float(
+        np.median(scan.window_mhz)
+    )
 
 
 def is_short(scan: Scan) -> bool:

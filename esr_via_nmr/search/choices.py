@@ -15,8 +15,10 @@ from ..model import buildup
 from ..model.constraints import Bounds, Constraints
 from ..model.edges import EDGE_TERMS, Prior
 from ..model.noise import TERMS
+from ..model.parameters import is_member
 from ..model.points import Points
 from ..model.readout import BASELINES, DETECTIONS
+from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import SHAPES
 
 MAX_LINES = 24
@@ -81,7 +83,7 @@ class Choices:
                 "use the raw data; otherwise set the detection to signed."
             )
         for name in sorted(tie or {}):
-            if name.rstrip("_0123456789") in PRICES:
+            if any(is_member(name, term) for term in PRICES):
                 raise InputError(
                     f"{name} belongs to the noise, and cannot be tied. Fix or bound it."
                 )
@@ -121,9 +123,13 @@ class Choices:
         """Whether the user has asked for the sweep's edges, by a calibration or a constraint."""
         return bool(self.calibration) or any(map(self.constraints.mentions, EDGE_TERMS))
 
-    @property
-    def asks_for_buildup(self) -> bool:
-        return any(self.constraints.mentions(family.name) for family in buildup.FAMILIES)
+    def buildup(self, points: Points, spectrum: Spectrum) -> bool | None:
+        """Whether the model must have a build-up, or cannot. None leaves that to the search."""
+        names = {family.name for family in buildup.FAMILIES}
+        # A spectrum of the user's own may have a `saturation` that means something else.
+        if not points.windows or any(family.name in names for family in spectrum.families(points)):
+            return False
+        return any(map(self.constraints.mentions, names)) or None
 
     def edge_prior(self, points: Points, fit: Objective | None = None) -> Prior:
         """For the size that a `fit` shows. It says nothing of what the user has fixed."""
@@ -134,7 +140,7 @@ class Choices:
             clear = np.max(sizes - _CLEAR_SIZE * errors)
             usual = Prior.of_edges(len(points.windows), clear, fit.families["undershoot"].min())
         prior = self.calibration.completed(usual) if self.calibration else usual
-        return prior.only([n for n in prior.names if not {n, n.rpartition("_")[0]} & fix.keys()])
+        return prior.only([n for n in prior.names if not any(is_member(n, fixed) for fixed in fix)])
 
     @property
     def allows_no_background(self) -> bool:

@@ -44,7 +44,7 @@ class Trial:
         structure = replace(
             structure,
             positive_fraction=choices.positive_fraction,
-            builds_up=choices.asks_for_buildup and bool(points.windows),
+            builds_up=bool(choices.buildup(points, structure.spectrum)),
             edges=EDGE_TERMS if choices.has_edges else (),
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )
@@ -68,6 +68,11 @@ class Trial:
     @property
     def used(self) -> Array:
         return self.objective.model.noise.used
+
+    @property
+    def given_buildup(self) -> bool | None:
+        """As `Choices.buildup`."""
+        return self.choices.buildup(self.points, self.structure.spectrum)
 
     @cached_property
     def scores(self) -> list[Score]:

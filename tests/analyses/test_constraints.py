@@ -105,3 +105,11 @@ def test_a_fit_with_everything_fixed_has_nothing_to_sample(scan_of):
     result = esr.fit(scan_of([(3700, 10, 1)], noise=0.05), fix=fix, noise="white")
     with pytest.raises(esr.InputError, match="Every parameter is fixed"):
         esr.sample(result)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_tie_between_gains_leaves_one_of_them_held(root, order):
+    scans = esr.read_scans(root / "data" / "simulated_ensemble_pair.csv")[::order]
+    found = esr.fit(scans, tie={"gain_2": "-gain_1"}).parameters
+    assert (abs(found["gain_1"].value), found["gain_1"].stderr) == (1, 0)
+    assert found["amplitude_1"].stderr < 0.2 * found["amplitude_1"].value

@@ -1,6 +1,7 @@
 """A report replaces an earlier report, and nothing else."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -49,6 +50,20 @@ def test_no_file_of_an_earlier_report_is_left(saved, tmp_path, manifest):
         (path / "traces.png").write_text("changed by hand")
         saved("field").write_report(path)
     assert contents(reused) == contents(fresh) and (reused / "traces.png").exists()
+
+
+@pytest.mark.parametrize("manifest", [True, False])
+@pytest.mark.parametrize("name", ["plan.csv", "result.json", "report.html"])
+def test_a_file_of_a_report_that_was_edited_is_no_longer_ours(saved, tmp_path, name, manifest):
+    saved("plan").write_report(tmp_path)
+    if not manifest:  # As after a copy of next/*.
+        (tmp_path / folder.MANIFEST).unlink()
+    edited = (tmp_path / name).read_text("utf-8").replace("up", "down", 1).replace(",,", ",0.3,")
+    (tmp_path / name).write_text(edited, "utf-8")
+    for kind in "plan", "fit":
+        with suppress(esr.InputError):
+            saved(kind).write_report(tmp_path)
+        assert (tmp_path / name).read_text("utf-8") == edited
 
 
 def test_a_manifest_cannot_reach_outside_its_folder(saved, tmp_path):

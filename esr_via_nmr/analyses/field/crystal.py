@@ -78,7 +78,7 @@ def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
     choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
     blank = without_lines(Points(fit.scans), choices, kept)
     buildup = {p.name: p.value for p in fit.model.parameters if p.family.startswith("saturation")}
-    return blank.unfitted(buildup, builds_up=True) if buildup else blank
+    return blank.unfitted(buildup, builds_up=True) if fit.model.has.builds_up else blank
 
 
 def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:

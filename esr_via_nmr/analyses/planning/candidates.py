@@ -9,19 +9,22 @@ import numpy as np
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...errors import InputError
-from ...scans.batches import host_of
+from ...ownership import PlanRow
+from ...scans.batches import by_host, host_of
 from ...scans.scan import Scan, select_points
 
 # One point in this many checks the model, whatever the goal.
 _POINTS_PER_CHECK = 5
 _STEPS_PER_WIDTH = 10
+# Points that lie further apart than this many steps were meant to leave out what is between.
+_STEPS_IN_GAP = 20
 # So that a plan takes less time than its fit.
 _CANDIDATES_PER_POINT, _CANDIDATES = 5, (150, 2000)
 
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """A grid of frequencies for each sweep, laid end to end."""
+    """A grid of frequencies for each sweep and each scan that it would continue, end to end."""
 
     sweeps: list[Scan]
 
@@ -47,7 +50,7 @@ class Candidates:
                 sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
         if not (sweeps := [sweep for sweep in sweeps if len(sweep.f0_mhz)]):
             raise InputError("No sweep that was used fits this range and direction. Give a window.")
-        return cls(sweeps)
+        return cls([piece for sweep in sweeps for piece in by_host(sweep, points.scans)])
 
     @cached_property
     def f0(self) -> Array:
@@ -60,6 +63,11 @@ class Candidates:
     @cached_property
     def windows(self) -> Array:
         return np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in self.sweeps])
+
+    @cached_property
+    def rows(self) -> list[PlanRow]:
+        ways = (self.sweeps[index].direction for index in self.sweep_index)
+        return list(zip(self.f0.tolist(), self.windows.astype(float).tolist(), ways, strict=True))
 
     def batches(self, chosen: Array) -> list[Scan]:
         """The `chosen` candidates, in that order, as one scan for each sweep."""
@@ -111,24 +119,31 @@ def _grid(fit: Objective, limits: tuple[float | None, float | None]) -> Array:
     if not start < stop:
         raise InputError(f"The range from {start:g} to {stop:g} MHz is empty. Give low, then high.")
     finest = fit.families["fwhm_mhz"].min() if "fwhm_mhz" in fit.families else points.blur
-    most = np.clip(_CANDIDATES_PER_POINT * points.per_scan, *_CANDIDATES)
-    fine = _round_grid(max(start, points.f0.min()), min(stop, points.f0.max()), finest, most)
-    fine = fine[
-        np.any([(s.f0_mhz[0] <= fine) & (fine <= s.f0_mhz[-1]) for s in points.scans], axis=0)
-    ]
-    if limits == (None, None):
-        return fine
-    return np.union1d(fine, _round_grid(start, stop, finest, most))
+    most = np.clip(_CANDIDATES_PER_POINT * len(np.unique(points.f0)), *_CANDIDATES)
+    measured = np.unique(points.f0)
+    breaks = np.flatnonzero(np.diff(measured) > _STEPS_IN_GAP * max(points.steps)) + 1
+    stretches = np.array([part[[0, -1]] for part in np.split(measured, breaks)]).clip(start, stop)
+    grids = [_round_grid(stretches, finest, most)]
+    if limits != (None, None):
+        grids.append(_round_grid(np.array([[start, stop]]), finest, most))
+    return np.unique(np.concatenate(grids))
 
 
-def _round_grid(start: float, stop: float, width: float, most: int) -> Array:
-    if stop <= start:
+def _round_grid(stretches: Array, width: float, most: int) -> Array:
+    """About `most` frequencies or fewer, at one round step within all these (low, high) pairs."""
+    if not (length := np.diff(stretches).sum()):
         return np.zeros(0)
-    wanted = max(min(width, stop - start) / _STEPS_PER_WIDTH, (stop - start) / most)
+    wanted = max(min(width, length) / _STEPS_PER_WIDTH, length / most)
     steps = 10 ** np.floor(np.log10(wanted)) * np.array([1, 2, 5, 10])
     step = steps[np.argmin(abs(np.log(steps / wanted)))]
-    f0 = np.round(step * np.arange(np.ceil(start / step), np.floor(stop / step) + 1), 9)
-    return f0[(start <= f0) & (f0 <= stop)]
+    grids = (
+        np.round(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1), 9).clip(
+            low, high
+        )
+        for low, high in stretches
+        if low < high
+    )
+    return np.concatenate([*grids])
 
 
 def _repeats(scan: Scan, grid: Array) -> Scan:

@@ -16,7 +16,7 @@ from ...model.parameters import Parameter, Values
 from ...model.points import Points, by_frequency
 from ...model.spectra.in_field import InField
 from ...results.records import Estimate
-from ...scans.batches import continued, host_of
+from ...scans.batches import continued, host_of, nearest
 from ...scans.scan import Scan
 from ...search.choices import Choices
 from ..field.quantities import CAUSES
@@ -111,7 +111,9 @@ class Outlook:
         for batch in batches:
             like = host = host_of(batch, old.scans)
             if like is None:
-                like = int(np.argmin(abs(np.subtract(old.scan_windows, np.mean(batch.window_mhz)))))
+                beside = old.overlaps[nearest(batch, old.scans)]
+                unlike = abs(np.subtract(old.scan_windows, np.mean(batch.window_mhz)))
+                like = int(np.where(beside, unlike, np.inf).argmin())
             model = old.scans[like]
             sigma = (
                 None if model.sigma is None else np.interp(batch.f0_mhz, model.f0_mhz, model.sigma)

@@ -1,7 +1,7 @@
 """Where to measure next."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...engine.threads import single_threaded
 from ...errors import InputError, check_count, check_direction, check_number
 from ...model.points import Range, range_in_mhz
 from ...model.spectra.custom import Builder
+from ...ownership import plan_order
 from ...progress import working
 from ...results.field import FieldResult
 from ...results.fit import FitResult
@@ -93,7 +94,7 @@ def plan(
         goal=goal,
         points=best.points,
         present=present,
-        expected=Errors(*np.minimum(astuple(best.errors), present.total)),
+        expected=_expected(best.errors, present, known.errors(target, [])[1]),
         windows=tuple((w, option.errors) for w, option in options.items() if w is not None),
         points_needed=0 if wanted and present.total <= wanted else needed,
         least_error=limit,
@@ -122,6 +123,16 @@ def _present(known: Knowledge, goal: Goal) -> Errors:
         return Errors(*known.errors(goal, []))
     own, model = np.mean([(e.stderr**2, (e.model_error or 0) ** 2) for e in goal.estimates], axis=0)
     return Errors(np.sqrt(own), np.sqrt(own + model))
+
+
+def _expected(after: Errors, present: Errors, linear_now: float) -> Errors:
+    """The linearised errors `after` the plan, brought to the scale of those that were reported.
+
+    Linearising overstates an error that the sweep's priors set, as far as that is still there.
+    """
+    share, excess = min(after.total / linear_now, 1), max(1 - present.total / linear_now, 0)
+    total = min(after.total * (1 - excess * share), present.total)
+    return Errors(min(after.statistical, total), total)
 
 
 def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[float | None]:
@@ -166,7 +177,7 @@ class _Option:
         """Each point's candidate, and whether it is a check. Shuffled, so that drift shows."""
         checks, counts = self._counts(self.count)
         places = np.repeat(np.tile(np.arange(len(counts)), 2), np.append(checks, counts - checks))
-        order = np.random.default_rng(len(self.known.held.points)).permutation(self.count)
+        order = np.array(plan_order([self.candidates.rows[place] for place in places]))
         return places[order], order < checks.sum()
 
     @cached_property
@@ -185,10 +196,9 @@ class _Option:
 
     @property
     def points(self) -> tuple[Point, ...]:
-        (places, checks), candidates = self._chosen, self.candidates
-        ways = np.array([sweep.direction for sweep in candidates.sweeps])[candidates.sweep_index]
-        columns = candidates.f0, candidates.windows, ways, self._signal
-        return tuple(map(Point, *(column[places] for column in columns), checks))
+        (places, checks), rows = self._chosen, self.candidates.rows
+        columns = zip(*(rows[place] for place in places), strict=True)
+        return tuple(map(Point, *columns, self._signal[places], checks))
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:

@@ -1,6 +1,7 @@
 """A spectrum of the user's own: a function from named parameters to a density of states."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from numbers import Real
@@ -35,7 +36,11 @@ class Custom(Spectrum):
         self._built = lru_cache(256)(lambda *row: build(**dict(zip(self._start, row, strict=True))))
 
     def families(self, points: Points) -> list[Family]:
-        return [Family(name, None, lambda value: abs(value) + 1) for name in self._start]
+        """Numbered arguments also go by their stem, unless that is a parameter itself."""
+        return [
+            Family(name, None, lambda value: abs(value) + 1, group=re.sub(r"_?\d+$", "", name))
+            for name in self._start
+        ]
 
     def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
         for name, value in self._start.items():

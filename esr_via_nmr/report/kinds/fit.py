@@ -42,16 +42,16 @@ def details(result: FitResult) -> Iterator[Section]:
     families: tuple[str, ...] = ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
     families += (*TAILS_MHZ, "saturation")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
-    settling = ", and settling from one end" if "settling_share" in result.parameters else ""
+    settling = ", and settling from one end" if model.has.settles else ""
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]
     ties = [f"{p.name} = {p.tie}" for p in model.parameters if p.tie]
     paragraphs += [f"Tied: {', '.join(ties)}."] if ties else []
     if (numbers := result.line_numbers) != sorted(numbers):
         paragraphs.append(f"In the parameters' names, these lines have the numbers {numbers}.")
-    if "edge_skew_1" in result.parameters:
+    if model.has.edges:
         source = "the calibration" if result.settings.get("calibration") else "the data"
         paragraphs.append(f"The sweep's edges are in the model, from {source}.")
-    if "saturation" in result.parameters:
+    if model.has.builds_up:
         paragraphs.append("Strong signals level off. Widths and weights are corrected for that.")
     rows = parameter_rows({name: result.parameters[name] for name in shown})
     yield Section("Model", rows, paragraphs + window_key(result))

@@ -125,7 +125,7 @@ def run_together(trial: Trial) -> Iterator[Trial]:
 
 def level_off(trial: Trial) -> Iterator[Trial]:
     """A flat top as one line that levels off, or as two lines that do not."""
-    if trial.choices.asks_for_buildup or not trial.points.windows or not len(lines_of(trial)):
+    if trial.given_buildup is not None or not len(lines_of(trial)):
         return
     if trial.structure.builds_up:
         yield _halved(trial, int(lines_of(trial)[:, 2].argmax())).refit(builds_up=False)

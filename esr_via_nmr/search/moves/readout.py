@@ -83,9 +83,7 @@ def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = Non
 
 def buildup(trial: Trial) -> Iterator[Trial]:
     """Strong signals that level off, or none."""
-    if trial.choices.asks_for_buildup or not (
-        trial.points.windows and trial.structure.spectrum.count
-    ):
+    if trial.given_buildup is not None or not trial.structure.spectrum.count:
         return
     if trial.structure.builds_up:
         yield trial.refit(builds_up=False)

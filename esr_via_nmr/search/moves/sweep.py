@@ -66,7 +66,7 @@ def with_usual_sweep(trial: Trial) -> Trial:
         return trial
     usual = dict.fromkeys(EDGE_TERMS, 0.0) | _USUAL
     start = {p.name: usual[p.family] for p in trial.objective.parameters if p.family in usual}
-    return trial.unfitted(builds_up=trial.choices.asks_for_buildup).with_edges(start)
+    return trial.unfitted(builds_up=bool(trial.given_buildup)).with_edges(start)
 
 
 def without_edges(trial: Trial) -> Trial:
