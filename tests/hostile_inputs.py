@@ -8,16 +8,23 @@ import json
 import random
 import resource
 import signal
+import struct
 import sys
 import zipfile
+import zlib
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 import openpyxl
+from scipy import sparse
+from scipy.io import savemat
 
 import esr_via_nmr as esr
 
 SECONDS, BYTES = 5, 300_000_000
+F0, SIGNAL = 3690.0 + np.arange(20), np.arange(20) % 7 + 0.5
 TABLE = "f0_mhz,signal\n" + "".join(f"{3690 + i},{i % 7}.5\n" for i in range(20))
 QUDI = "#Start Frequency (Hz): 1e9\n#Stop Frequency (Hz): 2e9\n#Step size (Hz): 1e8\n"
 QUDI += 3 * ("\t".join(map(str, range(11))) + "\n")
@@ -62,6 +69,98 @@ def tables(rng, count):
         yield (text[:at] + run * (rng.choice([3, 900, 45_000]) // len(run)) + text[at:]).encode()
 
 
+def _saved(save, *arguments, **options):
+    save(stream := io.BytesIO(), *arguments, **options)
+    return stream.getvalue()
+
+
+def _damaged(rng, content, first=0):
+    """With a few bytes or one word changed, or cut short."""
+    changed = bytearray(content)
+    for _ in range(rng.choice([1, 1, 2, 6])):
+        at = rng.randrange(first, len(changed) - 4)
+        word = rng.choice([0, 1, 5, 14, 15, 17, 255, 10**6, 2**31 - 1, 2**32 - 1]).to_bytes(
+            4, "little"
+        )
+        if rng.random() < 0.5:
+            changed[at] = rng.randrange(256)
+        else:
+            changed[at - at % 4 : at - at % 4 + 4] = word
+    return bytes(changed[: rng.randrange(first, len(changed))] if rng.random() < 0.1 else changed)
+
+
+def _element(kind, data):
+    return struct.pack("<II", kind, len(data)) + data
+
+
+def matlab(rng, count):
+    scan = {"data": {"freq": F0, "signal": SIGNAL * 1j + 1}, "notes": np.array(["a", 2], object)}
+    plain = _saved(
+        savemat, scan | {"name": "x", "sparse": sparse.eye(2), "s": np.zeros(2, "f8,f8")}
+    )
+    head = plain[:128]
+    yield head + _element(15, zlib.compress(_element(14, bytes(100_000_000)), 1))
+    yield _saved(savemat, {"freq": F0, "fids": np.zeros((3000, 1000), "i1")}, do_compression=True)
+    for kind, shape in product(
+        [1, 2, 4, 6], [(2**31 - 1, 2**31 - 1), (1400, 1400), (0, 2**31 - 1)]
+    ):
+        parts = [(6, struct.pack("<II", kind, 0)), (5, struct.pack("<II", *shape)), (1, b"")]
+        parts += {1: [], 2: [(5, bytes([8, 0, 0, 0, 0, 0, 0, 0])), (1, b"")]}.get(kind, [(2, b"")])
+        yield head + _element(14, b"".join(_element(*part) for part in parts))
+    for number in range(count):
+        damaged = _damaged(rng, plain, 128)
+        if number % 3 == 0:  # The first variable alone, compressed.
+            size = 8 + struct.unpack_from("<I", plain, 132)[0]
+            damaged = head + _element(15, zlib.compress(damaged[128 : 128 + size]))
+        yield damaged
+
+
+def numpy(rng, count):
+    one = _saved(np.save, np.column_stack([F0, SIGNAL]))
+
+    def archive(method=zipfile.ZIP_DEFLATED, **members):
+        with zipfile.ZipFile(stream := io.BytesIO(), "w", method) as target:
+            for name, content in members.items():
+                target.writestr(f"{name}.npy", content)
+        return stream.getvalue()
+
+    yield archive(freq=bytes(100_000_000))
+    yield archive(zipfile.ZIP_BZIP2, freq=one)
+    yield _saved(np.savez, freq=F0, signal=np.array([Trap()], object))
+    for shape in b"(9999999999,9)", b"(-2, -9999999)", b"(0, 9999999999)":
+        yield one.replace(b"(20, 2), }" + b" " * (len(shape) - 7), shape + b", }")
+    yield one.replace(b"'<f8', ", b"'<U99999999',").replace(b"      \n", b"\n")
+    for _ in range(count):
+        whole = _saved(np.savez, freq=F0, signal=SIGNAL, window=10)
+        yield rng.choice(
+            [_damaged(rng, one, 6), _damaged(rng, whole, 4), archive(x=_damaged(rng, one))]
+        )
+
+
+class Trap:
+    """Unpickling it ends the process."""
+
+    def __reduce__(self):
+        return sys.exit, ("A pickle was opened.",)
+
+
+def trees(rng, count):
+    yield b"[" * 100_000
+    yield b"[" + b"[]," * 15_000_000 + b"[]]"
+    yield b'{"f": [' + b"9" * 100_000 + b"]}"
+    yield json.dumps({"f": [1, 2], "s": [[0] * 1000, *[[]] * 100_000]}).encode()
+    yield json.dumps([dict.fromkeys(map(str, range(-900, 0)), 1), *[{}] * 500_000]).encode()
+    yield json.dumps({f"v{n}": [n] * (n % 50) for n in range(20_000)}).encode()
+    yield json.dumps({"f": ["x" * 20_000, *["y"] * 90_000], "s": [1] * 90_001}).encode()
+    for _ in range(count):
+        tree = {"freq": F0.tolist(), "signal": SIGNAL.tolist(), "other": {"direction": "up"}}
+        node = rng.choice([tree, tree, tree["freq"], tree["signal"], tree["other"]])
+        node[rng.choice([*node, "\x1b[2J"] if isinstance(node, dict) else range(20))] = rng.choice(
+            VALUES
+        )
+        yield json.dumps(tree).encode()
+
+
 def results(rng, count):
     texts = [
         path.read_text() for path in sorted(Path(__file__).parent.glob("results/saved/*.json"))
@@ -90,9 +189,7 @@ def opened(path):
 
 if __name__ == "__main__":
     kind, path, count = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
-    files, use = (
-        (tables, lambda x: esr.read_scans(x, 10)) if kind == "tables" else (results, opened)
-    )
+    files, use = globals()[kind], opened if kind == "results" else lambda x: esr.read_scans(x, 10)
     esr.read_scans, esr.load_result  # noqa: B018  The libraries load before the cap.
     cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + BYTES
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from ..arrays import Array
 from ..engine.threads import single_threaded
 from ..errors import InputError
 from ..model.constraints import Bounds, Constraints, check_names
 from ..model.parameters import Values
-from ..model.points import Points, Range, Scans, range_in_mhz
-from ..model.readout import DETECTIONS
+from ..model.points import Points, Range, Scans, range_setting
 from ..model.spectra.custom import Builder, Custom
 from ..progress import working
 from ..results.fit import FitResult
@@ -45,6 +45,7 @@ def fit(
     noise: Terms | None = None,
     calibration: Calibration | None = None,
     nitrogen: int | str | None = None,
+    params: Any = None,
 ) -> FitResult:
     """Fit one ESR spectrum of lines to one scan or several. No starting values are needed.
 
@@ -57,7 +58,7 @@ def fit(
         By default Gaussian, unless the data reject it.
     baseline : {"constant", "linear", "quadratic"}, optional
         By default the lowest order that the data allow.
-    range_mhz : (low, high), optional
+    range_mhz : (low, high) or a list of them, optional
         Use only the points in this range.
     peg_strength : float, optional
         Fixes κ, from 0 to 128. By default it is fitted, once for each window.
@@ -70,16 +71,20 @@ def fit(
     spectrum : function, optional
         Your own spectrum in place of free lines. It takes named parameters, whose defaults are
         the starting values, and returns a spectrum as for `predict`.
-    detection : {"signed", "magnitude"}, optional
-        By default what the data show.
+    detection : {"signed", "magnitude", "derivative"}, optional
+        By default one of the first two, as the data show. The last is a lock-in's signed spectrum,
+        with a window of 0. Its depth of modulation is the parameter ``modulation_mhz``.
     noise : "white", or some of "gain", "jitter", and "wander" or "correlated", optional
         The terms of the noise beyond its floor. By default those that the data demand.
     calibration : FitResult or the path of one, optional
         A fit of an up and a down scan. It gives scans in one direction their sweep's parameters.
     nitrogen : {14, 15, "none"}, optional
         With 14 or 15, each line is that nucleus's triplet or doublet, and ``hyperfine_mhz`` their
-        splitting. Otherwise each resolved hyperfine line is a line of its own. Under a sweep, 14N
-        triplets are tried unless this is "none".
+        splitting. Otherwise each resolved hyperfine line is a line of its own. Under a sweep or
+        a modulation, 14N triplets are tried unless this is "none".
+    params : lmfit.Parameters, optional
+        Fixed values, bounds and ties, in lmfit's way and under our names. Its starting values are
+        not needed, and not used.
 
     Returns
     -------
@@ -100,6 +105,7 @@ def fit(
         noise=noise,
         calibration=prior_from(calibration, points),
         nitrogen=nitrogen,
+        params=params,
     )
     if spectrum is None:
         trial = _constrained(find_lines(points, choices))
@@ -125,9 +131,9 @@ def fit(
         model=record_of(best, choices.calibration),
         scans=points.scans,
         curves=curves_of(best),
-        detection=DETECTIONS[best.model.noise.magnitudes],
+        detection=best.model.detection,
         noise=conclusion.noise,
-        settings=choices.settings() | {"range_mhz": range_in_mhz(range_mhz)},
+        settings=choices.settings() | {"range_mhz": range_setting(range_mhz)},
         simulated=points.simulated,
     )
 

@@ -83,6 +83,7 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
         peg_exponent=saved.peg_exponent,
         shared_shift=saved.shared_shift,
         edges=saved.has.edges,
+        derivative=result.detection == "derivative",
     )
     model = Measurement(structure, noise)
     if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:

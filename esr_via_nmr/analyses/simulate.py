@@ -11,6 +11,7 @@ from ..engine.threads import single_threaded
 from ..errors import InputError, check_choice, check_number
 from ..galton.microscopic import Microscopic
 from ..model.buildup import built_up
+from ..model.lockin import demodulated
 from ..model.readout import DETECTIONS, polynomials
 from ..model.spectra.base import DOS
 from ..progress import working
@@ -41,6 +42,7 @@ def simulate(
     correlation: float = 0.0,
     failed_shots: float = 0.0,
     saturation: float = 0.0,
+    modulation_mhz: float = 0.0,
 ) -> Scan:
     """A noisy scan, marked as simulated. The points are taken in the order given.
 
@@ -57,8 +59,9 @@ def simulate(
         The background's level, drift, curvature and higher terms, as shares of the largest signal.
     settling : (height, share of the scan)
         A background that dies away from the first point.
-    detection : {"signed", "magnitude", "complex"}
-        A complex signal gets a random phase, and is phased again by `Scan`.
+    detection : {"signed", "magnitude", "complex", "derivative"}
+        A complex signal gets a random phase, and is phased again by `Scan`. A derivative needs
+        a window of 0, and is modulated by ± `modulation_mhz`.
     gain_noise, jitter_mhz : float
         The standard deviations of each shot's relative gain, and of its frequency.
     gain_correlation, correlation : float
@@ -89,6 +92,11 @@ def simulate(
         raise InputError(
             f"This {type(source).__name__} has its own nuclei. Leave out the bath, shift and edges."
         )
+    if detection == "derivative" and not np.any(window_mhz):
+        depth = check_number("modulation_mhz", modulation_mhz, 0)
+        response = partial(demodulated, response, depth_mhz=depth)
+    elif detection == "derivative" or modulation_mhz:
+        raise InputError("A modulation needs the detection derivative, and that a window of 0.")
     signal = response(f0)
     if not (np.abs(signal) > 1e-13).any():
         raise InputError(
@@ -113,7 +121,7 @@ def simulate(
     background = peak * (
         terms @ polynomials(f0, len(terms) - 1) + check_number("settling", height) * np.exp(-age)
     )
-    if detection == "signed":
+    if detection in ("signed", "derivative"):
         signal = signal + background + floor
     else:
         quadrature = sigma * _deviates(rng, len(f0), "correlation", correlation)

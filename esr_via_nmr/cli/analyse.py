@@ -14,6 +14,7 @@ from ..results.fit import FitResult
 from ..scans.scan import Scan
 from ..seeds import chosen_seed
 from .output import deliver
+from .parser import warn_of_repeat
 
 
 def run(arguments: Namespace) -> int:
@@ -114,6 +115,9 @@ def _model(arguments: Namespace) -> dict[str, Any]:
 
 def _lines(arguments: Namespace) -> dict[str, Any]:
     given = {"fix": arguments.fix, "bounds": arguments.bound, "tie": arguments.tie}
+    for flag, pairs in zip(("--fix", "--bound", "--tie"), given.values(), strict=True):
+        for name in {name for name, value in pairs if dict(pairs)[name] != value}:
+            warn_of_repeat(f"{flag} {name}")
     constraints = {name: dict(pairs) for name, pairs in given.items() if pairs}
     return constraints | _picked(arguments, "lines shape nitrogen")
 

@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +11,8 @@ from ..errors import InputError
 from ..units import to_mhz
 
 Parser = argparse.ArgumentParser
+
+_DETECTIONS = ["signed", "magnitude", "derivative"]
 
 
 def _frequency(text: str) -> float:
@@ -41,6 +44,24 @@ def _seed(text: str) -> int:
     return int(text)
 
 
+class _Last(argparse.Action):
+    """Stores an option's value. If it was given before, a warning says which one counts."""
+
+    def __call__(
+        self, parser: Parser, found: argparse.Namespace, value: Any, flag: str | None = None
+    ) -> None:
+        given = vars(found).setdefault("_given", {})
+        if given.setdefault(self.dest, value) != value:
+            warn_of_repeat(str(flag))
+        setattr(found, self.dest, value)
+
+
+def warn_of_repeat(option: str) -> None:
+    print(
+        f"esr-via-nmr: warning: {option} is given twice, and only the last counts.", file=sys.stderr
+    )
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="esr-via-nmr",
@@ -55,6 +76,7 @@ def build_parser() -> Parser:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         # Let values such as -5MHz through, which argparse would take for options.
         sub._negative_number_matcher = re.compile(r"^-\.?\d")
+        sub.register("action", None, _Last)
         for add in groups:
             add(sub)
 
@@ -77,21 +99,40 @@ def _input(parser: Parser) -> None:
     add("--unit", help="of the frequency column: Hz, kHz, MHz or GHz")
     add("--frequency-column", metavar="NAME", help="a name, or a number counted from 1")
     add("--signal-column", metavar="NAME", action="append", help="give it again for repeats")
-    add("--sigma-column", metavar="NAME", help="'none' ignores the file's σ")
-    add("--imaginary-column", metavar="NAME", help="of a complex signal, which is then phased")
-    add("--reference-column", metavar="NAME", help="divides the signal; 'none' ignores it")
+    add("--sigma-column", metavar="NAME", action="append", help="'none' ignores the file's σ")
+    add(
+        "--imaginary-column",
+        metavar="NAME",
+        action="append",
+        help="of a complex signal, which is then phased",
+    )
+    add(
+        "--reference-column",
+        metavar="NAME",
+        action="append",
+        help="divides the signal; 'none' ignores it",
+    )
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where it is ambiguous")
     add("--sheet", metavar="NAME", help="of a workbook with several tables")
 
 
+def _ranges(add: Callable, about: str) -> None:
+    ends, about = ("LOW", "HIGH"), f"{about}; give it again for more"
+    add("--range", nargs=2, type=_frequency, action="append", metavar=ends, help=about)
+
+
 def _model(parser: Parser) -> None:
     add = parser.add_argument_group("model").add_argument
-    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="use only this range")
+    _ranges(add, "use only this range")
     add("--baseline", choices=["constant", "linear", "quadratic"], help="default: from the data")
     add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
     add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="with A∥ > 0 (0.5)")
     add("--calibration", metavar="RESULT", help="result.json of a fit of an up and a down scan")
-    add("--detection", choices=["signed", "magnitude"], help="default: from the data")
+    add(
+        "--detection",
+        choices=_DETECTIONS,
+        help="derivative is a lock-in's, and is never chosen unasked",
+    )
     terms = "white, or a list such as gain,jitter,wander or correlated; default: from the data"
     add("--noise", metavar="TERMS", help=terms)
 
@@ -182,7 +223,7 @@ def _plan(parser: Parser) -> None:
     windows = "the best of these; default: those used so far"
     add("--window", type=_frequency, nargs="+", action="extend", metavar="MHZ", help=windows)
     add("--direction", choices=["up", "down"], help="default: either")
-    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: the scans'")
+    _ranges(add, "default: the scans'")
     add("--json", action="store_true", help="print the plan as JSON, and nothing else")
     add("--out", metavar="PATH", help="a .csv file, or a folder for plan.csv and the report")
     _figure_format(add)
@@ -198,7 +239,7 @@ def _simulation(parser: Parser) -> None:
     add = parser.add_argument_group("sweep").add_argument
     add("--window", type=_frequency, default=10.0, metavar="MHZ", help="default: 10")
     add("--direction", choices=["up", "down", "both"], default="up")
-    add("--range", nargs=2, type=_frequency, metavar=("LOW", "HIGH"), help="default: all lines")
+    _ranges(add, "default: all lines")
     add("--points", type=int, default=151, metavar="N", help="default: 151")
     add("--shift", type=_frequency, default=0.0, metavar="MHZ", help="the sweep shift (0)")
     add("--undershoot", type=float, default=0.0, metavar="SHARE", help="the shift's form (0)")
@@ -211,7 +252,8 @@ def _simulation(parser: Parser) -> None:
     )
     add("--settling", type=float, nargs=2, default=(0, 0.02), metavar=("SIZE", "SHARE_OF_SCAN"))
     add("--saturation", type=float, default=0.0, metavar="S", help="of the build-up (0)")
-    add("--detection", choices=["signed", "magnitude"], default="signed")
+    add("--detection", choices=_DETECTIONS, default="signed")
+    add("--modulation", type=_frequency, default=0.0, metavar="MHZ", help="± of a derivative (0)")
     add("--noise", type=float, default=0.02, metavar="SHARE", help="the floor (0.02)")
     add("--correlation", type=float, default=0.0, metavar="RHO", help="of the floor (0)")
     add("--gain-noise", type=float, default=0.0, metavar="SHARE", help="of each shot (0)")

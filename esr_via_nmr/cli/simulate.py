@@ -39,6 +39,7 @@ _EFFECTS = [
     "jitter_mhz",
     "failed_shots",
     "saturation",
+    "modulation_mhz",
 ]
 _OPEN_SYSTEM = {"angle_deg": "angle", "pump_khz": "pump", "t2_us": "t2", "drain_hz": "drain"}
 
@@ -81,9 +82,11 @@ def run(arguments: Namespace) -> int:
 def _axis(arguments: Namespace) -> Array:
     centers = arguments.center + np.array([0, *arguments.satellites])
     margin = 2 * arguments.fwhm + max(arguments.window, 5)
-    low, high = arguments.range or (centers.min() - margin, centers.max() + margin)
+    ranges = np.array(arguments.range or [(centers.min() - margin, centers.max() + margin)])
     points = check_count("--points", arguments.points, MIN_FREQUENCIES, MAX_POINTS)
-    return np.linspace(low, high, points).round(6)
+    # Several ranges share the points equally.
+    counts = np.diff(np.linspace(0, points, len(ranges) + 1).round().astype(int))
+    return np.concatenate(list(map(np.linspace, *ranges.T, counts))).round(6)
 
 
 def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:

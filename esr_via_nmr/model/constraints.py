@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -26,6 +26,25 @@ class Constraints:
     def __post_init__(self) -> None:
         for name in sorted(self.fix.keys() & self.tie.keys()):
             raise InputError(f"{name} is both fixed and tied. Keep one of the two.")
+
+    def with_lmfit(self, params: Any) -> "Constraints":
+        """With the fixed values, bounds and ties of an `lmfit.Parameters`, but not its starts."""
+        if not isinstance(params, Mapping) or not all(hasattr(p, "vary") for p in params.values()):
+            raise InputError(
+                "params must be an lmfit.Parameters. For dicts, use fix, bounds or tie."
+            )
+        for name in sorted(self.names & params.keys()):
+            raise InputError(f"{name} is in params, and in fix, bounds or tie too. Keep one.")
+        fix = {name: p.value for name, p in params.items() if not (p.vary or p.expr)}
+        ends = {
+            name: tuple(float(end) if np.isfinite(end) else None for end in (p.min, p.max))
+            for name, p in params.items()
+        }
+        bounds: dict[str, Any] = {
+            n: pair for n, pair in ends.items() if n not in fix and pair != (None, None)
+        }
+        tie = {name: p.expr for name, p in params.items() if p.expr}
+        return Constraints({**self.fix, **fix}, {**self.bounds, **bounds}, {**self.tie, **tie})
 
     @property
     def names(self) -> set[str]:

@@ -15,7 +15,7 @@ from .edges import Prior
 from .noise import Noise, Signal
 from .parameters import Parameter, Start, Values
 from .points import Points
-from .readout import Readout
+from .readout import DETECTIONS, Readout
 from .scatter import Scatter
 from .spectra.base import Spectrum
 from .sweep import Sweep, SweepForm
@@ -76,6 +76,10 @@ class Measurement:
         self.of_readout = slice(self.index["gain"].start, self.of_noise.start)
         first = self.index["baseline"].start
         self.of_polynomial = slice(first, self.index[self.readout.polynomial_terms[-1]].stop)
+
+    @property
+    def detection(self) -> str:
+        return "derivative" if self.structure.derivative else DETECTIONS[self.noise.magnitudes]
 
     def signal_on(self, points: Points, vectors: Array) -> Array:
         """The signal at other points of the same sweeps, for each row of `vectors`."""

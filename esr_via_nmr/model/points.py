@@ -1,6 +1,6 @@
 """Several scans as one sorted vector of points, and what their sweeps can tell."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -17,7 +17,10 @@ from ..scans.scan import MAX_SCANS, Scan, is_short, nominal_window, select_point
 from ..units import to_mhz
 
 Scans = Scan | Iterable[Scan]
-Range = tuple[float | str | None, float | str | None]
+_Ends = tuple[float | str | None, float | str | None]
+# A pair (low, high), or several.
+Range = _Ends | Sequence[_Ends]
+Limits = tuple[float | None, float | None]
 
 # Two scans see the same lines if they share this much of the shorter one's range.
 _OVERLAP = 0.25
@@ -256,14 +259,31 @@ def as_scans(scans: Scans) -> list[Scan]:
     return flat
 
 
-def range_in_mhz(range_mhz: Range | None) -> tuple[float | None, float | None]:
-    """The two ends of the user's range. None leaves an end open."""
+def ranges_in_mhz(range_mhz: Range | None) -> list[Limits]:
+    """The two ends of each of the user's ranges. None leaves an end open."""
     if range_mhz is None:
-        return None, None
-    if not isinstance(range_mhz, tuple | list | np.ndarray) or len(range_mhz) != 2:
-        raise InputError(f"range_mhz must be a pair (low, high), not {range_mhz!r}.")
-    low, high = (None if end is None else to_mhz("The range", end) for end in range_mhz)
-    return low, high
+        return [(None, None)]
+    sequence = tuple | list | np.ndarray
+    is_several = isinstance(range_mhz, sequence) and any(isinstance(x, sequence) for x in range_mhz)
+    pairs: list[Any] = list(range_mhz) if is_several else [range_mhz]
+    if not all(isinstance(pair, sequence) and len(pair) == 2 for pair in pairs):
+        raise InputError(
+            f"range_mhz must be a pair (low, high), or a list of them, not {range_mhz!r}."
+        )
+    ends = [None if end is None else to_mhz("The range", end) for pair in pairs for end in pair]
+    ranges = list(zip(ends[::2], ends[1::2], strict=True))
+    for low, high in ranges if is_several else ():
+        if low is not None and high is not None and low > high:
+            raise InputError(
+                f"The range from {low:g} to {high:g} MHz is empty. Give low, then high."
+            )
+    return ranges
+
+
+def range_setting(range_mhz: Range | None) -> Limits | list[Limits]:
+    """As a result's settings have it: one pair, or a list of several."""
+    ranges = ranges_in_mhz(range_mhz)
+    return ranges[0] if len(ranges) == 1 else ranges
 
 
 def by_frequency(scan: Scan) -> Scan:
@@ -271,8 +291,11 @@ def by_frequency(scan: Scan) -> Scan:
 
 
 def _inside(scan: Scan, range_mhz: Range | None) -> Scan:
-    (low, high), f0 = range_in_mhz(range_mhz), scan.f0_mhz
-    inside = (f0 >= (-np.inf if low is None else low)) & (f0 <= (np.inf if high is None else high))
+    f0, inside = scan.f0_mhz, np.zeros(len(scan.f0_mhz), dtype=bool)
+    for low, high in ranges_in_mhz(range_mhz):
+        inside |= (f0 >= (-np.inf if low is None else low)) & (
+            f0 <= (np.inf if high is None else high)
+        )
     if not inside.any() and not is_short(scan):
         raise InputError(
             f"The range holds no point of the scan ({scan.label}), which runs from "

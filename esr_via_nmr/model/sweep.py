@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array, at_once
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
 from .edges import LINEAR_TERMS, SHIFT_SPREAD_MHZ, SMEAR, edge_shapes
+from .lockin import MODULATION, demodulated, modulation_parameter
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
 from .spectra.base import Function
@@ -65,13 +66,15 @@ class SweepForm:
     With a `peg_exponent`, κ goes as the window to minus that power: 0 at a fixed sweep rate, and 1
     at a fixed repetition rate. Without one, each window has its own κ. With `shared_shift`, all
     windows have one shift and one undershoot. `edges` names the terms of
-    `model.edges` that it has. With any, its shift and its undershoot are always free.
+    `model.edges` that it has. With any, its shift and its undershoot are always free. A scan
+    with no sweep may be a lock-in's `derivative`.
     """
 
     positive_fraction: float = 0.5
     peg_exponent: float | None = None
     shared_shift: bool = False
     edges: tuple[str, ...] = ()
+    derivative: bool = False
 
 
 class Sweep:
@@ -101,6 +104,7 @@ class Sweep:
             Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
             *(Family(name, count, linear=True) for name in self._terms),
             *([Family(SMEAR)] if SMEAR in form.edges else []),
+            *([MODULATION] if form.derivative else []),
         ]
 
     @property
@@ -109,6 +113,9 @@ class Sweep:
         return self.members @ self.points.anchored[self.points.scan_index]
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
+        if self.form.derivative:
+            yield modulation_parameter(self.points, start)
+            return
         strengths, shifts, undershoots, *edges = (family.names for family in self.families)
         for name in (name for names in edges for name in names):
             # A scan without a sweep shows the lines' own widths.
@@ -160,6 +167,8 @@ class Sweep:
 
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
         """Each board's response, shape (..., boards, points). A window of 0 gives the density."""
+        if self.form.derivative:
+            return demodulated(pdf, f0, values[MODULATION.name][..., None])
         if not self.is_swept.any():
             return pdf(f0)
         edges = (self.at_points(values, family) for family in ("shift_mhz", "undershoot"))

@@ -9,6 +9,12 @@ from ..results.base import Result, ScanResult
 from ..results.records import GRAVE, Estimate, Line, Sampler
 from ..scans.scan import is_short
 
+_DETECTIONS = {
+    "signed": "signed data",
+    "magnitude": "magnitudes, with Rice's likelihood",
+    "derivative": "a lock-in's derivative",
+}
+
 
 @dataclass(frozen=True)
 class Section:
@@ -134,9 +140,7 @@ def _noise(result: ScanResult) -> str:
         parts.append(f"frequency jitter of {jitter:.2g} MHz")
     if rho := found.get("correlation"):
         parts.append(f"correlated between neighbours (ρ = {rho:.2f})")
-    kind = (
-        "magnitudes, with Rice's likelihood" if result.detection == "magnitude" else "signed data"
-    )
+    kind = _DETECTIONS[result.detection]
     return f"Noise ({kind}): {'; '.join(parts)}."
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .. import __version__
 from ..files import PathLike, write_file
+from ..model.readout import DETECTIONS
 from ..ownership import BLANK_SEAL, sealed
 from ..scans.scan import Scan
 from .codec import encode
@@ -109,7 +110,7 @@ class ScanResult(Result):
         The data, sorted by frequency and cut to the range that was fitted.
     curves : tuple of Curve
         The model beside each scan.
-    detection : {"signed", "magnitude"}
+    detection : {"signed", "magnitude", "derivative"}
     noise : mapping of name to Estimate
         Each floor that was fitted, as ``noise_1``, and the further terms that were found:
         ``gain_noise``, ``gain_correlation``, ``jitter_mhz`` and ``correlation``.
@@ -124,6 +125,8 @@ class ScanResult(Result):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.detection not in DETECTIONS:
+            raise ValueError("the detection is unknown")
         self._require_equal_lengths(self.scans, self.curves)
         for scan, curve in zip(self.scans, self.curves, strict=True):
             self._require_equal_lengths(scan.f0_mhz, curve.fitted)

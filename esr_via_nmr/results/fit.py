@@ -1,9 +1,10 @@
 """The result of a least-squares fit."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from ..model.spectra.mixture import Mixture
 from ..nv.nitrogen import projections
 from .base import ScanResult
 from .records import Estimate, Parameter, Record
+
+if TYPE_CHECKING:
+    from lmfit.minimizer import MinimizerResult
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,16 @@ class FitResult(ScanResult):
             for offset in offsets.tolist()
         ]
         return Mixture(lines, np.repeat([line.weight.value for line in self.lines], len(offsets)))
+
+    def to_lmfit(self, spectrum: Callable | None = None) -> "MinimizerResult":
+        """lmfit's own minimisation of the same residuals, for `lmfit.fit_report` and its like.
+
+        The parameters have our names, bounds and ties. The residuals are whitened by the noise that
+        was found, and end with the terms of the priors. Its errors are linear, and leave out the
+        model's. Its ``minimizer`` serves `lmfit.conf_interval`. `spectrum` is as for `sample`.
+        """
+        bridge = import_module("..analyses.lmfit_bridge", __package__)  # lmfit is slow to load.
+        return bridge.minimised_by_lmfit(self, spectrum)
 
     @property
     def line_numbers(self) -> list[int]:

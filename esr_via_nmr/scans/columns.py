@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice
 
 import numpy as np
 
 from ..errors import InputError
 from ..units import frequency_unit
-from .companions import complex_pairs, is_time, possible_references, reference_of
+from .companions import complex_pairs, is_normalised, is_time, possible_references, reference_of
 from .names import direction_named
 from .numerals import as_typed
 from .table import EMPTY_SIGNAL, Column, Table, listed
 
 ColumnKey = str | int
+Keys = ColumnKey | Sequence[ColumnKey] | None
 
 
 @dataclass
@@ -29,13 +30,14 @@ class Trace:
 
 @dataclass
 class Layout:
-    """The columns in use."""
+    """The columns in use, and those that look like a reference and are not."""
 
     traces: list[Trace]
     window: Column | None
     direction: Column | None
     scan: Column | None
     time: Column | None
+    idle_references: list[Column]
 
     @property
     def columns(self) -> set[Column | None]:
@@ -47,22 +49,25 @@ class Layout:
         return {*traced, self.window, self.direction, self.scan, self.time}
 
 
+def as_keys(keys: Keys) -> list[ColumnKey]:
+    """None, one or several as a list."""
+    if keys is None:
+        return []
+    return [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
+
+
 def find_layout(
-    table: Table,
-    frequency: ColumnKey | None,
-    signal: ColumnKey | Sequence[ColumnKey] | None,
-    sigma: ColumnKey | None,
-    imaginary: ColumnKey | None,
-    reference: ColumnKey | None,
+    table: Table, frequency: Keys, signal: Keys, sigma: Keys, imaginary: Keys, reference: Keys
 ) -> Layout:
     """Assign the columns, by the user's choice, else by name, else by position."""
     pool = _Pool(table)
     axis = pool.chosen(frequency)
     signals = pool.chosen(signal)
     _refuse_empty([column for column in signals if not column.filled])
-    sigmas = [] if sigma == "none" else pool.chosen(sigma)
+    no_sigma = as_keys(sigma) == ["none"]
+    sigmas = [] if no_sigma else pool.chosen(sigma)
     imaginaries = pool.chosen(imaginary)
-    references = [] if reference == "none" else pool.chosen(reference)
+    references = [] if as_keys(reference) == ["none"] else pool.chosen(reference)
     time = next((column for column in pool.free if is_time(table, column)), None)
     pool.drop_row_numbers()
     headerless = not any(column.name.words for column in pool.free)
@@ -70,32 +75,51 @@ def find_layout(
     direction, window, scan = _find_direction(pool), pool.only("window"), pool.only("scan")
     if scan and len(scan.distinct) > len(table.places) / 2:
         scan = None  # A running number.
-    offered = pool.take(
-        possible_references(pool.varying(None) + pool.varying("signal"), bool(signals))
-    )
+    others = pool.varying(None) + pool.varying("signal") + pool.varying("repeat")
+    offered = pool.take(possible_references(others, bool(signals)))
     if not signals and not imaginaries:
         signals, imaginaries = complex_pairs(pool.varying(None) + pool.varying("signal"))
         pool.take(signals + imaginaries)
     if not signals:
         _refuse_empty(_missed(table, pool.with_role("signal")))
-        signals = _find_signals(pool, headerless and sigma in (None, "none"))
+        signals = _find_signals(pool, headerless and (sigma is None or no_sigma))
         signals = [column for column in signals if _axis_of(column, axis)] or signals
     if sigma is None:
         sigmas = pool.take(pool.with_role("sigma"))
         if headerless and signal is None:
             sigmas = _unnamed_sigma(pool, signals[0])
+    if sigma is None:
+        errors = [_sigma_of(column, signals, sigmas) for column in signals]
+    else:
+        errors = _for_each(signals, sigmas, "sigma")
+    divisors = _for_each(signals, references, "reference")
+    if reference is None:
+        divisors = [reference_of(table, column, offered) for column in signals]
+    parts = _for_each(signals, imaginaries, "imaginary")
     traces = [
-        Trace(_axis_of(column, axis) or axis[:1], column, _sigma_of(column, signals, sigmas))
-        for column in signals
+        Trace(_axis_of(column, axis) or axis[:1], column, error, part or column.imaginary, divisor)
+        for column, error, part, divisor in zip(signals, errors, parts, divisors, strict=True)
     ]
-    for trace, other in zip_longest(traces, imaginaries[: len(traces)]):
-        trace.imaginary = other or trace.signal.imaginary
-        trace.reference = next(iter(references), None)
-        if reference is None:
-            trace.reference = reference_of(table, trace.signal, offered)
-        if sigma is None:
-            _check_sigma_unit(trace)
-    return Layout(traces, window, direction, scan, time)
+    for trace in traces if sigma is None else ():
+        _check_sigma_unit(trace)
+    is_raw = reference is None and not all(map(is_normalised, signals))
+    idle = [column for column in offered if is_raw and column not in divisors]
+    return Layout(traces, window, direction, scan, time, idle)
+
+
+def _for_each(signals: list[Column], given: list[Column], role: str) -> list[Column | None]:
+    """For each signal column its companion: the one that was given, or its own in their order."""
+    if len(given) not in (0, 1, len(signals)):
+        raise InputError(
+            f"--{role}-column names {len(given)} columns for {len(signals)} signal column(s). "
+            "Give it once, or once for each."
+        )
+    if len(given) == 1 and given[0].name.direction:
+        return [
+            given[0] if c.name.direction in (None, given[0].name.direction) else None
+            for c in signals
+        ]
+    return [given[index % len(given)] if given else None for index in range(len(signals))]
 
 
 class _Pool:
@@ -109,12 +133,8 @@ class _Pool:
         self.free = [column for column in self.free if column not in columns]
         return columns
 
-    def chosen(self, keys: ColumnKey | Sequence[ColumnKey] | None) -> list[Column]:
-        if keys is None:
-            return []
-        if isinstance(keys, str) or not isinstance(keys, Iterable):
-            keys = [keys]
-        return self.take([self._named(key) for key in keys])
+    def chosen(self, keys: Keys) -> list[Column]:
+        return self.take([self._named(key) for key in as_keys(keys)])
 
     def _named(self, key: ColumnKey) -> Column:
         wanted = str(key).strip().lower()
@@ -122,6 +142,7 @@ class _Pool:
             lambda column: column.title.lower(),
             lambda column: column.title.lower().partition("(")[0].strip(),
             lambda column: str(column.position),
+            lambda column: column.title.lower().rpartition(".")[2],  # A struct's field.
         ):
             matches = [column for column in self.table.columns if spelling(column) == wanted]
             if len(matches) == 1:

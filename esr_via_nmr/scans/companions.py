@@ -7,8 +7,13 @@ from ..arrays import Array
 from .table import Column, Table
 
 _REAL, _IMAGINARY = {"real", "re", "i"}, {"imag", "imaginary", "im", "q"}
-_REFERENCE = {"ref", "reference"}
+_REFERENCE, _BACKGROUND = {"ref", "reference"}, {"background", "bg", "bkg"}
+# A background within this factor of the signal's level is the same light without the microwaves.
+_SAME_LEVEL = 1.5
+# How the note on a column that may be a reference starts. The analyses make a warning of it.
+UNUSED_REFERENCE = "Not used, though named like a reference: "
 _NORMALISED = {"contrast", "ratio", "norm", "normalized", "normalised", "enhancement", "relative"}
+_CORRECTED = {"corrected", "subtracted", "minus", "corr", "sub"}
 _TIME = {"time", "timestamp", "elapsed", "date", "datetime", "index", "order", "shot"}
 _WITH_TIME = {"s", "sec", "min", "h", "ms", "unix", "point", "stamp"}
 
@@ -34,8 +39,9 @@ def complex_pairs(columns: list[Column]) -> tuple[list[Column], list[Column]]:
 
 
 def possible_references(columns: list[Column], signal_is_chosen: bool) -> list[Column]:
-    """The columns named as a reference, unless no other could be the signal."""
-    named = [column for column in columns if _REFERENCE & set(column.name.words)]
+    """The columns named as a reference or a background, unless no other could be the signal."""
+    named = [column for column in columns if (_REFERENCE | _BACKGROUND) & {*column.name.words}]
+    named = [column for column in named if not _CORRECTED & {*column.name.words}]
     return named if signal_is_chosen or len(named) < len(columns) else []
 
 
@@ -43,14 +49,20 @@ def reference_of(table: Table, signal: Column, offered: list[Column]) -> Column 
     """The one that goes with `signal`, if that is not yet a ratio and it can be divided by."""
     own = [column for column in offered if column.name.direction in (None, signal.name.direction)]
     own = [column for column in own if column.name.number in (None, signal.name.number)]
-    if len(own) != 1 or _words(signal) & (_NORMALISED | _REFERENCE):
+    own = [column for column in own if _REFERENCE & {*column.name.words}] or own
+    if len(own) != 1 or is_normalised(signal):
         return None
-    values = table.numbers(own[0])
-    values = values[~np.isnan(values)]
-    # One that comes near zero is a background or a dark level.
-    return (
-        own[0] if abs(np.median(values)) > 3 * np.ptp(np.quantile(values, [0.25, 0.75])) else None
-    )
+    low, level, high = np.nanquantile(table.numbers(own[0]), [0.25, 0.5, 0.75])
+    # One that comes near zero is a dark level.
+    if abs(level) <= 3 * (high - low):
+        return None
+    follows = 1 / _SAME_LEVEL < np.nanmedian(table.numbers(signal)) / level < _SAME_LEVEL
+    return own[0] if follows or _REFERENCE & {*own[0].name.words} else None
+
+
+def is_normalised(signal: Column) -> bool:
+    """Whether its name says that a reference or a background has been applied already."""
+    return bool(_words(signal) & (_NORMALISED | _REFERENCE | _CORRECTED))
 
 
 def is_time(table: Table, column: Column) -> bool:

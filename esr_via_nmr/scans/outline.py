@@ -42,8 +42,7 @@ def table_from_rows(rows: list[Row]) -> Table:
     around = [row for i, row in enumerate(rows) if row.comment or not first <= i < stop]
     around = [row for row in around if row not in header]
     metadata = [entry for row in around for entry in metadata_entries(row.text)]
-    simulated = any(re.match(r"(?i)\W*simulated\b(?!\W*(no|false))", row.text) for row in around)
-    table = Table(columns, [f"Line {row.line}" for row in body], metadata, simulated)
+    table = Table(columns, [f"Line {row.line}" for row in body], metadata, says_simulated(around))
     skipped = [row for row in around if not row.comment and not metadata_entries(row.text)]
     if skipped:
         lines = [f"{row.line} ({row.text.strip()[:30]!r})" for row in skipped]
@@ -51,6 +50,10 @@ def table_from_rows(rows: list[Row]) -> Table:
     if remarks := [row.line for row in body if len(row.cells) > width]:
         table.notes.append(f"Text beside the table, first on line {remarks[0]}, was ignored.")
     return table
+
+
+def says_simulated(rows: list[Row]) -> bool:
+    return any(re.match(r"(?i)\W*simulated\b(?!\W*(no|false))", row.text) for row in rows)
 
 
 def _too_many_cells(row: Row, width: int) -> str:

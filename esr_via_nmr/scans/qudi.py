@@ -1,4 +1,4 @@
-"""Qudi's raw ODMR files: one sweep in each row, and the axis in the header."""
+"""Qudi's files: those that name their columns in a setting, and raw ODMR sweeps of both eras."""
 
 import re
 
@@ -9,17 +9,42 @@ from ..arrays import Array
 from ..errors import InputError
 from .frames import table_from_frame
 from .numerals import is_number, parse_numbers
+from .outline import says_simulated, table_from_rows
 from .rows import Row
 from .table import Table
 
 _AXIS = re.compile(r"(?i)(start|stop|step) (?:frequenc(?:y|ies)|sizes?) \(Hz\):(.*)")
+_HEADERS, _RAW = re.compile(r"column_headers ?= ?(.*)"), re.compile(r"(?i)^scan data")
 _NUMBER = re.compile(r"(?<![\w.])\d++\.?\d*+(?:[eE][-+]?\d+)?")
 # Qudi's averaged files have the same header, over a frequency column and a few others.
 _MOST_NAMED_COLUMNS = 7
 
 
-def averaged_sweeps(rows: list[Row]) -> Table | None:
-    """The mean of the sweeps, with σ from their scatter. None for any other kind of file."""
+def qudi_table(rows: list[Row]) -> Table | None:
+    """None for any other kind of file."""
+    table = _with_named_columns(rows) or _with_sweeps_in_rows(rows)
+    if table:
+        table.simulated = says_simulated([row for row in rows if row.comment])
+    return table
+
+
+def _with_named_columns(rows: list[Row]) -> Table | None:
+    """Today's files. A raw one names two columns, and has a further one for each sweep."""
+    setting = next((m for row in rows if row.comment and (m := _HEADERS.match(row.text))), None)
+    comments, body = ([row for row in rows if row.comment == kind] for kind in (True, False))
+    if not setting or not body:
+        return None
+    titles = [_RAW.sub("Signal", title.strip("'\" ")) for title in setting[1].split(";;")]
+    width = len(body[0].cells)
+    if len(titles) != 2 or width <= 2:
+        header = Row(body[0].line, "\t".join(titles), titles, False)
+        return table_from_rows([*comments, header, *body])
+    values = np.array([_sweep(row, width) for row in body if len(row.cells) == width]).T
+    return _averaged(titles[0], values[0], values[1:], width - 1)
+
+
+def _with_sweeps_in_rows(rows: list[Row]) -> Table | None:
+    """The raw files of the first Qudi, whose axis is in the header."""
     found = (_AXIS.match(row.text) for row in rows if row.comment)
     header = {m[1].lower(): np.array(_NUMBER.findall(m[2]), float) for m in found if m}
     body = [row for row in rows if not row.comment]
@@ -29,20 +54,25 @@ def averaged_sweeps(rows: list[Row]) -> Table | None:
         return None
     f0 = _axis(header["start"], header["stop"], header["step"], len(body[0].cells))
     sweeps = np.array([_sweep(row, len(f0)) for row in body if len(row.cells) == len(f0)])
-    # Qudi fills its table with zeros before it measures.
+    return _averaged("frequency (Hz)", f0, sweeps, len(body))
+
+
+def _averaged(axis: str, f0: Array, sweeps: Array, saved: int) -> Table:
+    """The mean of the complete `sweeps`, of all that were `saved`, with σ from their scatter."""
+    # Qudi fills its table with zeros or NaN before it measures.
     sweeps = sweeps[np.isfinite(sweeps).all(axis=1) & sweeps.any(axis=1)]
     if not (count := len(sweeps)):
         raise InputError("The file holds no complete sweep. Check that the run was saved.")
-    frame = pd.DataFrame({"frequency (Hz)": f0, "signal": sweeps.mean(axis=0)})
+    frame = pd.DataFrame({axis: f0, "signal": sweeps.mean(axis=0)})
     # One σ for all points, since a few sweeps give each a poor one. A level that changes from
     # sweep to sweep moves only the baseline.
     scatter = (sweeps - sweeps.mean(axis=1, keepdims=True)).var(axis=0).mean()
     if scatter > 0:
         frame["sigma"] = np.sqrt(scatter / (count - 1))
     table = table_from_frame(frame)
-    table.notes.append(f"The mean of {count} sweep(s), with the axis from the header.")
-    if count < len(body):
-        table.notes.append(f"{len(body) - count} empty or incomplete sweep(s) skipped.")
+    table.notes.append(f"The mean of {count} sweep(s).")
+    if count < saved:
+        table.notes.append(f"{saved - count} empty or incomplete sweep(s) skipped.")
     return table
 
 

@@ -1,7 +1,7 @@
 """Reading scans from files and DataFrames."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +11,21 @@ import pandas as pd
 from ..errors import InputError, check_choice
 from ..files import PathLike, located, read_limited
 from ..progress import working
-from .columns import ColumnKey, Layout, Trace, find_layout
-from .companions import times
+from .archives import is_numpy, json_variables, numpy_variables
+from .columns import ColumnKey, Keys, Layout, Trace, as_keys, find_layout
+from .companions import UNUSED_REFERENCE, times
 from .frames import table_from_frame
+from .matlab import is_matlab, matlab_variables
 from .noise import noise_from_repeats
 from .outline import table_from_rows
 from .phase import common_phase, phase_note, phased
-from .qudi import averaged_sweeps
+from .qudi import qudi_table
 from .rows import MAX_BYTES, RAW_DATA, text_rows
 from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable, is_short
+from .sideways import upright
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
 from .table import Table, listed
+from .variables import table_from_variables
 from .workbook import workbook_rows
 
 
@@ -33,14 +37,14 @@ def read_scans(
     *,
     unit: str | None = None,
     frequency_column: ColumnKey | None = None,
-    signal_column: ColumnKey | Sequence[ColumnKey] | None = None,
-    sigma_column: ColumnKey | None = None,
+    signal_column: Keys = None,
+    sigma_column: Keys = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    imaginary_column: ColumnKey | None = None,
-    reference_column: ColumnKey | None = None,
+    imaginary_column: Keys = None,
+    reference_column: Keys = None,
 ) -> list[Scan]:
-    """Read a text table, an .xlsx workbook or a DataFrame.
+    """Read a text table, an .xlsx, .mat, .npz, .npy or .json file, or a DataFrame.
 
     Parameters
     ----------
@@ -61,6 +65,7 @@ def read_scans(
         The sheet of a workbook that holds several tables.
     imaginary_column, reference_column : as for the others, optional
         The signal's imaginary part, and what it is divided by. ``"none"`` ignores a reference.
+        These and σ may be given once for all signal columns, or once for each.
 
     Returns
     -------
@@ -71,11 +76,12 @@ def read_scans(
     """
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     try:
-        table = _load(source, sheet)
-        table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
-        layout = find_layout(
-            table, frequency_column, signal_column, sigma_column, imaginary_column, reference_column
+        options = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
+        table = _load(
+            source, sheet, {str(key).lower() for keys in options for key in as_keys(keys)}
         )
+        table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
+        layout = find_layout(table, *options)
         _check_points(table, layout)
         sweeps: dict[tuple, pd.DataFrame] = {}
         points = []
@@ -89,7 +95,8 @@ def read_scans(
         raise InputError(f"{source}: {error}" if name else str(error)) from None
 
 
-def _load(source: object, sheet: str | None) -> Table:
+def _load(source: object, sheet: str | None, chosen: set[str]) -> Table:
+    """`chosen` are the names of the columns that the user has asked for."""
     if isinstance(source, pd.Series):
         source = source.to_frame("signal" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
@@ -104,9 +111,18 @@ def _load(source: object, sheet: str | None) -> Table:
     if located(source).is_dir():
         raise InputError(f"This is a folder. Give the tables in it, as in run/*.csv. {RAW_DATA}")
     content = read_limited(source, MAX_BYTES)
+    suffix = Path(source).suffix.lower()
+    if is_matlab(content) or is_numpy(content) or suffix in (".npy", ".npz"):
+        tree, unread = (matlab_variables if is_matlab(content) else numpy_variables)(content)
+        return table_from_variables(tree, chosen, unread)
+    if suffix == ".json":
+        return table_from_variables(json_variables(content), chosen)
     is_workbook = content.startswith(b"PK\x03\x04")
     rows, notes = workbook_rows(content, sheet) if is_workbook else text_rows(content)
-    table = averaged_sweeps(rows) or table_from_rows(rows)
+    table = qudi_table(rows)
+    if table is None and (turned := upright(rows)):
+        rows, notes = turned, [*notes, "The table lies in rows."]
+    table = table or table_from_rows(rows)
     table.notes += notes
     return table
 
@@ -182,6 +198,8 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
     used = layout.columns
     if unused := [column for column in table.columns if column.filled and column not in used]:
         table.notes.append(f"Columns not used: {listed(unused)}.")
+    if layout.idle_references:
+        table.notes.append(f"{UNUSED_REFERENCE}{listed(layout.idle_references)}.")
     if layout.scan:
         table.notes.append(f"Scan names: column {layout.scan}.")
     if layout.time and points.time.notna().all():

@@ -18,6 +18,10 @@ RAW_DATA = (
     "A spectrometer's FIDs must first be integrated, to one signal for each frequency: "
     "analysis/spectrometer.py, in the source, shows how with nmrglue."
 )
+OVER_THE_LIMIT = (
+    f"The file holds more than the limit of {MAX_CELLS:,} values or {MAX_BYTES // 10**6} MB, once "
+    "unpacked, or too many parts. Save only the scan's vectors."
+)
 SEPARATORS = ("\t", ";", "|", " ", ",")
 COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
 _BOMS = (

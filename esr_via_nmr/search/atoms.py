@@ -10,6 +10,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..galton.response import normalised_response
 from ..model.edges import tail_shapes
+from ..model.lockin import demodulated
 from ..model.points import Points
 from ..model.spectra.lines import line_cdf, line_pdf
 from ..model.sweep import swept
@@ -25,12 +26,13 @@ _LOBES = ((0.7, 0.1, 0.0), (2.0, 0.6, 0.1), (1.0, 1.5, 2.0), (4.0, 1.0, 0.0), (8
 
 @dataclass(frozen=True)
 class Atom:
-    """One line. The sweep may give it a `lobe` of the other sign."""
+    """One line. The sweep may give it a `lobe` of the other sign, or a lock-in its `derivative`."""
 
     fwhm: float
     lorentz_fraction: float
     peg_strength: float = PEG_STRENGTHS[0]
     lobe: Lobe = ()
+    derivative: bool = False
 
     def on_grid(self, points: Points) -> tuple[Array, sparse.csc_array]:
         """The centres, and the response at unit area to each, shape (points, centres)."""
@@ -50,7 +52,9 @@ class Atom:
         rows = np.repeat(np.arange(len(points)), stop - first)
         columns = first[rows] + np.arange(len(rows)) - starts[rows]
         offsets, window = points.f0[rows] - centers[columns], points.window[rows]
-        values = self._pdf(offsets)[None]
+        values = (demodulated(self._pdf, offsets, 0) if self.derivative else self._pdf(offsets))[
+            None
+        ]
         if points.windows:
             responses = self._swept(offsets, window, points.direction[rows], lobes)
             values = np.where(window > 0, responses, values)

@@ -27,9 +27,12 @@ class Candidate(NamedTuple):
     inflation: float
 
 
-def best_candidate(points: Points, departures: Array, weights: Array, gains: Array) -> Candidate:
+def best_candidate(
+    points: Points, departures: Array, weights: Array, gains: Array, derivative: bool = False
+) -> Candidate:
     """The box that best matches the `departures`, in the sense of each scan's gain.
 
+    For a `derivative` it is two boxes side by side, of opposite signs.
     Running sums make the cost linear in the number of points, on any grid.
     """
     distinct = np.unique(points.f0)
@@ -41,6 +44,14 @@ def best_candidate(points: Points, departures: Array, weights: Array, gains: Arr
     for part, window, gain in zip(points.parts, points.scan_windows, gains, strict=True):
         matched, weight = (np.append(0, (x * weights**2)[part].cumsum()) for x in (departures, 1))
         box = np.hypot(1.1 * widths, window)[:, None]
+        if derivative:
+            first, middle, stop = np.searchsorted(
+                points.f0[part], [distinct - box, distinct + 0 * box, distinct + box]
+            )
+            height = gain / box**2
+            overlap += height * (2 * matched[middle] - matched[first] - matched[stop])
+            norm += height**2 * (weight[stop] - weight[first])
+            continue
         first, stop = np.searchsorted(points.f0[part], [distinct - box / 2, distinct + box / 2])
         height, inside = gain * (window or 1) / box, weight[stop] - weight[first]
         overlap += height * (matched[stop] - matched[first])

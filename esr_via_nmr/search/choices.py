@@ -59,10 +59,14 @@ class Choices:
         noise: Terms | None = None,
         calibration: Prior | None = None,
         nitrogen: int | str | None = None,
+        params: Any = None,
     ) -> "Choices":
         """From the arguments of `fit`. `peg_strength` is short for fixing that family."""
         if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
             raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
+        if params is not None:
+            given = Constraints(fix or {}, bounds or {}, tie or {}).with_lmfit(params)
+            fix, bounds, tie = given.fix, given.bounds, given.tie
         fix = dict(fix or {})
         if peg_strength is not None and points.windows:
             fix.setdefault("peg_strength", peg_strength)
@@ -81,6 +85,11 @@ class Choices:
             raise InputError(
                 "The signal has negative values, so it is no magnitude. If a floor was subtracted, "
                 "use the raw data; otherwise set the detection to signed."
+            )
+        if detection == "derivative" and points.windows:
+            raise InputError(
+                "A derivative is the spectrum of a lock-in, which has no swept window. Set the "
+                "window to 0, or leave out the detection."
             )
         for name in sorted(tie or {}):
             if any(is_member(name, term) for term in PRICES):

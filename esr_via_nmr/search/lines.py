@@ -63,7 +63,7 @@ def find_lines(points: Points, choices: Choices) -> Trial:
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
         best = improved(best.fitted().settled(), (realign, *_MOVES))
-    elif choices.nitrogen is None and points.windows:
+    elif choices.nitrogen is None and (points.windows or best.structure.derivative):
         best = _with_triplets(best)
     if choices.lines in (None, len(lines_of(best))):
         return best

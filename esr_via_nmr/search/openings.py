@@ -45,7 +45,9 @@ def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[
     """
     if (factor := blank.points.per_scan // _ENOUGH_POINTS) <= 2:
         return []
-    points, signed = blank.points.averaged(factor), replace(blank.choices, detection="signed")
+    # The mean of magnitudes is not Rician.
+    detection = "derivative" if blank.structure.derivative else "signed"
+    points, signed = blank.points.averaged(factor), replace(blank.choices, detection=detection)
     found, carried = search(without_lines(points, signed, blank.constraints)), []
     for trial in (x for x in found if x.score < found[0].score + FAR_BEHIND / 2):
         finest = np.hypot(min(lines_of(trial)[:, 1], default=0), points.window.min())

@@ -5,7 +5,7 @@ then prune. Adding lines one by one would let the noise take up those that are s
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -120,7 +120,7 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
     wings = 0 if points.windows else _WINGS
     found: list[Sketch] = []
-    for atom in (Atom(fwhm, wings) for fwhm in widths):
+    for atom in (Atom(fwhm, wings, derivative=blank.structure.derivative) for fwhm in widths):
         # Scans that do not overlap are taken to have one gain.
         own = np.where(points.overlaps[points.reference], gains / atom.heights(points), gains)
         found += _sketched(blank, atom, np.outer(signs, own))
@@ -149,7 +149,7 @@ def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
     """Other shapes and sweeps, each of which may want another width."""
     for fwhm in atom.fwhm * _WIDTH_RATIO ** np.arange(-3.0, 3):
         if fwhm >= narrowest:
-            yield from (Atom(fwhm, fraction) for fraction in (0, 1))
+            yield from (replace(atom, fwhm=fwhm, lorentz_fraction=fraction) for fraction in (0, 1))
         if is_swept and fwhm >= atom.fwhm:
             yield from (Atom(fwhm, 0, strength) for strength in PEG_STRENGTHS[1:])
 
@@ -188,7 +188,8 @@ def _sketched(blank: Trial, atom: Atom, options: Array) -> Iterator[Sketch]:
     (centers, shapes), basis = atom.on_grid(points), _backgrounds(points, order).T
     floor = blank.objective.scatter.sigma
     for gains in options:
-        lines = (points.centered * np.sign(gains)[points.scan_index]).clip(0)
+        lines = points.centered * np.sign(gains)[points.scan_index]
+        lines = lines if atom.derivative else lines.clip(0)
         used, areas = np.ones(len(points), dtype=bool), np.zeros(len(centers))
         for is_first in True, False:
             # A failed shot has no height, and must not count for more than its neighbours.

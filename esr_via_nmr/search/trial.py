@@ -45,6 +45,7 @@ class Trial:
             structure,
             positive_fraction=choices.positive_fraction,
             builds_up=bool(choices.buildup(points, structure.spectrum)),
+            derivative=choices.detection == "derivative",
             edges=EDGE_TERMS if choices.has_edges else (),
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )

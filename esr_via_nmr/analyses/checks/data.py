@@ -13,6 +13,7 @@ from ...model.scatter import Scatter
 from ...model.spectra.histogram import stretches
 from ...model.wild import clipped_points
 from ...results.records import Caveat, Quality
+from ...scans.companions import UNUSED_REFERENCE
 from ...scans.noise import SIGMA_PER_MAD, merge_repeats
 from ...scans.table import listed as listing
 from ...search.candidates import best_candidate
@@ -27,6 +28,7 @@ _SETTLING = 0.04
 _HIGHEST_SWEPT_MHZ = 7000.0
 # Under the lower NV line at 100 mT, and over the ESR frequency in any magnet.
 _LOWEST_MHZ, _HIGHEST_MHZ = 50.0, 1e6
+_AS_DERIVATIVE = 'For a lock-in, fit with --detection derivative (detection="derivative").'
 
 
 def listed(frequencies: Sequence[float] | Array) -> str:
@@ -51,6 +53,13 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             "narrower than the step could be there, scan it more finely.",
         )
     yield from about_axis(points.f0)
+    notes = (note for scan in points.scans for note in scan.notes)
+    if idle := next((note for note in notes if note.startswith(UNUSED_REFERENCE)), None):
+        yield Caveat(
+            "unused_reference",
+            f"{idle} If it follows the laser, its dips can pass for lines. Divide by it with "
+            "--reference-column NAME, or confirm with --reference-column none.",
+        )
     if (turn := max(scan.phase_turn_deg for scan in points.scans)) > _PHASE_TURN_DEG:
         yield Caveat(
             "turning_phase",
@@ -114,17 +123,18 @@ def about_axis(f0: Array) -> Iterator[Caveat]:
         )
 
 
-def about_quality(
+def about_signs(
     scatter: Scatter, fitted: Array, gains: Array, quality: Quality, doubtful: bool
 ) -> Iterator[Caveat]:
-    """Signs that the model does not describe the points. A `doubtful` fit is looked at harder."""
+    """Signs that the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
     points = scatter.points
-    noise, level, fitted = Noise(points, scatter.used), fitted, scatter.mean(fitted)
+    noise, fitted = Noise(points, scatter.used), scatter.mean(fitted)
     settled = scatter.used & _is_settled(points)
     rough = noise.rough(points.signal - fitted)
     # Correlated noise makes lobes too, which neighbouring points do not show.
     typical = SIGMA_PER_MAD * np.median(abs(points.signal - fitted))
     sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
+    remedy = f"For chirped DNP, check the phase. {REMEDY}" if points.windows else _AS_DERIVATIVE
     if _has_opposite_lobe(points, fitted, settled / rough, gains) or (
         (quality.misfit or doubtful or scatter.all_linked)
         and _swings_both_ways(noise, settled, sigma)
@@ -134,15 +144,21 @@ def about_quality(
             "The model does not describe these data: the signal has lobes of both signs, as in "
             "solid-effect, cross-effect or pulsed DNP, or a derivative spectrum. Chirped DNP gives "
             "both signs too if the drive is strong, or the NMR phase is wrong. Do not use these "
-            f"numbers. For chirped DNP, check the phase. {REMEDY}",
+            f"numbers. {remedy}",
         )
     if points.signal.min() >= 0 and not points.windows and (notches := _notches(points, rough)):
         yield Caveat(
             "derivative",
             f"The signal has a sharp notch between two like lobes at {listed(notches)}, as the "
             "magnitude of a derivative does under frequency or field modulation. The true lines "
-            "are at the notches. Do not use these numbers: integrate the signed signal first.",
+            "are at the notches. Do not use these numbers: fit the signed signal, with --detection "
+            "derivative.",
         )
+
+
+def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[Caveat]:
+    """Signs that the model or its noise does not describe the points."""
+    points, noise = scatter.points, Noise(scatter.points, scatter.used)
     if quality.misfit:
         yield Caveat(
             "misfit",

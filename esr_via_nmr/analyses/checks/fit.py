@@ -10,7 +10,7 @@ from ...engine.objective import Objective
 from ...model.readout import BASELINES
 from ...model.spectra.free_lines import blends
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
-from .data import about_data, about_quality
+from .data import about_data, about_quality, about_signs
 from .lines import about_lines, about_strongest
 from .picture import about_artefacts, about_curve
 from .sweep import about_collapse, about_shift, explains_lobes
@@ -59,9 +59,10 @@ def about_fit(
 
 
 def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
-    """As `about_quality`. A lobe of the other sign is no fault where the sweep explains it."""
-    caveats = about_quality(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
-    return (x for x in caveats if x.code != "both_signs" or not explains_lobes(best))
+    """On signs and quality. A second sign is no fault where the sweep or a lock-in explains it."""
+    if not (best.model.structure.derivative or explains_lobes(best)):
+        yield from about_signs(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
+    yield from about_quality(best.scatter, best.fitted, quality)
 
 
 def _trace_one_shape(lines: tuple[Line, ...]) -> bool:

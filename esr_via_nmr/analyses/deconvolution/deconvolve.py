@@ -14,8 +14,8 @@ from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
 from ...galton.response import MAX_FIT_PEG_STRENGTH
 from ...model.edges import SHIFT_SPREAD_MHZ
-from ...model.points import Points, Range, Scans, range_in_mhz
-from ...model.readout import DETECTIONS, baseline_name
+from ...model.points import Points, Range, Scans, range_setting
+from ...model.readout import baseline_name
 from ...progress import working
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
 from ...results.records import Z95, Estimate, Line
@@ -24,7 +24,7 @@ from ...search.trial import Trial
 from ...seeds import chosen_seed
 from ...units import to_mhz
 from ..calibration import Calibration, prior_from
-from ..checks.data import about_data, about_quality
+from ..checks.data import about_data, about_quality, about_signs
 from ..checks.fit import about_sampler
 from ..checks.lines import about_lines
 from ..checks.sweep import about_collapse, about_shift
@@ -127,7 +127,12 @@ def deconvolve(
     warnings = [
         *(about_sampler(draws.sampler) if draws.sampler else ()),
         # A histogram can follow lobes of both signs, so it always gets the harder look.
-        *about_quality(scatter, best.fitted, best.values["gain"], quality, doubtful=True),
+        *(
+            ()
+            if setup.modulation_mhz is not None
+            else about_signs(scatter, best.fitted, best.values["gain"], quality, doubtful=True)
+        ),
+        *about_quality(scatter, best.fitted, quality),
         *about_collapse(outcome.lines.objective),
         *limits.about_spectrum(points, outcome.survey, spectrum, lines),
         *(caveat for caveat in about_lines(points, lines) if caveat.code != "blend"),
@@ -143,7 +148,7 @@ def deconvolve(
     settings = (
         vars(request)
         | options
-        | {"peg_strength": peg_strength, "range_mhz": range_in_mhz(range_mhz)}
+        | {"peg_strength": peg_strength, "range_mhz": range_setting(range_mhz)}
     )
     return Deconvolution(
         spectrum=spectrum,
@@ -158,7 +163,7 @@ def deconvolve(
         quality=replace(quality, error_scale=widening),
         scans=points.scans,
         curves=curves(scatter, best.fitted, points, best.fitted),
-        detection=DETECTIONS[instrument.readout.magnitudes],
+        detection=outcome.lines.objective.model.detection,
         noise=Noises.around(found, ()).estimates(),
         settings=settings | {"mcmc": bool(mcmc), "max_steps": max_steps if mcmc else None},
         seed=run.seed if run else None,

@@ -16,6 +16,7 @@ from ...engine.noise_terms import with_best_terms
 from ...model.edges import LOBE_TERMS, Prior
 from ...model.parameters import numbered
 from ...model.points import Points
+from ...model.scatter import Scatter
 from ...model.sweep import Sweep
 from ...search.choices import Choices
 from ...search.lines import find_lines
@@ -30,6 +31,8 @@ from .support import Survey, plain_survey, survey_with
 _LOG_STRENGTH_SPREAD, _SHIFT_SPREAD_MHZ = 1.5, 2.0
 # The background's prior is centred on a fit, so the evidence does not charge for its terms.
 _BACKGROUND_TERM = 10.0
+# In units of σ: where the lines under a derivative end.
+_FAINT = 0.3
 
 
 @dataclass(frozen=True)
@@ -86,11 +89,14 @@ def invert(points: Points, choices: Choices, request: Request) -> Outcome:
     survey = survey_with(
         model.readout, lines.objective.families, replace(quiet, used=lines.used | lines.clipped)
     )
+    if model.structure.derivative:
+        survey = _as_absorption(survey, lines, quiet)
     plain, views = noise.only(set(noise.terms) - choices.optional_noise), []
     if noise.terms or model.readout.settles or model.readout.order > 1 or model.noise.magnitudes:
         views.append((survey, noise))
     if not model.noise.magnitudes:
         plain = plain.with_rough_floors()
+    if model.detection == "signed":
         survey = plain_survey(
             replace(plain.solved.scatter, used=lines.used | lines.clipped), choices.baseline_order
         )
@@ -113,13 +119,25 @@ def invert(points: Points, choices: Choices, request: Request) -> Outcome:
     return replace(first, solutions=[*first.solutions, *others])
 
 
+def _as_absorption(survey: Survey, lines: Trial, quiet: Scatter) -> Survey:
+    """A derivative is zero on top of a line, so the fitted lines say where its signal lies."""
+    fit = lines.objective
+    density = fit.families["amplitude"] @ fit.model.spectrum.combined(
+        fit.families, fit.model.spectrum.pdf(fit.families, fit.points.f0)
+    )
+    excess = density * abs(fit.model.readout.gain(fit.families))
+    # Followed down to where the noise is, for a derivative of the same height.
+    heights = excess * abs(fit.components.sum(axis=0)).max() / (excess.max() or 1)
+    return replace(survey, excess=excess, quiet=heights < _FAINT * quiet.sigma)
+
+
 def _solved(
     lines: Trial, survey: Survey, noise: NoiseFit, request: Request, gaps: Sequence[float] = ()
 ) -> Outcome:
     """`gaps` are frequencies at which one board ends and the next begins."""
     points, scatter, structure = lines.points, noise.solved.scatter, lines.structure
     grid = Grid.over(points, survey.spans, request.bin_width_mhz).closed_at(gaps)
-    sweep = Sweep(points, replace(structure, edges=()))
+    sweep = Sweep(points, replace(structure, edges=(), derivative=False))
     priors = _sweep_priors(lines, request) | _buildup_priors(lines)
     instrument = Instrument(sweep, scatter, survey, priors, grid.width)
     part, middles = points.parts[points.reference], grid.middles[grid.open]
@@ -128,11 +146,12 @@ def _solved(
         (lines.used | lines.clipped)[part],
     )
     guess = np.interp(middles, points.f0[part][seen], survey.excess[part][seen]) / window
-    if points.windows_vary:  # The scan is no image of the spectrum then.
-        values = lines.objective.families
-        guess = values["amplitude"] @ structure.spectrum.pdf(values, middles)
+    values, spectrum = lines.objective.families, structure.spectrum
+    if points.windows_vary or structure.derivative:  # The scan is no image of the spectrum then.
+        guess = values["amplitude"] @ spectrum.combined(values, spectrum.pdf(values, middles))
     guess = np.maximum(guess, scatter.sigma[part].min() / window) * grid.width
-    solutions = at_each_length(Setup(scatter, grid, instrument), guess, request.smoothing_mhz)
+    setup = Setup(scatter, grid, instrument, lines.objective.named.get("modulation_mhz"))
+    solutions = at_each_length(setup, guess, request.smoothing_mhz)
     return Outcome(lines, survey, noise, solutions, request.smoothing_mhz)
 
 

@@ -18,7 +18,7 @@ from ...model.parameters import Values
 from ...model.scatter import Scatter
 from .grid import Grid
 from .instrument import Instrument
-from .response import Response, SweptBins
+from .response import ModulatedBins, Response, SweptBins
 
 # The process's mean and spread, and the softness of the cut, in units of the root of the peak.
 _MEAN, _SPREAD, _SOFTNESS = -0.6, 0.6, 0.1
@@ -26,14 +26,17 @@ _MEAN, _SPREAD, _SOFTNESS = -0.6, 0.6, 0.1
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """All that does not depend on the smoothing."""
+    """All that does not depend on the smoothing. With a modulation, the scans are derivatives."""
 
     scatter: Scatter
     grid: Grid
     instrument: Instrument
+    modulation_mhz: float | None = None
 
     @cached_property
-    def bins(self) -> SweptBins:
+    def bins(self) -> SweptBins | ModulatedBins:
+        if self.modulation_mhz is not None:
+            return ModulatedBins(self.scatter.points.f0, self.grid, self.modulation_mhz)
         return SweptBins(self.instrument.sweep, self.grid)
 
     def response(self, areas: Array, unknowns: Array) -> Response:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
+from ...model.lockin import demodulated
 from ...model.parameters import Values
 from ...model.sweep import Sweep, traversed
 from .grid import Grid
@@ -110,3 +111,29 @@ class SweptBins:
             for board, (start, stop) in enumerate(self._grid.boards)
         ]
         return np.concatenate(parts, axis=-1)
+
+
+class ModulatedBins:
+    """As `SweptBins`, for a lock-in's derivative. That is linear in the bins, and has no sweep."""
+
+    def __init__(self, f0: Array, grid: Grid, depth_mhz: float) -> None:
+        def areas(frequency: Array) -> Array:
+            """Each bin as a cubic spline of height 1 in sum, so that its derivative is smooth."""
+            distances = (frequency - grid.middles[grid.open][:, None]) / grid.width
+            outer, inner = ((reach - abs(distances)).clip(0) ** 3 for reach in (2, 1))
+            return (outer - 4 * inner) / 6
+
+        self._rows = demodulated(areas, f0, depth_mhz) / grid.width
+
+    def response(self, areas: Array, values: Values) -> Response:
+        signal = areas @ self._rows
+        return Response(signal, np.zeros(0), 0 * signal, 0 * signal)
+
+    def coverage(self, values: Values) -> Array:
+        return self._rows
+
+    def jacobian(self, by_area: Array, coverage: Array) -> Array:
+        return self._rows.T
+
+    def pulled_back(self, by_area: Array, coverage: Array, vectors: Array) -> Array:
+        return vectors @ self._rows.T

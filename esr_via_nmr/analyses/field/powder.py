@@ -10,7 +10,7 @@ from scipy import special
 from ...engine.mcmc.run import Run
 from ...engine.objective import Objective
 from ...errors import InputError
-from ...model.points import Points, Range, Scans, range_in_mhz
+from ...model.points import Points, Range, Scans, range_setting
 from ...model.spectra.in_field import Assumptions
 from ...model.spectra.powder import PowderSpectrum
 from ...results.field import FieldResult
@@ -57,7 +57,7 @@ def powder_field(
             f"The field is not {assumed.field_range_in_words}: the fit is held at an end of that "
             "range. Widen it with --field-range (field_range_mt= in Python), up to 100 mT."
         )
-    settings = {**settings, **choices.settings(), "range_mhz": range_in_mhz(range_mhz)}
+    settings = {**settings, **choices.settings(), "range_mhz": range_setting(range_mhz)}
     return finding.result(settings, [POWDER_WEIGHTS])
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
 from ...engine.mcmc.run import Run
-from ...model.readout import DETECTIONS
 from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, Alternative, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
@@ -118,7 +117,7 @@ class Finding:
             quality=quality,
             scans=best.points.scans,
             curves=curves_of(best),
-            detection=DETECTIONS[best.model.noise.magnitudes],
+            detection=best.model.detection,
             noise=conclusion.noise,
             settings=settings,
             seed=self.run.seed if self.run else None,

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...errors import InputError
+from ...model.points import Limits
 from ...ownership import PlanRow
 from ...scans.batches import by_host, host_of
 from ...scans.scan import Scan, select_points
@@ -34,17 +35,18 @@ class Candidates:
         fit: Objective,
         window: float | None,
         direction: str | None,
-        limits: tuple[float | None, float | None],
+        ranges: Sequence[Limits],
     ) -> "Candidates":
         """At one `window`, or at all that were used. An open limit is where the scans end."""
         points, sweeps = fit.points, []
-        f0 = _grid(fit, limits)
+        grids = [_grid(fit, limits) for limits in ranges]
+        f0 = np.unique(np.concatenate(grids))
         for size in sorted(set(points.scan_windows)) if window is None else [window]:
             used = [
                 s for s, own in zip(points.scans, points.scan_windows, strict=True) if own == size
             ]
             if window is None and np.ndim(used[0].window_mhz):  # Its sweeps can only be repeated.
-                sweeps += [_repeats(s, f0) for s in used if direction in (None, s.direction)]
+                sweeps += [_repeats(s, grids) for s in used if direction in (None, s.direction)]
             else:
                 ways = [direction] if direction else ["up", "down"] if size else ["up"]
                 sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
@@ -112,7 +114,7 @@ class Candidates:
         return chosen
 
 
-def _grid(fit: Objective, limits: tuple[float | None, float | None]) -> Array:
+def _grid(fit: Objective, limits: Limits) -> Array:
     """Round frequencies. Without limits, they keep to the stretches that were scanned."""
     points, (low, high) = fit.points, limits
     start, stop = points.f0.min() if low is None else low, points.f0.max() if high is None else high
@@ -146,8 +148,9 @@ def _round_grid(stretches: Array, width: float, most: int) -> Array:
     return np.concatenate([*grids])
 
 
-def _repeats(scan: Scan, grid: Array) -> Scan:
-    return select_points(scan, (grid[0] <= scan.f0_mhz) & (scan.f0_mhz <= grid[-1]))
+def _repeats(scan: Scan, grids: Sequence[Array]) -> Scan:
+    inside = [(grid[0] <= scan.f0_mhz) & (scan.f0_mhz <= grid[-1]) for grid in grids]
+    return select_points(scan, np.logical_or.reduce(inside))
 
 
 def _distances(f0: Array, measured: Sequence[float] | Array) -> Array:

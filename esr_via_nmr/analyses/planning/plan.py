@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_count, check_direction, check_number
-from ...model.points import Range, range_in_mhz
+from ...model.points import Range, range_setting, ranges_in_mhz
 from ...model.spectra.custom import Builder
 from ...ownership import plan_order
 from ...progress import working
@@ -57,7 +57,7 @@ def plan(
         The windows to choose one from. By default, all that were used may be mixed.
     direction : {"up", "down"}, optional
         By default either.
-    range_mhz : (low, high), optional
+    range_mhz : (low, high) or a list of them, optional
         The limits of f0. By default, those of the scans.
     spectrum : function, optional
         The one that was given to `fit`, if any.
@@ -75,7 +75,7 @@ def plan(
         raise InputError("The fit found no line to plan for. Scan an even grid over a wider range.")
     goal, count = str(goal or "center_mhz"), check_count("points", points, 1, MAX_POINTS)
     wanted = None if error is None else check_number("error", error, positive=True)
-    limits, way = range_in_mhz(range_mhz), direction and check_direction(direction)
+    limits, way = ranges_in_mhz(range_mhz), direction and check_direction(direction)
     known = Knowledge(
         objective_of(result, spectrum), choices_of(result), result.quality.error_scale
     )
@@ -101,7 +101,7 @@ def plan(
         sweeps=best.sweeps,
         scans=result.scans,
         warnings=(*carried, *_about_range(result, best.candidates)),
-        settings={"error": wanted, "direction": direction, "range_mhz": limits},
+        settings={"error": wanted, "direction": direction, "range_mhz": range_setting(range_mhz)},
         simulated=result.simulated,
     )
 

@@ -40,7 +40,7 @@ def answer(result: FitResult) -> Iterator[Section]:
 def details(result: FitResult) -> Iterator[Section]:
     model = result.model
     families: tuple[str, ...] = ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
-    families += (*TAILS_MHZ, "saturation")
+    families += (*TAILS_MHZ, "saturation", "modulation_mhz")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
     settling = ", and settling from one end" if model.has.settles else ""
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]

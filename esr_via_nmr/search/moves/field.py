@@ -102,7 +102,13 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
     # What is left on a line is more likely its shape.
     floor = objective.model.noise.rough(objective.departures)
     weights = trial.used / np.hypot(floor, BUMP * objective.components.sum(axis=0))
-    new = best_candidate(trial.points, objective.departures, weights, objective.families["gain"])
+    new = best_candidate(
+        trial.points,
+        objective.departures,
+        weights,
+        objective.families["gain"],
+        trial.structure.derivative,
+    )
     if new.worth > 2 * WORTH_ADDING and len(rows) < MAX_LINES:
         yield _with_strays(trial, [*rows, new[:3]])
 

@@ -168,7 +168,9 @@ def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
         return
     departures, gains = objective.departures, objective.families["gain"]
-    new = best_candidate(points, departures, objective.scatter.weights, gains)
+    new = best_candidate(
+        points, departures, objective.scatter.weights, gains, trial.structure.derivative
+    )
     if insist or new.worth > WORTH_ADDING:
         fwhm = np.sqrt(new.fwhm * np.median(lines[:, 1])) if len(lines) else new.fwhm
         hidden = 2 if objective.model.noise.magnitudes else 1  # The floor hides part of it.

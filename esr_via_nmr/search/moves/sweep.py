@@ -61,9 +61,9 @@ def fitted_with_edges(trial: Trial) -> Trial:
 
 
 def with_usual_sweep(trial: Trial) -> Trial:
-    """Not yet fitted, with the weak κ and small shift of a real sample, and no build-up."""
-    if trial.choices.calibration:
-        return trial
+    """Not yet fitted, with a weak κ, a small shift or modulation, and no build-up."""
+    if trial.choices.calibration or not trial.points.windows:
+        return trial.unfitted({"modulation_mhz": 0.0})
     usual = dict.fromkeys(EDGE_TERMS, 0.0) | _USUAL
     start = {p.name: usual[p.family] for p in trial.objective.parameters if p.family in usual}
     return trial.unfitted(builds_up=bool(trial.given_buildup)).with_edges(start)

@@ -1,0 +1,134 @@
+"""MATLAB files. scipy reads them, once their outline has shown that this is safe.
+
+scipy believes every size and type in a file, so a damaged one could exhaust the memory or crash it.
+"""
+
+import io
+import math
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import InputError
+from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
+
+_HEADER_BYTES, _MOST_ARRAYS, _DEEPEST = 128, 50_000, 20
+# The format's codes for the types of elements, and for the classes of arrays.
+_MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _NUMBERS, _FUNCTION, _OPAQUE = (
+    1,
+    2,
+    3,
+    4,
+    5,
+    range(6, 16),
+    16,
+    17,
+)
+_COMPLEX_FLAG = 0x800
+_OBJECTS = (
+    "It also holds MATLAB class objects, such as tables, which cannot be read. In MATLAB, save "
+    "plain vectors: s = table2struct(T, 'ToScalar', true); save('scan.mat', '-struct', 's', '-v7')."
+)
+
+
+def is_matlab(content: bytes) -> bool:
+    return content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI")
+
+
+def matlab_variables(content: bytes) -> tuple[dict[str, object], str]:
+    """The variables, with structs as dicts, and a remark on any that cannot be read."""
+    if content[124:128] in (b"\0\2IM", b"\2\0MI"):
+        raise InputError(
+            "This is a MATLAB 7.3 file, which is HDF5. In MATLAB, save it again with "
+            "save('scan.mat', 'freq', 'signal', '-v7')."
+        )
+    from scipy.io import loadmat  # Slow to load, and rarely needed.
+
+    outline = _Outline("<" if content[126:128] == b"IM" else ">")
+    try:
+        outline.check_file(memoryview(content)[_HEADER_BYTES:])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About names that occur twice.
+            found = loadmat(io.BytesIO(content), simplify_cells=True)
+    except InputError:
+        raise
+    except Exception:  # A damaged file can fail anywhere in zlib and in scipy's reader.
+        raise InputError(
+            "This MATLAB file is damaged. Save it again with save('scan.mat', ..., '-v7')."
+        ) from None
+    plain = {name: x for name, x in found.items() if name[:2] != "__" and name != "None"}
+    return plain, _OBJECTS if outline.has_objects else ""
+
+
+@dataclass
+class _Outline:
+    """Walks a file's elements, and raises a ValueError where they are not what they claim."""
+
+    byte_order: str
+    unpacked: int = 0
+    cells: int = 0
+    arrays: int = 0
+    has_objects: bool = False
+
+    def check_file(self, body: memoryview) -> None:
+        for kind, data in self._elements(body, padded=False):
+            if kind == _COMPRESSED:
+                inflated = zlib.decompressobj().decompress(data, MAX_BYTES + 1 - self.unpacked)
+                self.unpacked += len(inflated)
+                if self.unpacked > MAX_BYTES:
+                    raise InputError(OVER_THE_LIMIT)
+                ((kind, data),) = self._elements(memoryview(inflated))
+            self._check_array(kind, data, 0)
+
+    def _elements(self, body: memoryview, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
+        """The type and the bytes of each. One of up to four bytes shares a word with its size."""
+        while len(body):
+            kind, size = struct.unpack_from(f"{self.byte_order}II", body)
+            start, stop = 8, 8 + size + -size % 8 * padded
+            if kind >> 16:
+                kind, size, start, stop = kind & 0xFFFF, kind >> 16, 4, 8
+            if start + size > min(stop, len(body)):
+                raise ValueError
+            yield kind, body[start : start + size]
+            body = body[stop:]
+
+    def _check_array(self, kind: int, body: memoryview, depth: int) -> None:
+        self.arrays += 1
+        if self.arrays > _MOST_ARRAYS or depth > _DEEPEST:
+            raise InputError(OVER_THE_LIMIT)
+        if kind != _MATRIX:
+            raise ValueError
+        plain: list[memoryview] = []
+        children = 0
+        for kind, data in self._elements(body):
+            if kind in _PLAIN_TYPES and not children and len(plain) < 8:
+                plain.append(data)
+            else:
+                self._check_array(kind, data, depth + 1)
+                children += 1
+        if len(body) and (len(plain), children) != self._expected(plain):
+            raise ValueError
+
+    def _expected(self, plain: list[memoryview]) -> tuple[int, int]:
+        """How many plain elements and how many arrays an array must hold, by its first elements."""
+        flags, _ = struct.unpack(f"{self.byte_order}II", plain[0])
+        kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
+        self.has_objects |= kind in (_OBJECT, _OPAQUE)
+        if kind == _OPAQUE:
+            return 4, 1
+        shape = struct.unpack(f"{self.byte_order}{min(len(plain[1]) // 4, 32)}I", plain[1])
+        self.cells += (size := math.prod(shape))
+        if self.cells > MAX_CELLS:
+            raise InputError(OVER_THE_LIMIT)
+        if kind in (_STRUCT, _OBJECT):
+            (name_length,) = struct.unpack(f"{self.byte_order}I", plain[-2])
+            self.arrays += size  # Even with no fields, each of them becomes an object.
+            if self.arrays > _MOST_ARRAYS:
+                raise InputError(OVER_THE_LIMIT)
+            return 5 + (kind == _OBJECT), size * (len(plain[-1]) // name_length)
+        if kind in _NUMBERS or kind == _SPARSE:
+            return (6 if kind == _SPARSE else 4) + is_complex, 0
+        return {_CELL: (3, size), _CHAR: (4, 0), _FUNCTION: (3, 1)}[kind]
