@@ -78,11 +78,8 @@ def _with_triplets(best: Trial) -> Trial:
     if (triplets := as_triplets(lines_of(best))) is None:
         return best
     # The noise, κ and the edges have all been bent to make other lines fit.
-    rival = (
-        with_usual_sweep(with_lines(best.with_plain_noise(), triplets, nitrogen=14))
-        .fitted()
-        .settled()
-    )
+    start = with_usual_sweep(with_lines(best.with_plain_noise(), triplets, nitrogen=14))
+    rival = improved(start.fitted().settled(), [noise_terms])
     if rival.score < best.score + FAR_BEHIND:
         rival = improved(rival, (realign, *_MOVES))
     count, choices = 3 * len(lines_of(rival)), best.choices

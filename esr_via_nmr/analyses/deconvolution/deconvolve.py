@@ -209,19 +209,23 @@ def _with_model_errors(peaks: tuple[Line, ...], search: Trial) -> tuple[Line, ..
     """The edges do to a peak what they do to the nearest fitted line.
 
     The histogram's sweep has no edges. So where the fit needed them, the interval also reaches to
-    what it found for that line.
+    what it found for that line. The same goes for a derivative, whose wings a histogram cuts off.
     """
-    fitted = lines_from(conclude(search, among=())) if peaks and search.points.windows else ()
-    needed = search.structure.edges or search.objective.families["undershoot"].any()
+    structure = search.structure
+    has_error = search.points.windows or structure.derivative
+    fitted = lines_from(conclude(search, among=())) if peaks and has_error else ()
+    needed = (
+        structure.edges or structure.derivative or search.objective.families["undershoot"].any()
+    )
 
     def total(peak: Line, name: str) -> Estimate | None:
-        if (own := getattr(peak, name)) is None or not search.points.windows:
+        if (own := getattr(peak, name)) is None or not has_error:
             return own and own.with_model(0, 0)
         line = min(
             fitted, key=lambda x: abs(x.center_mhz.value - peak.center_mhz.value), default=None
         )
         if line is None or (other := getattr(line, name)) is None:
-            reach = Z95 * SHIFT_SPREAD_MHZ * (name == "center_mhz")
+            reach = Z95 * SHIFT_SPREAD_MHZ * (name == "center_mhz" and not structure.derivative)
             return own.with_model(reach, reach)
         alike = needed and len(fitted) == len(peaks)
         return within(
