@@ -28,7 +28,7 @@ SMEAR = "edge_smear"
 _SPREADS = {
     "shift_mhz": (SHIFT_SPREAD_MHZ, 1),
     "undershoot": (0.5, -2),
-    "edge_stretch": (0.6, 0.5),
+    "edge_stretch": (0.5, 0.5),
     "edge_skew": (0.3, 1),
     "edge_blur": (0.12, 1.5),
     "edge_bend": (0.1, 1),
@@ -37,6 +37,8 @@ _SPREADS = {
     "edge_far_tail": (0.1, 2),
     SMEAR: (0.1, 1.5),
 }
+# The other terms take either sign about as often, or follow that of the shift.
+_MEANS = {"undershoot": 1.0, "edge_stretch": 0.2}
 EDGE_TERMS = tuple(name for name in _SPREADS if name.startswith("edge_"))
 LINEAR_TERMS = EDGE_TERMS[:-1]
 _USUAL_SIZE_MHZ = 1.0
@@ -103,7 +105,7 @@ class Prior(ReadOnly):
         for family, spread in spreads.items():
             members = [SMEAR] if family == SMEAR else numbered(family, windows)
             names += members
-            means += [float(family == "undershoot")] * len(members)
+            means += [_MEANS.get(family, 0.0)] * len(members)
             blocks.append(spread**2 * between[: len(members), : len(members)])
         return cls(tuple(names), np.array(means), block_diag(*blocks))
 

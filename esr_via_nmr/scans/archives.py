@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from ..arrays import Array
 from ..errors import InputError
-from .rows import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, OVER_THE_LIMIT
+from .rows import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, OVER_THE_LIMIT, decoded
 
 _PICKLES = (
     "It also holds Python objects, which are never unpickled, since that can run code. Save plain "
@@ -79,8 +79,9 @@ def json_variables(content: bytes) -> object:
     """What a JSON file holds. Columns that pandas wrote as dicts by row become lists."""
     if sum(map(content.count, (b",", b"[", b"{"))) > MAX_CELLS:
         raise InputError(OVER_THE_LIMIT)
+    text = decoded(content)[0]
     try:
-        tree = json.loads(content, object_hook=_without_row_numbers)
+        tree = json.loads(text, object_hook=_without_row_numbers)
     except (ValueError, RecursionError) as error:
         cause = f": {error}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(f"This is not readable JSON{cause}. Save it again, or as CSV.") from None

@@ -50,7 +50,7 @@ def text_rows(content: bytes) -> tuple[list[Row], list[str]]:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
     check_size(max(map(content.count, (b"\n", b"\r"))) // 4)  # Room for empty lines.
-    text, notes = _decode(content)
+    text, notes = decoded(content)
     lines = _lines(text)
     separator = _separator([line for _, line in lines if not COMMENT.match(line)])
     cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
@@ -121,7 +121,8 @@ def text_row(number: int, line: str, separator: str) -> Row:
     return Row(number, line, split_cells(line, separator), bool(marker), separator == " ")
 
 
-def _decode(content: bytes) -> tuple[str, list[str]]:
+def decoded(content: bytes) -> tuple[str, list[str]]:
+    """The text of a file, and a note if its encoding had to be guessed."""
     encoding = next((name for bom, name in _BOMS if content.startswith(bom)), "utf-8")
     head, notes = content[:400], []
     if encoding == "utf-8" and head.count(0) > len(head) / 3:

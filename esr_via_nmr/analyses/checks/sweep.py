@@ -17,7 +17,10 @@ _MOST_SHIFT_MHZ, _DEEPEST_LOBE, _LOWEST_PLATEAU = 8.0, 0.6, 0.2
 _PLAIN_LOBE, _WELL_FOLLOWED = 0.15, 0.1
 # The shift takes its square from a line's variance. At this share of the width, that is 6% of it.
 _LARGE_SHIFT = 0.15
-REMEDY = "Lower the microwave power, raise the laser power, or widen the window."
+REMEDY = (
+    "Lower the microwave power, raise the laser power, or suit the repetition rate to the drive: "
+    "analysis/choose_drive.py, in the source, shows how."
+)
 
 
 def explains_lobes(best: Objective) -> bool:
