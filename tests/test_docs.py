@@ -35,6 +35,7 @@ def workspace(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_examples_run(page, workspace, cli):
     """Commands on the bundled files must succeed. Others show a user's own file."""
     for arguments in commands(page):

@@ -56,7 +56,12 @@ def whole_posterior(
     start = solve(free.changed(walked[0], fixed=True) if walked else free, CLOSE)
     walked += _loose_widths(start)
     found = profile_along(free.at(start.values), walked, 1.0, standard_errors(fit, quality))
-    return replace(found, noises=noises.on(found.best))
+    paths = dict(found.paths)
+    undershoot = free.model.index["undershoot"].start
+    if shifts.size and not fit.model.structure.edges and free.parameters[undershoot].free:
+        # A plain shift moves the lines unseen. That is a straight valley, beyond a ridge.
+        paths[undershoot] = [solve(free.changed(undershoot, value=0.0, fixed=True), CLOSE)]
+    return replace(found, paths=paths, noises=noises.on(found.best))
 
 
 def _loose_widths(fit: Objective) -> list[int]:

@@ -15,7 +15,9 @@ from .points import Points
 from .spectra.base import Function
 
 MAX_SHIFT_MHZ = 10.0
-_SLOPE_STEP_MHZ = 0.02
+# The step of the difference that gives L′. Beside the edges it spans several cells of the board's
+# table, whose corners would otherwise make the posterior too rough to be profiled.
+_SLOPE_STEP_MHZ, _SMOOTH_STEP_MHZ = 0.02, 0.15
 
 # R between two quantiles, for an up sweep.
 Board = Callable[[Array, Array], Array]
@@ -38,6 +40,7 @@ def swept(
     direction: Number,
     shift: Number = 0.0,
     undershoot: Number = 0.0,
+    step: float = _SLOPE_STEP_MHZ,
 ) -> Array:
     """The one forward model. `direction` is +1 or −1.
 
@@ -52,8 +55,8 @@ def swept(
     shift = direction * shift
     if not np.count_nonzero(undershoot):
         return at(f0 + shift)[0]
-    below, above = at(f0 - _SLOPE_STEP_MHZ, f0 + _SLOPE_STEP_MHZ)
-    tilted = (below + above + shift * (above - below) / _SLOPE_STEP_MHZ) / 2
+    below, here, above = at(f0 - step, f0, f0 + step)
+    tilted = here + shift * (above - below) / (2 * step)
     if np.all(undershoot == 1):
         return tilted
     return undershoot * tilted + (1 - undershoot) * at(f0 + shift)[0]
@@ -171,10 +174,11 @@ class Sweep:
             return demodulated(pdf, f0, values[MODULATION.name][..., None])
         if not self.is_swept.any():
             return pdf(f0)
-        edges = (self.at_points(values, family) for family in ("shift_mhz", "undershoot"))
-        signal = swept(
-            cdf, self.board(values), f0, self.points.window, self.points.direction, *edges
-        )
+        shift, undershoot = (self.at_points(values, name) for name in ("shift_mhz", "undershoot"))
+        # Fits of release 1.1.0 have edges, but neither the smear nor the smooth step.
+        step = _SMOOTH_STEP_MHZ if SMEAR in self.form.edges else _SLOPE_STEP_MHZ
+        window, direction = self.points.window, self.points.direction
+        signal = swept(cdf, self.board(values), f0, window, direction, shift, undershoot, step)
         for name, shape in self.edge_shapes(cdf, pdf, f0).items():
             signal = signal + self.at_points(values, name) * shape
         return signal if self.is_swept.all() else np.where(self.is_swept, signal, pdf(f0))

@@ -93,6 +93,7 @@ def test_a_pair_gives_the_peg_strength_and_beats_linear_deconvolution(saturated)
     assert np.corrcoef(again, result.curves[0].fitted)[0, 1] > 0.999
 
 
+@pytest.mark.slow
 def test_derivatives_match_finite_differences(saturated):
     best = invert(
         points := Points.of(saturated), Choices.given(points), Request(None, None, 15.0)
@@ -156,6 +157,7 @@ def test_grid_and_smoothing_can_be_set():
         (boxcar(SKEWED.cdf, F0[abs(F0 - 3698) > 9], window=2), "undetermined"),
     ],
 )
+@pytest.mark.slow
 def test_warnings(scan, code):
     assert code in codes(esr.deconvolve(scan))
 

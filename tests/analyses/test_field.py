@@ -303,6 +303,7 @@ def test_one_line_at_d_is_only_a_limit():
         ([3703.7], "100", {"nitrogen": 13}, "14, 15, none"),
     ],
 )
+@pytest.mark.slow
 def test_refusals(centers, geometry, options, message):
     with pytest.raises(esr.InputError, match=message):
         esr.estimate_field(esr.fit(odmr(centers)), geometry, **options)
@@ -403,6 +404,7 @@ class TestSearch:
         result = esr.estimate_field(scan, "aligned")
         assert any(field == pytest.approx(542 / GAMMA, abs=0.15) for field in fields(result))
 
+    @pytest.mark.slow
     def test_a_window_that_grows(self):
         tops = np.linspace(3670, 3740, 50)
         signal = stats.norm.cdf(tops, 3703.7, 5) + np.random.default_rng(0).normal(0, 0.01, 50)
@@ -478,6 +480,7 @@ def test_a_calibration_is_carried_through_a_saved_fit(scan_of, tmp_path):
     ("name", "geometry", "expected"),
     [("simulated_satellites.csv", "100", 33.6), ("simulated_powder.csv", "powder", 20)],
 )
+@pytest.mark.slow
 def test_command_writes_a_result_that_loads(cli, root, tmp_path, name, geometry, expected):
     file = root / "data" / name
     status, output, _ = cli("field", file, "--geometry", geometry, "--json", "--out", tmp_path)

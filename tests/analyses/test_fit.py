@@ -77,6 +77,7 @@ def test_noise_holds_no_line(seed):
 
 
 @pytest.mark.parametrize(("scale", "with_sigma"), [(1e-12, True), (-1e-12, False), (1e12, False)])
+@pytest.mark.slow
 def test_scale_sign_and_order_change_nothing(scan_of, scale, with_sigma):
     scan = scan_of([*ONE, (3730, 5, 0.1)], f0=np.linspace(3660, 3760, 101))
     scan = scan if with_sigma else replace(scan, sigma=None)
@@ -103,10 +104,12 @@ def test_two_percent_satellites_at_free_offsets(scan_of):
 @pytest.mark.parametrize(
     "truth", [[(3695, 8, 1), (3705, 8, 0.7)], [(3697, 3, 1), (3703, 3, 1)], [*ONE, (3717, 8, 0.15)]]
 )
+@pytest.mark.slow
 def test_overlapping_lines(scan_of, truth, kappa):
     assert_lines(esr.fit(scan_of(truth, kappa=kappa, noise=0.005)), truth)
 
 
+@pytest.mark.slow
 def test_twelve_lines(scan_of):
     truth = [(3590 + 20 * i, 5 + i % 3, 1 + i % 4) for i in range(12)]
     assert_lines(esr.fit(scan_of(truth, 4, f0=WIDE)), truth)

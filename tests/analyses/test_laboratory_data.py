@@ -133,6 +133,7 @@ class TestMagnitudes:
         result = esr.fit(esr.Scan(f0, abs(bins).max(axis=1), None, 10), peg_strength=0)
         assert [line.fwhm_mhz.value for line in result.lines] == pytest.approx([11], rel=0.025)
 
+    @pytest.mark.slow
     def test_an_offset_is_not_a_floor(self):
         scans = pair(noise=0.01, baseline=0.06)[:1]
         assert scans[0].signal.min() > 0 and esr.fit(scans).detection == "signed"
@@ -145,6 +146,7 @@ class TestMagnitudes:
             floor = np.random.default_rng(seed).rayleigh(size=400)
             assert not esr.fit(esr.Scan(3500 + np.arange(400), floor, window_mhz=0)).lines
 
+    @pytest.mark.slow
     def test_a_powder(self):
         f0 = np.linspace(2180, 3560, 40)
         scan = esr.simulate(esr.Powder(20, 12), f0, 100, detection="magnitude", noise=0.03, seed=1)
@@ -152,6 +154,7 @@ class TestMagnitudes:
         assert abs(field.value - 20) < 3 * field.stderr < 0.5
 
     @pytest.mark.parametrize(("step", "noise"), [(0.25, 0.02), (0.4, 0.005)])
+    @pytest.mark.slow
     def test_the_magnitude_of_a_derivative_is_flagged(self, step, noise):
         f0, rng = np.arange(2850, 2890, step), np.random.default_rng(0)
         x = (f0 - 2871.1) / 2.5

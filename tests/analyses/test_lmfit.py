@@ -54,6 +54,7 @@ def test_its_tools_work_on_a_reopened_fit(root, scan_of):
     assert (ends[0][1], ends[2][1]) == pytest.approx(result.lines[0].fwhm_mhz.ci95, abs=0.02)
 
 
+@pytest.mark.slow
 def test_parameters_are_the_same_as_fix_bounds_and_tie(scan_of):
     params, scan = lmfit.Parameters(), scan_of(DOUBLET)
     params.add("center_mhz_1", 3688, vary=False)
@@ -76,6 +77,7 @@ def test_a_fits_own_parameters_can_be_handed_back(scan_of):
     assert np.array(values[1]) == pytest.approx(values[0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_fit_does_not_load_lmfit(root):
     code = "import sys, esr_via_nmr as e; e.fit(e.read_scans(sys.argv[1]))"
     code += "; sys.exit('lmfit' in sys.modules)"

@@ -42,6 +42,7 @@ def test_lines_and_the_depth_are_found(result):
     assert result.lines[0].weight.value == pytest.approx(1 / 1.8, abs=0.02)
 
 
+@pytest.mark.slow
 def test_it_is_never_chosen_unasked_but_suggested(scan):
     (first, *_) = esr.fit(scan, lines=2).warnings
     assert first.code == "both_signs" and "--detection derivative" in first.message

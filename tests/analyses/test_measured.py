@@ -27,6 +27,7 @@ def fitted(path):
 @pytest.mark.parametrize(
     "name", [n if n == "coil_row19" else pytest.param(n, marks=pytest.mark.slow) for n in NVSIM]
 )
+@pytest.mark.slow
 def test_odmr_lines_and_their_field(measured, name):
     required, optional = NVSIM[name]
     result = fitted(measured / "nvsim" / f"{name}.csv")

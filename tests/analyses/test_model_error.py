@@ -44,6 +44,7 @@ def up(sample):
 
 @pytest.mark.parametrize("way", ["up", "down"])
 @pytest.mark.parametrize("spread", [3, 6, 13])
+@pytest.mark.slow
 def test_one_direction_is_within_its_total_interval(spread, way):
     sample = Lattice(FIELD_MT, spread, RABI_MHZ)
     (line,) = esr.fit(scans_of(sample, [way], spread)).lines
@@ -63,6 +64,7 @@ def test_strong_edges_on_a_narrow_line_are_one_line_with_an_honest_width():
     assert holds(line.center_mhz, sample.center_mhz) and holds(line.fwhm_mhz, sample.fwhm_mhz)
 
 
+@pytest.mark.slow
 def test_edges_can_be_simulated_saved_and_sampled(tmp_path):
     edges, f0 = {"edge_stretch": 1.0, "edge_skew": 0.8}, np.linspace(3680, 3720, 81)
     options = {"shift_mhz": 1, "undershoot": 1, "edges": edges, "noise": 0.004}
@@ -123,6 +125,7 @@ class TestCalibration:
         )
         assert wide > 0.4 > 5 * near
 
+    @pytest.mark.slow
     def test_the_command_takes_one_of_release_1_0_0(self, cli, root, example):
         old = root / "tests" / "results" / "saved" / "v1_pair.json"
         status, out, _ = cli("fit", example, "--calibration", old, "--json")
@@ -144,6 +147,7 @@ class TestCalibration:
         assert result.parameters["peg_strength_1"].stderr > 0.01
         assert holds(esr.fit(again).lines[0].center_mhz, 3700)
 
+    @pytest.mark.slow
     def test_what_the_pair_had_fixed_stays_fixed(self, sample, up):
         pair = esr.fit(scans_of(sample), fix={"peg_strength": 0.2, "undershoot": 0.5})
         found = esr.fit(up, calibration=pair).parameters
@@ -195,6 +199,7 @@ class TestVerdict:
         assert [row["reliable"] for row in series.to_dict()["rows"]] == [False, True]
 
     @pytest.mark.parametrize("window", [0, 4])
+    @pytest.mark.slow
     def test_an_opposite_lobe_on_few_noisy_points(self, window):
         f0 = np.linspace(3660, 3740, 33)
         lobes = np.exp(-(((f0 - 3690) / 8) ** 2)) - 0.3 * np.exp(-(((f0 - 3716) / 6) ** 2))

@@ -110,6 +110,7 @@ def test_a_scan_in_two_long_files_agrees_within_its_errors(seed):
 
 class TestPlans:
     @pytest.mark.parametrize("one_file", [False, True])
+    @pytest.mark.slow
     def test_a_gap_between_scans_does_not_coarsen_the_steps(self, one_file):
         rng = np.random.default_rng(1)
         old = [

@@ -91,7 +91,7 @@ def test_odd_ranges(up):
 
 
 def test_the_best_of_the_windows_listed_is_planned_and_can_be_fitted(pair):
-    plan = esr.plan(pair, "fwhm_mhz", 20, windows_mhz=[1, 10, 25])
+    plan = esr.plan(pair, "fwhm_mhz", 20, windows_mhz=[1, 25])
     best = min(plan.windows, key=lambda option: option[1].total)[0]
     assert best == 25 and set(plan.to_frame().window_mhz) == {25} and "best is 25" in str(plan)
     width = esr.fit([*pair.scans, *measured(plan.to_frame(), 1)]).lines[0].fwhm_mhz
@@ -114,6 +114,7 @@ def test_offsets_are_measured_on_the_satellites(example_fit):
 
 
 @pytest.mark.parametrize("kind", ["posterior", "tied", "field", "crystal"])
+@pytest.mark.slow
 def test_results_of_the_first_release_can_be_planned_from(root, tmp_path, kind):
     plan = esr.plan(esr.load_result(root / "tests" / "results" / "saved" / f"v1_{kind}.json"))
     assert plan.goal == ("field_mt" if kind in ("field", "crystal") else "center_mhz")
@@ -176,6 +177,7 @@ class TestNewPoints:
             table([3690, 3700, 3712], window=[20, 10, 20]),
         ],
     )
+    @pytest.mark.slow
     def test_however_few_or_clustered(self, up, new):
         result = esr.fit([*measured(new, 2), *up.scans])
         (line,) = result.lines

@@ -38,6 +38,7 @@ def test_a_signal_that_depends_on_the_orientation(weights, anisotropy):
     assert result.parameters["anisotropy"].value == pytest.approx(anisotropy, abs=0.5)
 
 
+@pytest.mark.slow
 def test_a_sampled_powder_agrees_with_least_squares():
     scan = powder_scan(15, 2300, 3450)
     plain, sampled = (esr.estimate_field(scan, "powder", mcmc=m, seed=1) for m in (False, True))

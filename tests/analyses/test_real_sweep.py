@@ -197,6 +197,7 @@ class TestNitrogen:
         noisy = (rng.normal(y, 0.02 * abs(y).max()) for y in signals)
         return sample, [esr.Scan(f0, y, None, window, w) for y, w in zip(noisy, BOTH, strict=True)]
 
+    @pytest.mark.slow
     def test_a_triplet_under_a_narrow_window_is_three_lines(self, tmp_path):
         sample, scans = self.scans()
         result = esr.load_result(esr.fit(scans).save(tmp_path / "fit.json"))

@@ -130,6 +130,7 @@ def test_noise_shift_and_offsets_are_sampled_and_lines_keep_their_order(scan_of)
     assert result.lines[1].offset_mhz.value == pytest.approx(22, abs=1)
 
 
+@pytest.mark.slow
 def test_an_unresolved_width_gets_an_upper_limit(scan_of, posterior):
     fit = esr.fit(scan_of([(3700.2, 0.2, 1)], f0=F0, noise=0.05))
     assert 0.2 < esr.sample(fit, seed=1, max_steps=300).lines[0].fwhm_upper_limit_mhz < 2.5

@@ -46,6 +46,7 @@ class Lazy(Executor):
         return future
 
 
+@pytest.mark.slow
 def test_rows_keep_their_order_and_a_bad_source_its_reason(scans, threads, tmp_path):
     sources = [scans[0], tmp_path / "absent.csv", *scans[1:]]
     series = esr.each(esr.estimate_field, sources, executor=threads, geometry="aligned", **QUICK)
@@ -103,6 +104,7 @@ def test_refusals(scans, threads):
         esr.each(esr.fit, "run/*.csv")
 
 
+@pytest.mark.slow
 def test_command_from_a_script_without_a_main_guard(root, tmp_path):
     good, bad = root / "data" / "simulated_narrow_line.csv", tmp_path / "notes.csv"
     bad.write_text("not a scan\n")

@@ -50,6 +50,7 @@ def test_the_verdict_comes_first_and_no_column_is_empty(result, example_fit):
     assert "offset" not in str(result) + result._repr_html_() and "offset (MHz)" in str(example_fit)
 
 
+@pytest.mark.slow
 def test_each_warning_appears_once_with_all_its_lines(scan_of):
     lines = [(3680, 0.1, 1), (3720, 0.1, 1)]
     result = esr.fit(scan_of(lines, f0=np.linspace(3660, 3740, 41)), lines=2, peg_strength=1)

@@ -42,7 +42,9 @@ def has_collapsed(best: Objective) -> bool:
         is_seen = gaps.min() < best.points.blur / 4 and not best.points.windows_vary
         if is_seen and response[gaps.argmin()] < _LOWEST_PLATEAU * response.max():
             return True
-    return bool(np.any(shifts - 3 * errors > _MOST_SHIFT_MHZ) or _depth(response) > _DEEPEST_LOBE)
+    # The plain board's shift has no prior, so in noisy scans it can be large by chance.
+    clear = shifts if best.model.structure.edges else shifts - 3 * errors
+    return bool(clear.max() > _MOST_SHIFT_MHZ or _depth(response) > _DEEPEST_LOBE)
 
 
 def _depth(response: Array) -> float:

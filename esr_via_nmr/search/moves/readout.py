@@ -14,6 +14,8 @@ from .noise import SUSPECT
 
 # Data that stay this many σ above zero are not tried as magnitudes. That only saves time.
 _FAR_FROM_ZERO = 12.0
+# Noise lifts magnitudes off zero, so data that lie on it, as noise-free ones do, are signed.
+_ON_ZERO = 1e-3
 POINTS_PER_TERM = 4
 # Where a fit of the build-up starts.
 LEVELLED = {"saturation": 1.0}
@@ -109,7 +111,7 @@ def detection(trial: Trial) -> Iterator[Trial]:
         yield trial.as_detected(False, {}, baseline_order=order).fitted().settled()
     elif signal.min() >= 0:
         heights = signal / objective.model.noise.rough(objective.departures)
-        if np.quantile(heights, 0.1) < _FAR_FROM_ZERO:
+        if _ON_ZERO < np.quantile(heights, 0.1) < _FAR_FROM_ZERO:
             yield as_magnitudes(trial)
 
 
