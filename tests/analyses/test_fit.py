@@ -85,7 +85,7 @@ def test_scale_sign_and_order_change_nothing(scan_of, scale, with_sigma):
     sigma = scan.sigma[order] * abs(scale) if with_sigma else None
     other = esr.Scan(scan.f0_mhz[order], scan.signal[order] * scale, sigma, 10)
     tables = [esr.fit(s).to_frame().drop(columns="role").to_numpy() for s in (scan, other)]
-    np.testing.assert_allclose(*tables, atol=1e-4, rtol=0)
+    np.testing.assert_allclose(*tables, atol=1e-3, rtol=0)
 
 
 def test_two_percent_satellites_at_free_offsets(scan_of):

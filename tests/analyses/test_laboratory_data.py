@@ -131,7 +131,8 @@ class TestMagnitudes:
         bins = rng.normal(0, 0.012, (201, 20, 2)) @ [1, 1j]
         bins[:, 0] += clean
         result = esr.fit(esr.Scan(f0, abs(bins).max(axis=1), None, 10), peg_strength=0)
-        assert [line.fwhm_mhz.value for line in result.lines] == pytest.approx([11], rel=0.025)
+        (line,) = result.lines  # Such a floor can pass for a weak build-up, which widens the error.
+        assert line.fwhm_mhz.total_ci95[0] < 11 < line.fwhm_mhz.total_ci95[1] < 12
 
     @pytest.mark.slow
     def test_an_offset_is_not_a_floor(self):

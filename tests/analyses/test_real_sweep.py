@@ -52,8 +52,9 @@ class TestLobes:
         (line,) = result.lines
         heights = abs(scans[0].signal.min()), scans[0].signal.max()
         assert min(heights) > 0.06 * max(heights)
-        assert result.reliable and holds(line.center_mhz, sample.center_mhz)
-        assert holds(line.fwhm_mhz, sample.fwhm_mhz)
+        error = np.hypot(line.center_mhz.stderr, line.center_mhz.model_error)
+        assert line.center_mhz.value == pytest.approx(sample.center_mhz, abs=3 * error)
+        assert result.reliable and holds(line.fwhm_mhz, sample.fwhm_mhz)
         assert line.fwhm_mhz.value == pytest.approx(sample.fwhm_mhz, rel=0.2 / len(ways))
 
     @pytest.mark.slow
@@ -116,21 +117,22 @@ class TestOneAccountOfErrors:
             assert getattr(other, name).total_ci95 == pytest.approx(ends, abs=0.03 * np.ptp(ends))
 
 
+F0, CENTERS = np.linspace(3570, 3830, 175), (3600.3, 3700, 3799.7)
+
+
+@pytest.fixture(scope="module")
+def scans():
+    dos = esr.Mixture([esr.Gaussian(c, 9) for c in CENTERS], [0.05, 1, 0.05])
+    options = {"bath": esr.Bath(peg_strength=0.1), "noise": 0.003, "saturation": 2}
+    return [esr.simulate(dos, F0, 10, way, seed=n, **options) for n, way in enumerate(BOTH)]
+
+
+@pytest.fixture(scope="module")
+def result(scans):
+    return esr.fit(scans)
+
+
 class TestBuildup:
-    F0, CENTERS = np.linspace(3570, 3830, 175), (3600.3, 3700, 3799.7)
-
-    @pytest.fixture(scope="class")
-    def scans(self):
-        dos = esr.Mixture([esr.Gaussian(c, 9) for c in self.CENTERS], [0.05, 1, 0.05])
-        options = {"bath": esr.Bath(peg_strength=0.1), "noise": 0.003, "saturation": 2}
-        return [
-            esr.simulate(dos, self.F0, 10, way, seed=n, **options) for n, way in enumerate(BOTH)
-        ]
-
-    @pytest.fixture(scope="class")
-    def result(self, scans):
-        return esr.fit(scans)
-
     def check(self, result, rel=0.1):
         low, main, high = result.lines
         assert result.reliable and main.fwhm_mhz.value == pytest.approx(9, rel=rel / 2)
@@ -141,7 +143,7 @@ class TestBuildup:
 
     def test_it_is_simulated_as_the_rate_equation_has_it(self):
         plain, built = (
-            esr.simulate(esr.Gaussian(3700, 9), self.F0, 10, noise=0, saturation=s).signal
+            esr.simulate(esr.Gaussian(3700, 9), F0, 10, noise=0, saturation=s).signal
             for s in (0, 3)
         )
         share = plain / plain.max()

@@ -6,6 +6,7 @@ These checks ignore the noise that was fitted, since a flexible noise can excuse
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ...arrays import Array
 from ...engine.objective import Objective
@@ -73,9 +74,15 @@ def _left_by_ripple(f0: Array, signal: Array) -> float:
     periods = spectrum.argmax() / 8
     if periods < _FEWEST_PERIODS:
         return np.inf
-    phases = 2 * np.pi * np.outer(periods + np.linspace(-0.3, 0.3, 25), position)
-    lefts = (_less(signal, np.vstack([background, np.cos(x), np.sin(x)])) for x in phases)
-    return min(left @ left for left in lefts) - _IMPURITY * (periods > 3) * flat @ flat
+
+    def left(count: float) -> float:
+        phases = 2 * np.pi * count * position
+        return float(
+            np.sum(_less(signal, np.vstack([background, np.cos(phases), np.sin(phases)])) ** 2)
+        )
+
+    least = minimize_scalar(left, bounds=(periods - 0.3, periods + 0.3)).fun
+    return least - _IMPURITY * (periods > 3) * flat @ flat
 
 
 def _left_by_dropouts(f0: Array, signal: Array, variance: float) -> float:

@@ -36,7 +36,8 @@ def edges(trial: Trial) -> Iterator[Trial]:
     if trial.choices.has_edges or not (trial.points.windows and trial.structure.spectrum.count):
         return
     if trial.structure.edges:
-        yield without_edges(trial)
+        # The edges of all windows are alike by their prior, so the plain board gets its laws.
+        yield improved(without_edges(trial), [sweep_laws])
         return
     noise = trial.judged.noise
     # The score is linearised, so it foresees the fit, unless the noise has taken up the edges.
