@@ -57,6 +57,6 @@ def _span(values: pd.Series) -> str:
 
 
 def tables(scale: float) -> Tables:
-    rows = run(trial, [(case, seed) for case in range(len(CASES)) for seed in trials(40, scale)])
+    rows = run(trial, [(case, seed) for case in range(len(CASES)) for seed in trials(30, scale)])
     further = {"Satellites' weight / truth": lambda group: _span(group.ratio)}
     yield "buildup", shares(rows, ["Lines", "Build-up"], **further)

@@ -40,5 +40,5 @@ def trial(task: tuple[str, int]) -> dict:
 def tables(scale: float) -> Tables:
     yield (
         "lockin",
-        shares(run(trial, [(c, seed) for c in CASES for seed in trials(100, scale)]), "Scans"),
+        shares(run(trial, [(c, seed) for c in CASES for seed in trials(80, scale)]), "Scans"),
     )

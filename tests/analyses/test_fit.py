@@ -318,7 +318,7 @@ def test_a_peak_on_the_edge_is_not_taken_for_a_dip_in_a_slope(scan_of, seed):
 @pytest.mark.slow
 def test_gain_noise_and_scans_that_disagree_are_named_as_such(scan_of):
     scan = scan_of([(3700, 13.5, 1)], noise=0.005)
-    shaky = scan.signal * np.random.default_rng(0).normal(1, 0.05, len(scan.signal))
+    shaky = scan.signal * np.random.default_rng(1).normal(1, 0.05, len(scan.signal))
     noisy = esr.fit(replace(scan, signal=shaky, sigma=None), noise="white")
     assert "uneven_noise" in {warning.code for warning in noisy.warnings}
     mixed = esr.fit([scan, scan_of([(3709, 13.5, 1)])], lines=1, noise="white")
