@@ -33,4 +33,5 @@ def powder_csv() -> str:
 if __name__ == "__main__":
     (DATA / "simulated_powder.csv").write_text(powder_csv(), encoding="utf-8")
     for name, options in EXAMPLES.items():
+        (DATA / name).unlink(missing_ok=True)
         main(["simulate", *options.split(), "--seed", "1", "--out", str(DATA / name)])

@@ -38,8 +38,8 @@ def write_files(
     unedited and of the same kind, or if it is among the `earlier` files, which the caller has
     proved so. Those that are not replaced are removed. No input is ever touched.
     """
+    kept = list(filter(os.path.exists, map(located, inputs)))
     try:
-        kept = [path for path in map(located, inputs) if path.exists()]
         for path, content in contents.items():
             _check_replaceable(path, content, kept, path in earlier)
         for path, content in contents.items():

@@ -64,7 +64,7 @@ def _entry(name: str, content: bytes) -> list[str]:
 
 def _earlier_files(folder: Path) -> dict[Path, bytes]:
     """The files that are still as the last report wrote them, with their contents."""
-    with suppress(FileNotFoundError, ValueError, TypeError):
+    with suppress(FileNotFoundError, ValueError, TypeError, RecursionError):
         manifest = (folder / MANIFEST).read_bytes()
         listed = json.loads(manifest)
         present = _contents(folder, {name for name, _ in listed})
