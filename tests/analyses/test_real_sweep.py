@@ -71,6 +71,12 @@ class TestLobes:
         assert not result.reliable and "Lower the microwave power" in result.warnings[0].message
 
     @pytest.mark.slow
+    def test_a_narrow_window_beside_a_wide_one_is_no_collapse(self):
+        f0, line = np.linspace(3660, 3740, 41), esr.Gaussian(3700, 13)
+        scans = [esr.simulate(line, f0, window, noise=0.01, seed=window) for window in (1, 20)]
+        assert esr.fit(scans, fix={"edge_skew": 0}).reliable
+
+    @pytest.mark.slow
     def test_a_bendy_background_does_not_hide_a_lobe(self):
         f0, rng = np.linspace(3665, 3735, 81), np.random.default_rng(0)
         lobes = 0.55 * np.exp(-(((f0 - 3692) / 13) ** 2)) - np.exp(-(((f0 - 3704) / 8) ** 2))

@@ -38,7 +38,9 @@ def has_collapsed(best: Objective) -> bool:
     index, (shifts, errors) = np.sum(best.components**2, axis=1).argmax(), best.displacements
     response, centers = best.responses[index], best.model.spectrum.lines(best.families)[0]
     if best.model.structure.edges and index < len(centers):  # The board's own horns are no fault.
-        gaps = abs(best.points.f0 - centers[index])
+        # Only in the scan where it is tallest, since a narrower window shows less of it.
+        own = best.points.scan_index == best.points.scan_index[response.argmax()]
+        gaps = np.where(own, abs(best.points.f0 - centers[index]), np.inf)
         is_seen = gaps.min() < best.points.blur / 4 and not best.points.windows_vary
         if is_seen and response[gaps.argmin()] < _LOWEST_PLATEAU * response.max():
             return True
