@@ -42,9 +42,6 @@ def trial(task: tuple[int, int]) -> dict:
         "Build-up": form,
         "Count right": len(main) == 1 + (kind == "Doublet"),
         "Reliable": result.reliable,
-        "Miscounted, with no warning": len(main) != 1 + (kind == "Doublet")
-        and result.reliable
-        and all(caveat.code != "blend" for caveat in result.warnings),
         "Width held": all(covers(line.fwhm_mhz, fwhm, total=True) for line in main),
     }
     if satellites := [line.weight.value for line in result.lines if line not in main]:

@@ -55,6 +55,8 @@ _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
 _MOVES = (to_background, *_OF_FIXED_COUNT, merge, level_off, remove, join, add)
 # A count that scores less than this above the best has odds of over 1 in 150.
 _DOUBT = 10.0
+# Two lines that fit just as well as one that levels off lose by up to this much, on their prior.
+_DOUBT_OF_BUILDUP = 20.0
 
 
 def find_lines(points: Points, choices: Choices) -> Trial:
@@ -96,7 +98,8 @@ def _with_triplets(best: Trial) -> Trial:
 def other_reading(trial: Trial) -> Array | None:
     """The centres under another count of overlapping lines, if that is nearly as good."""
     rival = min(recount(trial), key=lambda option: option.score, default=None)
-    return np.sort(lines_of(rival)[:, 0]) if rival and rival.score < trial.score + _DOUBT else None
+    doubt = _DOUBT_OF_BUILDUP if trial.structure.builds_up else _DOUBT
+    return np.sort(lines_of(rival)[:, 0]) if rival and rival.score < trial.score + doubt else None
 
 
 def from_lines(trial: Trial, lines: Array) -> Trial:

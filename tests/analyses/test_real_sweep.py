@@ -185,6 +185,15 @@ class TestBuildup:
         assert plan.expected.total < plan.present.total
 
     @pytest.mark.slow
+    @pytest.mark.parametrize("seed", range(3))
+    def test_two_lines_a_window_apart_are_found_or_named_as_a_rival(self, seed):
+        sample, rng = USUAL(10), np.random.default_rng(seed)
+        f0 = sample.center_mhz + np.linspace(-35, 35, 81)
+        clean = sample.signal(f0 - 5, 10) + 0.9 * sample.signal(f0 + 5, 10)
+        result = esr.fit(esr.Scan(f0, rng.normal(clean / clean.max(), 0.01), None, 10))
+        assert len(result.lines) == 2 or "A count of 2" in str(result)
+
+    @pytest.mark.slow
     @pytest.mark.parametrize("s", [0.7, 2, 5])
     def test_the_exponential_form_on_the_open_lattice(self, s):
         sample, rng = USUAL(8), np.random.default_rng(0)
