@@ -1,6 +1,6 @@
 """Run the studies, and rewrite their tables and figures in README.md and docs/validation.md.
 
-It needs `pip install ".[evidence]"`, an idle machine, and over an hour on two cores.
+It needs `pip install ".[evidence]"`, an idle machine, and over two hours on two cores.
 """
 
 import argparse
