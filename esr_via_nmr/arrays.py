@@ -1,6 +1,6 @@
 """The array type used throughout, and conversion of user input to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
+Function = Callable[[Array], Array]
 
 
 class ReadOnly:
@@ -21,16 +22,13 @@ class ReadOnly:
         vars(self).update(state)
 
 
-def at_once(function: Callable[[Array], Array], arguments: Sequence[Array]) -> Array:
-    """Call a function that acts point by point on several arrays, and stack its results.
+def at_rows(function: Function, rows: Array) -> Array:
+    """Call a function of frequency on all `rows`, of shape (..., rows, points), in one go.
 
-    One call on all is several times quicker, since these arrays are small.
+    That is several times quicker than a call for each, since the arrays are small.
     """
-    if not np.ndim(arguments[0]):
-        return np.array([function(argument) for argument in arguments])
-    found = function(np.concatenate(arguments, axis=-1))
-    found = found.reshape(*found.shape[:-1], len(arguments), found.shape[-1] // len(arguments))
-    return np.ascontiguousarray(found.transpose(-2, *range(found.ndim - 2), -1))
+    found = function(rows.reshape(*rows.shape[:-2], -1))
+    return found.reshape(*found.shape[:-1], *rows.shape[-2:])
 
 
 def ranks(values: Array) -> Array:

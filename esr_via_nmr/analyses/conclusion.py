@@ -45,9 +45,9 @@ class Conclusion:
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
         """Those of the signal. The spectrum's own have their statistical and their total error."""
-        model, found = self.best.model, self.own.parameters()
+        model, found = self.best.model, list(self.own.parameters)
         count = model.index["amplitude"].start
-        found[:count] = self._with_totals(lambda posterior: posterior.parameters()[:count])
+        found[:count] = self._with_totals(lambda posterior: posterior.parameters[:count])
         return dict(zip(model.names[: model.of_noise.start], found, strict=False))
 
     def estimates(self, quantities: Callable[[Values], Array]) -> list[Estimate]:
@@ -81,14 +81,7 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     values = judged.noise.values | ({} if judged.noise.terms else trusted)
     best, converged = _polished(trial, values, tolerance)
     quality = quality_of(best)
-    explained = judged.noise.solved
-    left = assess(
-        explained.scatter,
-        explained.residuals,
-        judged.noise.linear.signal.lines,
-        np.sum(explained.span**2),
-    )
-    if gross := left.misfit or judged.noise.at_limit():
+    if gross := quality_left_by(judged.noise).misfit or judged.noise.at_limit():
         # Noise that took up the misfit would hide it.
         best, converged = _polished(trial.with_plain_noise(), trusted, tolerance)
         quality = replace(quality_of(best), misfit=True)
@@ -123,6 +116,14 @@ def _polished(trial: Trial, noise: dict[str, float], tolerance: float) -> tuple[
 def quality_of(objective: Objective) -> Quality:
     lines = objective.components.sum(axis=0)
     return assess(objective.scatter, objective.residuals, lines, len(objective.free))
+
+
+def quality_left_by(noise: NoiseFit) -> Quality:
+    """Judge the residuals that a noise leaves, with all that its linearised model can explain."""
+    solved = noise.solved
+    return assess(
+        solved.scatter, solved.residuals, noise.linear.signal.lines, np.sum(solved.span**2)
+    )
 
 
 def curves_of(objective: Objective) -> tuple[Curve, ...]:

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import check_direction, check_number
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
+from ..model.chirp import Chirps
 from ..model.spectra.lines import Gaussian
-from ..model.sweep import swept
 from ..scans.scan import Scan
 from .fit import fit
 
@@ -30,7 +30,8 @@ def _swept_line(window: float, way: str) -> Callable[..., Array]:
             return amplitude * line.pdf(f0)
         sign, strength = 1 if way == "up" else -1, np.array(peg_strength)
         board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
-        return sign * amplitude * swept(line.cdf, board, f0, window, sign)
+        response = Chirps(f0.ravel(), window, sign).response(line.cdf, board)
+        return sign * amplitude * response.reshape(f0.shape)
 
     return galton
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..engine.averaging import Noises
 from ..engine.intervals import Uncertainty, profile_along, standard_errors
-from ..engine.least_squares import CLOSE, solve
+from ..engine.least_squares import CLOSE, ROUGH, solve
 from ..engine.objective import Objective
 from ..model.edges import EDGE_TERMS
 from ..model.measurement import Measurement
@@ -30,7 +30,7 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
     parameters = choices.constraints.beside(others).applied(
         [model.in_family(by_name[name]) for name in model.names], model.family_of
     )
-    return Objective(model, parameters, fit.scatter.scaled(error_scale))
+    return Objective.of(model, parameters, fit.scatter.scaled(error_scale))
 
 
 def with_edges_held(free: Objective) -> Objective:
@@ -41,26 +41,26 @@ def with_edges_held(free: Objective) -> Objective:
     measured = np.array(model.names[model.index["shift_mhz"]])[model.sweep.fits_shift]
     names = set(prior.names) - set(measured)
     held = (replace(p, fixed=True) if p.name in names and p.free else p for p in free.parameters)
-    return Objective(model, held, free.scatter)
+    return Objective.of(model, held, free.scatter)
 
 
 def whole_posterior(
-    fit: Objective, quality: Quality, noises: Noises, choices: Choices
+    fit: Objective, quality: Quality, noises: Noises, choices: Choices, quick: bool = False
 ) -> Uncertainty:
     """It is profiled along a shift that is not measured, and along poorly known widths."""
-    free = with_edges_free(fit, quality.error_scale, choices)
+    free, tolerance = with_edges_free(fit, quality.error_scale, choices), ROUGH if quick else CLOSE
     # Such a shift widens the line by its square, which no linear error shows.
     shifts = free.model.index["shift_mhz"].start + np.flatnonzero(~free.model.sweep.fits_shift)
     walked = sorted(set(shifts[:1].tolist()) & set(free.free.tolist()))
     # Its profile sets out from the fit itself. From a minimum further off, it may not find back.
-    start = solve(free.changed(walked[0], fixed=True) if walked else free, CLOSE)
+    start = solve(free.changed(walked[0], fixed=True) if walked else free, tolerance)
     walked += _loose_widths(start)
-    found = profile_along(free.at(start.values), walked, 1.0, standard_errors(fit, quality))
+    found = profile_along(free.at(start.values), walked, 1.0, standard_errors(fit, quality), quick)
     paths = dict(found.paths)
     undershoot = free.model.index["undershoot"].start
     if shifts.size and not fit.model.structure.edges and free.parameters[undershoot].free:
         # A plain shift moves the lines unseen. That is a straight valley, beyond a ridge.
-        paths[undershoot] = [solve(free.changed(undershoot, value=0.0, fixed=True), CLOSE)]
+        paths[undershoot] = [solve(free.changed(undershoot, value=0.0, fixed=True), tolerance)]
     return replace(found, paths=paths, noises=noises.on(found.best))
 
 

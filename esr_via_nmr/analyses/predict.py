@@ -11,9 +11,9 @@ from ..arrays import Array
 from ..errors import InputError, check_choice, check_direction, check_number
 from ..galton.response import look_up, response_table
 from ..galton.traversal import check_nuclei
-from ..model.edges import edge_shapes
+from ..model.chirp import Chirps
+from ..model.edges import LINEAR_TERMS, edge_shapes
 from ..model.spectra.base import DOS
-from ..model.sweep import swept
 from ..scans.scan import check_window
 
 
@@ -94,19 +94,15 @@ def predict(
         raise InputError("bath must be a Bath, such as Bath(peg_strength=1).")
     shift = check_number("shift_mhz", shift_mhz), check_number("undershoot", undershoot, 0, 1)
     board = partial(look_up, response_table(bath.nuclei, bath.peg_strength, bath.positive_fraction))
-    signal = np.zeros(f0.shape)
-    for share, part in dos.boards():
-        signal += sign * share * swept(part.cdf, board, f0, window, sign, *shift)
+    chirps = Chirps(f0.ravel(), window, sign, *shift)
+    signal = sum(share * chirps.response(part.cdf, board) for share, part in dos.boards())
     if edges:
-        height, shapes = (
-            sign * bath.peg_strength / (2 + bath.peg_strength),
-            edge_shapes(dos.cdf, dos.pdf, f0, window, sign),
-        )
+        shapes = edge_shapes(dos.cdf, dos.pdf, chirps.f0, window, sign)
+        height = bath.peg_strength / (2 + bath.peg_strength)
         for name, size in edges.items():
-            signal += (
-                height * shapes[check_choice("An edge", name, shapes)] * check_number(name, size)
-            )
-    return signal
+            shape = shapes[LINEAR_TERMS.index(check_choice("An edge", name, LINEAR_TERMS))]
+            signal += height * check_number(name, size) * shape
+    return sign * np.reshape(signal, f0.shape)
 
 
 _DEFAULT_BATH = Bath()

@@ -91,7 +91,7 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
     # Release 1.0.0 saved no noise parameters, but each curve's σ.
     floors = np.where(noise.given, 1, [curve.sigma[0] for curve in result.curves])
     start = by_number("noise", floors)
-    objective = Objective(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
+    objective = Objective.of(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
     check_bounds(saved.parameters, objective.values[: model.of_noise.start])
     if (table := _tabulated(objective)) and not (
         saved.histogram and np.allclose(table[1], saved.histogram[1], rtol=1e-6, atol=1e-9)

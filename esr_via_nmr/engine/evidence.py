@@ -70,15 +70,15 @@ class Linearised:
         widths = np.concatenate(
             [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
         )
-        chain = objective.sensitivity(objective.values, index)
+        chain = objective.chain[moving]
         # The stated terms of the prior, then one for each parameter that has none of its own.
         usual = (
-            ~objective.has_own_prior
+            ~objective.prior_weights.any(axis=1)
             * objective.scales
             / np.maximum(widths, 1e-9 * objective.scales)
         )
         basis, root = np.linalg.qr(
-            np.vstack([(chain @ objective.prior_slopes).T, np.diag(usual[index])])
+            np.vstack([objective.prior_slopes[moving].T, np.diag(usual[index])])
         )
         terms = objective.prior_residuals(objective.values)
         # Each row is what one δ does to the parameters.

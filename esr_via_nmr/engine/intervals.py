@@ -7,7 +7,7 @@ Any quantity's interval is the union of its linearised intervals along these pat
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -25,6 +25,10 @@ _MOST_BENT = 0.5
 # Each path costs many fits. So few are taken after a misfit or for irregular lines, where intervals
 # are only a rough guide anyway, and for very many parameters.
 _MOST_PATHS, _MOST_ROUGH_PATHS, _MANY_PARAMETERS = 10, 2, 30
+# In standard errors.
+_BEYOND_A_RIDGE = 6.0
+# The places between two nodes of a path at which it is interpolated.
+_BLEND = np.linspace(0, 1, 41)[:, None, None, None]
 
 
 @dataclass(frozen=True)
@@ -45,18 +49,18 @@ class Uncertainty:
 
     def estimates(self, quantities: Quantities) -> list[Estimate]:
         """Estimates of a function from vectors (..., parameters) to vectors (..., quantities)."""
-        paths = list(self.paths.values()) or [[self.best]]
-        return self._estimates(quantities, paths)
+        ends = self._ends(quantities)
+        return self._estimates(quantities, ends[:, 0].min(axis=0), ends[:, 1].max(axis=0))
 
+    @cached_property
     def parameters(self) -> list[Estimate]:
         """Estimates of the parameters. A profiled one is read from its own profile."""
-        estimates = self.estimates(lambda values: values)
-        for index, path in self.paths.items():
-            estimates[index] = self._estimates(lambda values: values, [path])[index]
-        return [
-            within(estimate, low, high)
-            for estimate, low, high in zip(estimates, self.best.lower, self.best.upper, strict=True)
-        ]
+        ends = self._ends(np.asarray)
+        low, high = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)
+        for own, index in zip(ends, self.paths, strict=False):
+            low[index], high[index] = own[:, index]
+        estimates = self._estimates(np.asarray, low, high)
+        return list(map(within, estimates, self.best.lower, self.best.upper))
 
     def covariance(self, estimates: list[Estimate]) -> Array:
         """The correlations of the leading parameters, with the errors of their `estimates`."""
@@ -65,27 +69,23 @@ class Uncertainty:
         ratio = np.array([e.stderr for e in estimates]) / np.where(linear > 0, linear, 1)
         return covariance * np.outer(ratio, ratio)
 
-    def _estimates(self, quantities: Quantities, paths: list[list[Objective]]) -> list[Estimate]:
-        value = quantities(self.best.values)
-        low, high = value, value
-        blend = np.linspace(0, 1, 41)[:, None]
-        for path in paths:
-            nodes = [self._node(point, quantities) for point in path]
-            for left, right in pairwise(nodes * 2 if len(nodes) == 1 else nodes):
-                middle, error, used = (
-                    a + blend * (b - a) for a, b in zip(left, right, strict=True)
-                )
-                inside = used[:, 0] <= self.z
-                if inside.any():
-                    reach = error[inside] * np.sqrt(self.z**2 - used[inside] ** 2)
-                    low = np.minimum(low, (middle[inside] - reach).min(axis=0))
-                    high = np.maximum(high, (middle[inside] + reach).max(axis=0))
-        factors = self._factors(_slopes(self.best, quantities))
-        low, high = value - factors * (value - low), value + factors * (high - value)
-        return [
-            Estimate(v, (b - a) / (2 * self.z), (a, b))
-            for v, a, b in zip(value, low, high, strict=True)
-        ]
+    def _ends(self, quantities: Quantities) -> Array:
+        """How low and how high the quantities get along each path: (paths, 2, quantities)."""
+        value, found = quantities(self.best.values), []
+        for path in self.paths.values() or [[self.best]]:
+            nodes = np.array([self._node(point, quantities) for point in (*path, path[-1])])
+            steps = nodes[:-1] + _BLEND * np.diff(nodes, axis=0)
+            middle, error, used = np.moveaxis(steps[steps[..., 2, 0] <= self.z], 1, 0)
+            reach = error * np.sqrt(self.z**2 - used**2)
+            low, high = (np.vstack([value, middle + side * reach]) for side in (-1, 1))
+            found.append([low.min(axis=0), high.max(axis=0)])
+        return np.array(found)
+
+    def _estimates(self, quantities: Quantities, low: Array, high: Array) -> list[Estimate]:
+        value, factors = quantities(self.best.values), self._factors(_slopes(self.best, quantities))
+        ends = (value + factors * (np.array([low, high]) - value)).tolist()
+        rows = zip(value.tolist(), *ends, strict=True)
+        return [Estimate(v, (b - a) / (2 * self.z), (a, b)) for v, a, b in rows]
 
     def _factors(self, slopes: Array) -> Array:
         """On each quantity's interval, for the other noises and for what is left out."""
@@ -103,7 +103,7 @@ class Uncertainty:
         value, slopes = quantities(point.values), _slopes(point, quantities)
         variances = np.sum(slopes * (point.covariance @ slopes), axis=0) * self.variance
         used = np.sqrt(max(point.chi2 - self.best.chi2, 0) / self.variance)
-        return value, np.sqrt(np.maximum(variances, 0)), used
+        return value, np.sqrt(np.maximum(variances, 0)), np.full(len(value), used)
 
 
 def _slopes(point: Objective, quantities: Quantities) -> Array:
@@ -142,19 +142,14 @@ def profile_along(
     best: Objective, indices: list[int], variance: float, z: float, quick: bool = False
 ) -> Uncertainty:
     """Profile these parameters. A `quick` profile places the interval's ends to a few percent."""
-    tolerance = ROUGH if quick else CLOSE
+    walker = _Walker(variance, z, *((ROUGH, 1.6) if quick else (CLOSE, 1.0)))
     for _ in range(3):
-        # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
-        limits = [max(6.0, z + 1) if best.model.family_of[i].profiled else z + 0.1 for i in indices]
-        paths = {
-            i: _path(best, i, variance, limit, tolerance)
-            for i, limit in zip(indices, limits, strict=True)
-        }
+        paths = {index: walker.path(best, index) for index in indices}
         points = [point for path in paths.values() for point in path]
         lowest = min(points, key=lambda point: point.chi2, default=best)
         if lowest.chi2 > best.chi2 - 0.05 * variance:
             break
-        best = solve(best.at(lowest.values), tolerance if quick else FINE)
+        best = solve(best.at(lowest.values), ROUGH if quick else FINE)
         if quick:  # The paths reach at least as far from the lower minimum.
             break
     return Uncertainty(best, paths, variance, z)
@@ -174,57 +169,59 @@ def _nonlinear(
         step = 2 * rest.covariance[index] * np.sqrt(variance / rest.covariance[index, index])
         ends = best.values + np.outer([-1, 1], step)
         inside = ends.clip(best.lower, best.upper)
-        chi2 = np.sum(best.scatter.residuals(best.model.signal(inside)) ** 2, axis=-1)
-        chi2 += np.sum(best.prior_residuals(inside) ** 2, axis=-1)
+        chi2 = np.sum(best.terms_at(inside) ** 2, axis=-1)
         rise = np.sqrt(np.maximum(chi2 - best.chi2, 0) / variance)
         bent[index] = np.inf if (inside != ends)[:, index].any() else abs(rise - 2).max()
     worst = sorted((index for index in bent if bent[index] > _MOST_BENT), key=lambda i: -bent[i])
     return always + worst[:most]
 
 
-def _path(
-    best: Objective, index: int, variance: float, limit: float, tolerance: float
-) -> list[Objective]:
-    start, column = best.changed(index, fixed=True), best.covariance[index]
-    error, tangent = np.sqrt(column[index] * variance), column / column[index]
-    down, up = (
-        list(_walk(start, index, sign * error, tangent, variance, limit, tolerance))
-        for sign in (-1, 1)
-    )
-    return [*reversed(down), start, *up]
+@dataclass(frozen=True)
+class _Walker:
+    """Steps a parameter through its range, by about `stride` standard errors, and refits the rest.
 
-
-def _walk(
-    start: Objective,
-    index: int,
-    step: float,
-    tangent: Array,
-    variance: float,
-    limit: float,
-    tolerance: float,
-) -> Iterator[Objective]:
-    """Refits at steps of about one standard error, until `limit` of them or a bound.
-
-    Each sets out along the `tangent`, which is how the other parameters have been following.
+    `variance` and `z` are as in `Uncertainty`, and `tolerance` is that of each fit.
     """
-    point, level = start, 0.0
-    bound = (start.upper if step > 0 else start.lower)[index]
-    for _ in range(30):
-        value = point.values[index]
-        if level > limit or abs(value - bound) < 1e-6 * abs(step):
-            return
-        room = 0.6 * float(start.model.family_of[index].prior_width(value))
-        step = np.clip(step, -room, 1.5 * room)
-        moved = np.clip(value + step, start.lower[index], start.upper[index])
-        guess = point.values + (moved - value) * tangent
-        guess = np.where((start.lower < guess) & (guess < start.upper), guess, point.values)
-        guess[index] = moved
-        trial = solve(point.at(guess), tolerance)
-        reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / variance)
-        rise, wanted = abs(reached - level), 1.0 if level < 2.5 else 2.5
-        step = (moved - value) * np.clip(wanted / max(rise, 1e-9), 0.3, 2.5)
-        if rise < 2.2 * wanted:
-            tangent = (trial.values - point.values) / (moved - value)
-            point, level = trial, reached
-            yield point
-    yield trial
+
+    variance: float
+    z: float
+    tolerance: float
+    stride: float
+
+    def path(self, best: Objective, index: int) -> list[Objective]:
+        """The fits from below the 95% interval of a parameter to above it."""
+        start, column = best.changed(index, fixed=True), best.covariance[index]
+        step, tangent = self.stride * np.sqrt(column[index] * self.variance), column / column[index]
+        down, up = (list(self._walk(start, index, sign * step, tangent)) for sign in (-1, 1))
+        return [*reversed(down), start, *up]
+
+    def _walk(
+        self, start: Objective, index: int, step: float, tangent: Array
+    ) -> Iterator[Objective]:
+        """Walk one way, until χ² has risen far enough or a bound is reached.
+
+        Each fit sets out along the `tangent`, which is how the others have been following.
+        """
+        point, level, family = start, 0.0, start.model.family_of[index]
+        bound = (start.upper if step > 0 else start.lower)[index]
+        # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
+        limit = max(_BEYOND_A_RIDGE, self.z + 1) if family.profiled else self.z + 0.1
+        for _ in range(30):
+            value = point.values[index]
+            if level > limit or abs(value - bound) < 1e-6 * abs(step):
+                return
+            room = 0.6 * self.stride * max(family.prior_width(value), start.scales[index])
+            moved = np.clip(value + np.clip(step, -room, 1.5 * room), *start.settings[index].bounds)
+            guess = point.values + (moved - value) * tangent
+            guess = np.where((start.lower < guess) & (guess < start.upper), guess, point.values)
+            guess[index] = moved
+            trial = solve(point.at(guess), self.tolerance)
+            # In standard errors: how far χ² has risen in all, and how far it should in one step.
+            reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / self.variance)
+            rise, wanted = abs(reached - level), self.stride if level < 2.5 else 2.5
+            step = (moved - value) * np.clip(wanted / max(rise, 1e-9), 0.3, 2.5)
+            if rise < 2.2 * wanted:
+                tangent = (trial.values - point.values) / (moved - value)
+                point, level = trial, reached
+                yield point
+        yield trial

@@ -1,7 +1,12 @@
-"""Minimising χ², with the noise held."""
+"""Minimising χ² with the noise held, by the method of Levenberg and Marquardt.
+
+A search makes hundreds of small fits that set out near their minimum, often on a bound. There
+`scipy.optimize.least_squares` takes twice the steps, and longer for each than the model does. The
+tests compare the two.
+"""
 
 import numpy as np
-from scipy.optimize import OptimizeResult, least_squares, lsq_linear, nnls
+from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..model.constraints import check_bounds
@@ -11,144 +16,114 @@ from .objective import Objective
 # Tolerances, in units of χ²: for comparing models, for intervals, and for the answer.
 ROUGH, CLOSE, FINE = 5e-2, 1e-3, 1e-6
 _EVALUATIONS = {ROUGH: 40, CLOSE: 150, FINE: 300}
+# A little damping keeps what the data barely see near its start, in χ² per scale squared.
+_LEAST_DAMPING = 1e-6
 
 
 def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, bool]:
-    """The nearest minimum, and whether the optimiser converged to it."""
-    count_fit()
-    problem = _Projected(start)
-    position, converged = np.ones(len(problem.searched)), True
-    for _ in range(2 if position.size else 0):
-        solution = least_squares(
-            problem.residuals,
-            position,
-            problem.jacobian,
-            problem.bounds(),
-            ftol=tolerance / len(start.points),
-            xtol=1e-9,
-            max_nfev=_EVALUATIONS[tolerance],
-        )
-        position, converged = solution.x, solution.success
-        if tolerance == ROUGH or (better := _step_from(solution, problem)) is None:
-            break
-        position = better
-    found = start.at(problem.evaluate(position)[0])
-    # A tie can lead where the model has no meaning.
-    if (found.values != found.values.clip(*problem.domain)).any():
-        check_bounds(found.parameters, found.values)
-    return found, converged
+    """Find the nearest minimum, and say whether the optimiser converged to it.
 
-
-def _step_from(solution: OptimizeResult, problem: "_Projected") -> Array | None:
-    """A clearly better position, if one Gauss-Newton step within the bounds leads to one.
-
-    An optimiser can stall beside a bound, and the intervals would then depend on which it is.
+    Each step is the Gauss-Newton step, damped until it stays within a radius. The radius grows
+    while χ² falls as foreseen, and shrinks when it does not. Steps are in units of each
+    parameter's scale, so that 1e-11 V and 3703.7 MHz ± 10 kHz are alike.
     """
-    low, high = problem.bounds()
-    step = lsq_linear(solution.jac, -solution.fun, (low - solution.x, high - solution.x), "bvls").x
-    position, target = (solution.x + step).clip(low, high), 2 * solution.cost - ROUGH
-    if np.sum((solution.fun + solution.jac @ step) ** 2) > target:
-        return None
-    return position if np.sum(problem.residuals(position) ** 2) < target else None
+    count_fit()
+    is_curved = ~_is_linear(start)
+    local, radius, converged = _Quadratic(start), np.sqrt(is_curved.sum()), False
+    for count in range(_EVALUATIONS[tolerance]):
+        here, step = local.objective, local.step_within(radius, is_curved)
+        foreseen, length = local.gain(step), np.linalg.norm(step[is_curved])
+        # A step that the radius has cut short may be the first of many.
+        enough = tolerance if length < 0.9 * radius else tolerance / 20
+        if converged := foreseen < enough * max(here.chi2 / len(here.points), 1e-3):
+            break
+        if not count and 2 * local.gain(linear := local.step(held=is_curved)[0]) > foreseen:
+            # With the wrong amplitudes, the other derivatives are wrong too.
+            local = _Quadratic(local.moved(linear))
+            continue
+        there = local.moved(step)
+        share = (here.chi2 - there.chi2) / foreseen
+        radius = length / 4 if share < 0.25 else max(radius, 2 * length) if share > 0.75 else radius
+        local = _Quadratic(there) if share > 0 else local
+    here = local.objective
+    if (here.values != here.values.clip(*here.model.domain)).any():
+        check_bounds(here.parameters, here.values)
+    return here, converged
 
 
 def solve(start: Objective, tolerance: float = ROUGH) -> Objective:
+    """The nearest minimum, converged or not."""
     return minimise(start, tolerance)[0]
 
 
 def linear_chi2(start: Objective) -> float:
     """χ² with only the amplitudes and the background solved for, which takes one step."""
-    problem = _Projected(start)
-    return float(np.sum(problem.residuals(np.ones(len(problem.searched))) ** 2))
+    local = _Quadratic(start)
+    return start.chi2 - local.gain(local.step(held=~_is_linear(start))[0])
 
 
-class _Projected:
-    """The objective with amplitudes and backgrounds solved at every step (variable projection).
+def _is_linear(objective: Objective) -> Array:
+    """For each free parameter, whether any step in it is foreseen exactly."""
+    model, is_linear = objective.model, np.zeros(len(objective.values), dtype=bool)
+    if not model.noise.magnitudes:
+        is_linear[model.of_polynomial] = True
+        is_linear[model.index["amplitude"]] = not model.readout.builds_up
+    return is_linear[objective.free]
 
-    Positions are in units of each scale, so that 1e-11 V and 3703.7 MHz ± 10 kHz are alike.
-    """
+
+class _Quadratic:
+    """χ² near an `objective`, if the model were linear. Steps are in units of the scales."""
 
     def __init__(self, objective: Objective) -> None:
-        self.objective, model = objective, objective.model
-        # After a build-up, the signal is no longer linear in the amplitudes.
-        linear = slice(0, 0) if model.readout.builds_up else model.index["amplitude"]
-        self.amplitudes = self._plain(linear, 0.0)
-        self.background = self._plain(model.of_polynomial, None)
-        self.linear = np.concatenate([self.amplitudes, self.background])
-        self.searched = np.setdiff1d(objective.free, self.linear)
-        basis = model.readout.basis[self.background - model.of_polynomial.start]
-        self._basis = objective.scatter.whiten(basis)
-        self._to_background = np.linalg.pinv(self._basis.T)
-        self.domain = np.array([family.domain for family in model.family_of]).T
-        self._last: tuple[bytes, tuple[Array, Array, Array]] | None = None
+        if not np.isfinite(objective.values).all():  # A tie gives no number.
+            check_bounds(objective.parameters, objective.values)
+        self.objective, free, jacobian = objective, objective.free, objective.jacobian
+        bounds = np.array([objective.lower, objective.upper])
+        self._low, self._high = ((bounds - objective.values) / objective.scales)[:, free]
+        self._curvature, self._downhill = jacobian @ jacobian.T, -jacobian @ objective.terms
+        self._least_damping = _LEAST_DAMPING + 1e-12 * self._curvature.diagonal()
+        self._presses = np.where(self._downhill < 0, self._low >= 0, self._high <= 0)
 
-    def _plain(self, group: slice, lower: float | None) -> Array:
-        """The free parameters of a linear group that the user has not bounded or tied."""
-        inputs = self.objective.ties.inputs
-        if self.objective.model.noise.magnitudes:  # A magnitude is linear in nothing.
-            return np.zeros(0, dtype=int)
-        return group.start + np.flatnonzero(
-            [
-                p.free and (p.lower, p.upper) == (lower, None) and p.name not in inputs
-                for p in self.objective.parameters[group]
-            ]
+    def gain(self, step: Array) -> float:
+        """The fall in χ² that is foreseen for a step."""
+        return float(step @ (2 * self._downhill - self._curvature @ step))
+
+    def moved(self, step: Array) -> Objective:
+        here, values = self.objective, self.objective.values.copy()
+        free = here.free
+        values[free] = (values[free] + step * here.scales[free]).clip(
+            here.lower[free], here.upper[free]
         )
+        return here.at(values)
 
-    def bounds(self) -> tuple[Array, Array]:
-        objective, index = self.objective, self.searched
-        start, scales = objective.values[index], objective.scales[index]
-        lower, upper = objective.lower[index], objective.upper[index]
-        return 1 + (lower - start) / scales, 1 + (upper - start) / scales
+    def step_within(self, radius: float, is_curved: Array) -> Array:
+        """The step with the damping that brings its curved part within the `radius`.
 
-    def _less_background(self, rows: Array) -> Array:
-        return rows - (rows @ self._to_background.T) @ self._basis
+        That damping is found by Newton's method (Moré, 1978).
+        """
+        damping = 0.0
+        for _ in range(12):
+            step, factor = self.step(damping * is_curved)
+            if not (length := np.linalg.norm(curved := step * is_curved)) > 1.1 * radius:
+                break
+            softness = curved @ lapack.dpotrs(factor, curved)[0]
+            damping = max(damping + (length / radius - 1) * length**2 / softness, 2 * damping)
+        return step
 
-    def evaluate(self, position: Array) -> tuple[Array, Array, Array]:
-        """All parameter values, the residuals, and the whitened lines with amplitudes above 0."""
-        if self._last and self._last[0] == position.tobytes():
-            return self._last[1]
-        objective, model, index = self.objective, self.objective.model, self.searched
-        moved = objective.values[index] + (position - 1) * objective.scales[index]
-        values = objective.expand(moved.clip(objective.lower[index], objective.upper[index]), index)
-        if not np.isfinite(values).all():
-            check_bounds(objective.parameters, values)
-        values = values.clip(*self.domain)
-        values[self.linear] = 0
-        responses, scales = model.responses(values), objective.scales[self.amplitudes]
-        self._level = model.signal(values, responses)
-        target = objective.scatter.residuals(self._level)
-        lines = responses[self.amplitudes - model.index["amplitude"].start] * scales[:, None]
-        lines = objective.scatter.whiten(lines * model.readout.gain(model.split(values)))
-        flat = self._less_background(lines)
-        flat = np.hstack([flat, objective.prior_slopes[self.amplitudes] * scales[:, None]])
-        left = np.append(self._less_background(target), -objective.prior_residuals(values))
-        amplitudes = non_negative_solution(flat.T, left)
-        values[self.amplitudes] = amplitudes * scales
-        values[self.background] = self._to_background @ (target - amplitudes @ lines)
-        self._last = position.tobytes(), (values, left - amplitudes @ flat, flat[amplitudes > 0])
-        return self._last[1]
-
-    def residuals(self, position: Array) -> Array:
-        """Those of the points, then those of the prior."""
-        return self.evaluate(position)[1]
-
-    def jacobian(self, position: Array) -> Array:
-        """Kaufman's form: the model's Jacobian, less what the linear parameters can absorb."""
-        values, _, lines = self.evaluate(position)
-        slopes = self.objective.scatter.slopes(
-            self.objective.jacobian(values, self.searched), self._level
-        )
-        chain = self.objective.sensitivity(values, self.searched)
-        known = chain @ self.objective.prior_jacobian(values)
-        jacobian = np.hstack([self._less_background(slopes), known]).T
-        span = np.linalg.qr(lines.T)[0]
-        return span @ (span.T @ jacobian) - jacobian
-
-
-def non_negative_solution(matrix: Array, target: Array) -> Array:
-    """Least squares with every unknown 0 or more. Unknowns that the data barely see stay near 0."""
-    count = matrix.shape[1]
-    if not count:
-        return np.zeros(0)
-    stacked = np.vstack([matrix, 1e-5 * np.eye(count)])
-    return nnls(stacked, np.append(target, np.zeros(count)), maxiter=30 * count)[0]
+    def step(self, damping: Array | float = 0.0, held: Array | bool = False) -> tuple[Array, Array]:
+        """The damped Gauss-Newton step within the bounds, and the Cholesky factor behind it."""
+        whole = self._curvature + np.diag(damping + self._least_damping)
+        held, step = held | self._presses, np.zeros(len(whole))
+        while len(step):
+            matrix, force = whole, self._downhill
+            if held.any():
+                matrix = np.where(held | held[:, None], np.diag(whole.diagonal()), whole)
+                force = np.where(held, step * whole.diagonal(), force - whole @ (step * held))
+            factor, wanted, _ = lapack.dposv(matrix, force)
+            if not (outside := ~held & ((wanted < self._low) | (wanted > self._high))).any():
+                return wanted, factor
+            # Go as far as the first bound and stay on it, so that each round lowers χ².
+            reach = (wanted.clip(self._low, self._high) - step)[outside] / (wanted - step)[outside]
+            step = (step + reach.min() * (wanted - step)).clip(self._low, self._high)
+            held[np.flatnonzero(outside)[reach == reach.min()]] = True
+        return step, whole

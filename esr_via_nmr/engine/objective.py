@@ -1,8 +1,9 @@
 """A measurement at one point of its parameter space: what every method of inference works on."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,56 +11,87 @@ from ..arrays import Array
 from ..model.edges import LOBE_TERMS
 from ..model.measurement import Measurement
 from ..model.parameters import Parameter, Values
+from ..model.points import Points
 from ..model.scatter import Scatter
 from ..model.ties import Ties
 
 
+@dataclass(frozen=True, eq=False)
 class Objective:
-    """Changing anything makes a new one.
+    """A `model` at one vector of `values`, with its χ² and its derivatives. It is immutable.
 
-    `free` indexes the free parameters of the signal, and `free_noise` those of the noise. Least
-    squares holds the noise at `scatter`, which by default is the noise of this very point.
+    `settings` has each parameter's bounds, tie and prior, and the next fields are the same as
+    arrays: `free` indexes the free parameters of the signal, and `free_noise` those of the noise.
+    The linear terms of the prior are ``values @ prior_weights − prior_targets``. Least squares
+    holds the noise at `scatter`.
     """
 
-    def __init__(
-        self, model: Measurement, parameters: Iterable[Parameter], scatter: Scatter | None = None
-    ) -> None:
-        self.model, self.points = model, model.points
+    model: Measurement
+    values: Array
+    scatter: Scatter
+    settings: tuple[Parameter, ...]
+    ties: Ties
+    free: Array
+    free_noise: Array
+    scales: Array
+    lower: Array
+    upper: Array
+    prior_weights: Array
+    prior_targets: Array
+
+    @classmethod
+    def of(
+        cls, model: Measurement, parameters: Iterable[Parameter], scatter: Scatter | None = None
+    ) -> "Objective":
+        """Of two parameters with one name, the last counts. The noise is by default their own."""
         by_name = {parameter.name: parameter for parameter in parameters}
-        self.parameters = tuple(model.in_family(by_name[name]) for name in model.names)
-        self.ties = Ties(self.parameters)
-        free = np.flatnonzero([p.free for p in self.parameters])
-        self.free, self.free_noise = np.split(free, [np.searchsorted(free, model.of_noise.start)])
-        self.scales = np.array([p.scale for p in self.parameters])
-        self.lower, self.upper = np.array([p.bounds for p in self.parameters]).T
-        self.values = self.ties.apply(np.array([p.value for p in self.parameters], dtype=float))
-        self.scatter = scatter or model.scatter(self.values)[0]
+        settings = tuple(model.in_family(by_name[name]) for name in model.names)
+        ties, free = Ties(settings), np.flatnonzero([p.free for p in settings])
+        values, scales, lower, upper = np.array([(p.value, p.scale, *p.bounds) for p in settings]).T
+        is_noise, values = free >= model.of_noise.start, ties.apply(values.copy())
+        scatter = scatter or model.scatter(values)[0]
+        arrays = free[~is_noise], free[is_noise], scales, lower, upper
+        return cls(model, values, scatter, settings, ties, *arrays, *_linear_prior(model, settings))
+
+    @property
+    def points(self) -> Points:
+        return self.model.points
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The `settings` with the present values."""
+        pairs = zip(self.settings, self.values.tolist(), strict=True)
+        return tuple(p if p.value == value else replace(p, value=value) for p, value in pairs)
 
     @cached_property
     def families(self) -> Values:
+        """The values by family."""
         return self.model.split(self.values)
 
     @property
     def named(self) -> dict[str, float]:
+        """The values by name."""
         return dict(zip(self.model.names, self.values.tolist(), strict=True))
 
     def fits(self, family: str) -> bool:
         """Whether any member of a family is free."""
-        return any(parameter.free for parameter in self.parameters[self.model.index[family]])
+        return any(parameter.free for parameter in self.settings[self.model.index[family]])
 
     def at(self, values: Array) -> "Objective":
-        pairs = zip(self.parameters, values.tolist(), strict=True)
-        moved = (p if p.value == value else replace(p, value=value) for p, value in pairs)
-        return Objective(self.model, moved, self.scatter)
+        """The objective at other values. Tied ones follow their ties."""
+        return replace(self, values=self.ties.apply(values.copy()))
 
     def under(self, scatter: Scatter) -> "Objective":
         """The objective with this noise held."""
-        return Objective(self.model, self.parameters, scatter)
+        return replace(self, scatter=scatter)
 
-    def changed(self, index: int, **changes: object) -> "Objective":
+    def with_parameters(self, parameters: Iterable[Parameter]) -> "Objective":
+        """The objective with these in place of its parameters of the same names."""
+        return Objective.of(self.model, (*self.parameters, *parameters), self.scatter)
+
+    def changed(self, index: int, **changes: Any) -> "Objective":
         """The objective with other settings for one parameter."""
-        parameter = replace(self.parameters[index], **changes)  # type: ignore[arg-type]
-        return Objective(self.model, (*self.parameters, parameter), self.scatter)
+        return self.with_parameters([replace(self.parameters[index], **changes)])
 
     def expand(self, free_values: Array, index: Array) -> Array:
         """Whole vectors, from values of the parameters at `index`."""
@@ -69,8 +101,30 @@ class Objective:
         return self.ties.apply(values)
 
     @cached_property
+    def _linearised(self) -> tuple[Array, Array]:
+        # A tie can lead where the model has no meaning. `minimise` reports that if it ends there.
+        values = self.values.clip(*self.model.domain) if self.ties.inputs else self.values
+        wanted = np.flatnonzero(self.chain.any(axis=0))
+        responses, jacobian = self.model.linearised(values, self.scales, wanted)
+        return responses, self.chain @ jacobian
+
+    @property
     def responses(self) -> Array:
-        return self.model.responses(self.values)
+        """Each component's polarization at unit amplitude, shape (components, points)."""
+        return self._linearised[0]
+
+    @property
+    def slopes(self) -> Array:
+        """d signal / d(parameter/scale), shape (free parameters, points)."""
+        return self._linearised[1]
+
+    @cached_property
+    def chain(self) -> Array:
+        """d(all parameters)/d(the free ones, in units of their scales), through the ties."""
+        steps = np.eye(len(self.values))[self.free] * self.scales
+        if not self.ties.inputs:
+            return steps
+        return (self.ties.apply(self.values + 1e-6 * steps) - self.values) / 1e-6
 
     @cached_property
     def fitted(self) -> Array:
@@ -91,79 +145,52 @@ class Objective:
             parts = parts * readout.built(self.families, total) / np.where(total, total, np.inf)
         return parts * readout.gain(self.families)
 
+    @property
+    def strengths(self) -> Array:
+        """How far each component stands out from the noise, as the χ² of its own signal."""
+        return np.sum((self.components * self.scatter.weights) ** 2, axis=1)
+
     @cached_property
     def residuals(self) -> Array:
         """Whitened, and 0 for the points that are set aside."""
         return self.scatter.whiten(self.departures)
 
     @cached_property
-    def chi2(self) -> float:
-        """With the prior's share, if there is one."""
-        return float(
-            self.residuals @ self.residuals + np.sum(self.prior_residuals(self.values) ** 2)
-        )
+    def terms(self) -> Array:
+        """All whose squares add up to χ²: the model less the data, whitened, then the prior's."""
+        return np.concatenate([-self.residuals, self.prior_residuals(self.values)])
 
     @cached_property
-    def _linear_prior(self) -> tuple[Array, Array]:
-        """The terms of the parameters' own priors, the spectrum's and the sweep's."""
-        names, by_name = self.model.names, {p.name: p for p in self.parameters}
-        unit = dict(zip(names, np.eye(len(names)), strict=True))
-        own = ((p.name, *p.prior) for p in self.parameters if p.prior)
-        terms = [(unit[name] / spread, mean / spread) for name, mean, spread in own]
-        pairs = self.model.spectrum.alike(by_name)
-        terms += [((unit[one] - unit[other]) / spread, 0.0) for one, other, spread in pairs]
-        if (prior := self.model.structure.prior) and prior.names:
-            slopes = prior.whitener @ np.equal.outer(prior.names, names)
-            terms += zip(slopes, prior.whitener @ prior.mean, strict=True)
-        slopes = np.reshape([slope for slope, _ in terms], (-1, len(names))).T
-        return slopes, np.array([offset for _, offset in terms])
+    def jacobian(self) -> Array:
+        """d `terms` / d(parameter/scale), shape (free parameters, terms)."""
+        of_points = self.scatter.slopes(self.slopes, self.fitted)
+        return np.concatenate([of_points, self.prior_slopes], axis=1)
+
+    @property
+    def chi2(self) -> float:
+        """With the prior's share, if there is one."""
+        return float(self.terms @ self.terms)
+
+    def terms_at(self, values: Array) -> Array:
+        """The `terms` at other values, of shape (..., parameters), without any derivative."""
+        residuals = self.scatter.residuals(self.model.signal(values))
+        return np.concatenate([-residuals, self.prior_residuals(values)], axis=-1)
 
     def prior_residuals(self, values: Array) -> Array:
         """The linear terms of the prior, then those of the spectrum's `likeness`."""
-        slopes, offsets = self._linear_prior
         likeness = self.model.spectrum.likeness(self.model.split(values))
-        return np.concatenate([values @ slopes - offsets, likeness], axis=-1)
-
-    def prior_jacobian(self, values: Array) -> Array:
-        """d `prior_residuals` / d parameter, shape (parameters, terms of the prior)."""
-        count = self.model.index["amplitude"].stop
-        steps = 1e-6 * self.scales[:count, None]
-        nudged = values + np.vstack([np.zeros(len(values)), steps * np.eye(count, len(values))])
-        terms = self.model.spectrum.likeness(self.model.split(nudged))
-        slopes = np.zeros((len(values), terms.shape[1]))
-        slopes[:count] = (terms[1:] - terms[0]) / steps
-        return np.hstack([self._linear_prior[0], slopes])
+        return np.concatenate([values @ self.prior_weights - self.prior_targets, likeness], axis=-1)
 
     @cached_property
     def prior_slopes(self) -> Array:
-        """The `prior_jacobian` here."""
-        return self.prior_jacobian(self.values)
-
-    @property
-    def has_own_prior(self) -> Array:
-        """For each parameter, whether a stated prior replaces the width of its family's."""
-        return np.count_nonzero(self._linear_prior[0], axis=1) > 0
+        """d `prior_residuals` / d(parameter/scale), shape (free parameters, terms of the prior)."""
+        slopes = self.model.spectrum.likeness_slopes(self.families).items()
+        of_likeness = [self.chain[:, self.model.index[name]] @ rows for name, rows in slopes]
+        return np.concatenate([self.chain @ self.prior_weights, *of_likeness], axis=1)
 
     @property
     def degrees_of_freedom(self) -> int:
         return int(self.model.noise.used.sum()) - len(self.free)
-
-    def sensitivity(self, values: Array, index: Array) -> Array:
-        """d(all parameters)/d(those at `index`, in units of their scales), through the ties."""
-        steps = np.eye(len(values))[index] * self.scales
-        if not self.ties.inputs:
-            return steps
-        return (self.ties.apply(values + 1e-6 * steps) - values) / 1e-6
-
-    def jacobian(self, values: Array, index: Array) -> Array:
-        """d signal / d(parameter/scale) for the parameters at `index`, shape (index, points)."""
-        chain = self.sensitivity(values, index)
-        return chain @ self.model.jacobian(values, self.scales, abs(chain).sum(axis=0) > 0)
-
-    @cached_property
-    def slopes(self) -> Array:
-        """The Jacobian of the free parameters here."""
-        return self.jacobian(self.values, self.free)
 
     @property
     def covariance_from_edges(self) -> Array:
@@ -187,16 +214,9 @@ class Objective:
         A parameter that the data leave open is given a spread of three times its scale. That
         keeps the matrix regular, so the other parameters keep their errors.
         """
-        families, parameters = self.model.family_of, self.parameters
-        spread = [1e4 if families[i].linear or parameters[i].prior else 3.0 for i in self.free]
-        known = self.sensitivity(self.values, self.free) @ self.prior_slopes
-        return np.vstack(
-            [
-                self.scatter.slopes(self.slopes, self.fitted).T,
-                known.T,
-                np.diag(np.reciprocal(spread)),
-            ]
-        )
+        families, settings = self.model.family_of, self.settings
+        spread = [1e4 if families[i].linear or settings[i].prior else 3.0 for i in self.free]
+        return np.concatenate([self.jacobian.T, np.diag(np.reciprocal(spread))])
 
     @property
     def root(self) -> Array:
@@ -206,5 +226,19 @@ class Objective:
     @cached_property
     def covariance(self) -> Array:
         """The linearised covariance of all parameters, for the noise that is held."""
-        root = self.root @ self.sensitivity(self.values, self.free)
+        root = self.root @ self.chain
         return root.T @ root
+
+
+def _linear_prior(model: Measurement, parameters: tuple[Parameter, ...]) -> tuple[Array, Array]:
+    """The weights and targets of the parameters' own priors, the spectrum's and the sweep's."""
+    unit = dict(zip(model.names, np.eye(len(parameters)), strict=True))
+    own = ((p.name, *p.prior) for p in parameters if p.prior)
+    terms = [(unit[name] / spread, mean / spread) for name, mean, spread in own]
+    pairs = model.spectrum.alike({p.name: p for p in parameters})
+    terms += [((unit[one] - unit[other]) / spread, 0.0) for one, other, spread in pairs]
+    if (prior := model.structure.prior) and prior.names:
+        weights = prior.whitener @ np.equal.outer(prior.names, model.names)
+        terms += zip(weights, prior.whitener @ prior.mean, strict=True)
+    weights = np.reshape([weight for weight, _ in terms], (-1, len(parameters))).T
+    return weights, np.array([target for _, target in terms])

@@ -12,6 +12,8 @@ from ..scans.noise import merge_repeats, roughness
 from .objective import Objective
 
 _FALSE_ALARM = 1e-3
+# A line whose χ² is over this stands out from the noise.
+PLAIN_LINE = 16.0
 # A run of points is off the curve if its mean is this many times what the scatter allows.
 _FAR_OFF = 5.0
 # As a share of the median height of the lines that are `_STRONG` beside the tallest.

@@ -21,9 +21,10 @@ MAX_FIT_PEG_STRENGTH = 2.0**FIT_NUCLEI / 2
 _NODES = 28
 _NODE_STEP = np.log1p(MAX_FIT_PEG_STRENGTH) / (_NODES - 1)
 _WEAK_LIMIT = 1e-6
-_MANY = 1000
+_FOUR = np.arange(4)
 # From the powers of x to the weights of four nodes at x = 0, 1, 2 and 3.
 _LAGRANGE = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+_LAGRANGE_SLOPES = _FOUR[1:, None] * _LAGRANGE[1:]
 
 
 @lru_cache(maxsize=8)
@@ -44,31 +45,42 @@ def look_up(table: Array, first: Array, last: Array) -> Array:
 
 
 def normalised_response(
-    first: Array, last: Array, peg_strength: Array, positive_fraction: float
+    first: Array,
+    last: Array,
+    peg_strength: Array,
+    positive_fraction: float,
+    with_slopes: bool = False,
 ) -> Array:
     """R of the N=8 board for any κ, scaled to stay finite as κ → 0.
 
     With equal shares of both signs it tends to ``last − first``. `peg_strength` broadcasts
-    against `first` and `last`. It is interpolated by cubics in log(1 + κ).
+    against `first` and `last`. It is interpolated by cubics in log(1 + κ). `with_slopes`, a new
+    first axis holds R and its derivatives by `first`, by `last` and by κ.
     """
     tables = _normalised_tables(positive_fraction)
-    if np.size(peg_strength) > 1 or np.size(first) < _MANY:
-        return _interpolated(tables, first, last, peg_strength)
-    # Most windows of a long scan hold nothing of a given line, and leave no polarization.
-    response, live = np.zeros(first.shape), first != last
-    response[live] = _interpolated(tables, first[live], last[live], np.ravel(peg_strength))
-    return response
-
-
-def _interpolated(tables: Array, first: Array, last: Array, peg_strength: Array) -> Array:
-    flat, size = tables.ravel(), tables[0].size
-    position = np.log1p(peg_strength) / _NODE_STEP
+    # Most windows hold nothing of a given line, and leave no polarization.
+    is_one_board = peg_strength.size == 1
+    live = first != last if is_one_board else ...
+    position = np.log1p(peg_strength.ravel() if is_one_board else peg_strength) / _NODE_STEP
     node = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), _NODES - 4)
-    lagrange = (position - node)[..., None] ** np.arange(4) @ _LAGRANGE
-    corners, weights = map(np.array, zip(*_triangle(tables.shape[-1], first, last), strict=True))
-    corners += node * size
-    values = sum(flat[step * size :].take(corners) * lagrange[..., step] for step in range(4))
-    return np.sum(values * weights, axis=0)
+    powers = (position - node)[..., None] ** _FOUR
+    corners, weights = map(
+        np.array, zip(*_triangle(len(tables[0]), first[live], last[live]), strict=True)
+    )
+    at_nodes = tables.take(np.add.outer(_FOUR * tables[0].size, corners + node * tables[0].size))
+    at_corners = np.einsum("n...,...n", at_nodes, powers @ _LAGRANGE)
+    found = np.zeros((4 if with_slopes else 1, *first.shape))
+    found[0][live] = (at_corners * weights).sum(axis=0)
+    if not with_slopes:
+        return found[0]
+    # The triangle's two short sides lie along the two axes, in either order.
+    one, other = (at_corners[1:] - at_corners[:-1]) * 2**FIT_NUCLEI
+    found[1][live] = by_first = np.where(corners[1] > corners[0] + 1, one, other)
+    found[2][live] = one + other - by_first
+    by_position = np.einsum("n...,...n", at_nodes, powers[..., :3] @ _LAGRANGE_SLOPES)
+    found[3][live] = (by_position * weights).sum(axis=0)
+    found[3] /= (1 + peg_strength) * _NODE_STEP
+    return found
 
 
 def _triangle(stride: int, first: Array, last: Array) -> tuple[tuple[Array, Array], ...]:
@@ -77,7 +89,8 @@ def _triangle(stride: int, first: Array, last: Array) -> tuple[tuple[Array, Arra
     Cells are split along first = last. That is the exact average over the offset of the comb of
     levels, so it also holds for a window narrower than one level.
     """
-    x, y = first * (stride - 2), last * (stride - 2)
+    cells = (stride - 2) * (1 - 1e-15)  # So that a quantile of 1 lies in the last cell.
+    x, y = first * cells, last * cells
     i, j = x.astype(np.intp), y.astype(np.intp)
     x, y = x - i, y - j
     corner = i * stride + j

@@ -17,11 +17,15 @@ Setting = TypeVar("Setting")
 
 @dataclass(frozen=True)
 class Constraints:
-    """Each key is a parameter's name, or a family's name, which stands for all its members."""
+    """Each key is a parameter's name, or a family's name, which stands for all its members.
+
+    A `prior` is the mean and the standard deviation of a Gaussian, from an earlier fit.
+    """
 
     fix: Mapping[str, float] = field(default_factory=dict)
     bounds: Mapping[str, Bounds] = field(default_factory=dict)
     tie: Mapping[str, str] = field(default_factory=dict)
+    prior: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in sorted(self.fix.keys() & self.tie.keys()):
@@ -78,6 +82,8 @@ class Constraints:
         self, parameters: Sequence[Parameter], families: Sequence[Family]
     ) -> list[Parameter]:
         """The `parameters`, each of which has its family at the same place, under all this."""
+        if not (self.names or self.prior):
+            return list(parameters)
         pairs = zip(parameters, families, strict=True)
         constrained = [self._apply(parameter, family.domain) for parameter, family in pairs]
         constrained = _with_one_gain_held(parameters, constrained) if self.tie else constrained
@@ -99,6 +105,8 @@ class Constraints:
                 parameter = replace(parameter, value=check_number(name, value, *domain), fixed=True)
         elif parameter.tie and name in re.findall(r"\w+", " ".join(map(str, self.tie.values()))):
             parameter = replace(parameter, tie=None)  # The user's tie replaces the model's own.
+        if name in self.prior:
+            parameter = replace(parameter, prior=self.prior[name])
         bounds = setting_for(parameter, self.bounds)
         return parameter if bounds is None else _bounded(parameter, bounds, *domain)
 

@@ -5,26 +5,27 @@ is the mirror image. The shift is (a − b)/2; the other sums and differences ar
 With the laser on, each end also has a tail that reaches out of the window.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Array, ReadOnly, at_once
+from ..arrays import Array, Function, ReadOnly, at_rows
 from .parameters import numbered
 
 # A tail falls by 1/e over its length. Two lengths together follow any from 0.5 to 10 MHz.
 TAILS_MHZ = {"edge_tail": 1.2, "edge_far_tail": 7.0}
 # The terms that displace a scan, and give it a lobe of the other sign.
 LOBE_TERMS = ("shift_mhz", *TAILS_MHZ)
-# For each term: its standard deviation in microscopic simulations of the usual size, in MHz, MHz²
-# or MHz³, and the power of the size with which that grows.
+# The standard deviation of the shift in microscopic simulations. Every prior on the shift is this.
 SHIFT_SPREAD_MHZ = 1.2
 # A blur of the whole response. It acts as the lines' own variance does, so no scan can tell the two
 # apart, and its prior is the floor of a width's error. All windows share it.
 SMEAR = "edge_smear"
+# For each term: its standard deviation in microscopic simulations of the usual size, in MHz, MHz²
+# or MHz³, and the power of the size with which that grows.
 _SPREADS = {
     "shift_mhz": (SHIFT_SPREAD_MHZ, 1),
     "undershoot": (0.5, -2),
@@ -46,37 +47,38 @@ _USUAL_SIZE_MHZ = 1.0
 _PLAIN_SHIFT = 1.5
 # One sample's windows have much the same edges, so many windows do not average them away.
 _BETWEEN_WINDOWS = 0.8
+# p, p′ and p″ come from the density at these offsets from each end of the window.
 _STEP_MHZ = 0.1
+_SIDES, _OFFSETS_MHZ = np.repeat([-1, 1], 3), _STEP_MHZ * np.tile([-1, 0, 1], 2)
+_P, _P1, _P2 = np.array([[0, 1, 0], [-0.5, 0, 0.5], [1, -2, 1]]) / _STEP_MHZ ** np.c_[:3]
+# The terms in the density, by their weights at the low and at the high end.
+_STENCILS = np.block([[_P / 2, _P / 2], [_P1, _P1], [-_P1 / 2, _P1 / 2], [_P2, _P2], [-_P2, _P2]])
+_FOLLOWS_DIRECTION = np.c_[[False, True, False, False, True]]
 # A tail is constant between these distances from its end, so that any CDF gives its convolution.
 _TAIL_NODES_MHZ = np.array([0, 0.7, 1.6, 3, 6, 12, 22])
 _TAIL_HEIGHTS = -np.diff(
     np.exp(-np.outer([1 / length for length in TAILS_MHZ.values()], _TAIL_NODES_MHZ))
 ) / np.diff(_TAIL_NODES_MHZ)
-
-Function = Callable[[Array], Array]
+# The share of the line in each stretch above the window, less that as far below it.
+_TAIL_STENCILS = np.tile(_TAIL_HEIGHTS @ np.diff(np.eye(len(_TAIL_NODES_MHZ)), axis=0), 2)
 
 
 def edge_shapes(
     cdf: Function, pdf: Function, f0: Array, window: Array | float, direction: Array | float
-) -> dict[str, Array]:
-    """What one unit of each term adds to a response of height 1."""
-    low, high = f0 - window / 2, f0 + window / 2
-    found = at_once(pdf, [end + step * _STEP_MHZ for end in (low, high) for step in (-1, 0, 1)])
-    even, odd = (
-        (at, (above - below) / (2 * _STEP_MHZ), (above + below - 2 * at) / _STEP_MHZ**2)
-        for below, at, above in (found[3:] + found[:3], found[3:] - found[:3])
-    )
-    shapes = even[0] / 2, direction * even[1], odd[1] / 2, even[2], direction * odd[2]
-    tails = tail_shapes(cdf, f0, window, direction)
-    return dict(zip(LINEAR_TERMS, (*shapes, *tails), strict=True))
+) -> Array:
+    """What one unit of each of the `LINEAR_TERMS` adds to a response of height 1.
+
+    The shape is (..., terms, points).
+    """
+    densities = at_rows(pdf, f0 + _SIDES[:, None] * window / 2 + _OFFSETS_MHZ[:, None])
+    shapes = _STENCILS @ densities * np.where(_FOLLOWS_DIRECTION, direction, 1)
+    return np.concatenate([shapes, tail_shapes(cdf, f0, window, direction)], axis=-2)
 
 
 def tail_shapes(cdf: Function, f0: Array, window: Array | float, direction: Array | float) -> Array:
-    """What one MHz of each tail adds, along the first axis. Its two ends have opposite signs."""
-    reaches = [window / 2 + node for node in _TAIL_NODES_MHZ]
-    shares = at_once(cdf, [f0 + side * reach for reach in reaches for side in (-1, 1)])
-    # The share of the line in each stretch above the window, less that as far below it.
-    return direction * np.tensordot(_TAIL_HEIGHTS, np.diff(shares[::2] + shares[1::2], axis=0), 1)
+    """What one MHz of each tail adds, shape (..., tails, points). Its ends have opposite signs."""
+    reaches = window / 2 + _TAIL_NODES_MHZ[:, None]
+    return direction * (_TAIL_STENCILS @ at_rows(cdf, np.vstack([f0 - reaches, f0 + reaches])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,11 @@
 It is scaled so that a shallow modulation gives the derivative of the spectrum, per MHz.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, at_once
+from ..arrays import Array, Function, at_rows
 from .parameters import POSITIVE, Family, Parameter, Start, bounded, is_member
 from .points import Points
 
@@ -22,11 +21,11 @@ _SHALLOWEST_MHZ = 1e-4
 _USUAL_DEPTH = 0.2
 
 
-def demodulated(signal: Callable[[Array], Array], f0: Array, depth_mhz: Array | float) -> Array:
+def demodulated(signal: Function, f0: Array, depth_mhz: Array | float) -> Array:
     """The first harmonic of a `signal`, as the frequency swings by ± the depth around each f0."""
-    depth = np.maximum(depth_mhz, _SHALLOWEST_MHZ)
-    values = at_once(signal, [f0 + depth * cosine for cosine in _COSINES])
-    return 2 * np.tensordot(_COSINES, values, 1) / (len(_COSINES) * depth)
+    depth = np.maximum(np.atleast_1d(depth_mhz), _SHALLOWEST_MHZ)
+    values = at_rows(signal, f0 + depth[..., None] * _COSINES[:, None])
+    return 2 * _COSINES @ values / (len(_COSINES) * depth)
 
 
 def modulation_parameter(points: Points, start: Start) -> Parameter:

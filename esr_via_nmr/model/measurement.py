@@ -3,7 +3,7 @@
 Every method takes vectors of shape (..., parameters), so a sampler can pass all its walkers.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,16 +11,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .edges import Prior
+from .edges import SMEAR, Prior
 from .noise import Noise, Signal
-from .parameters import Parameter, Start, Values
+from .parameters import Family, Parameter, Start, Values
 from .points import Points
 from .readout import DETECTIONS, Readout
 from .scatter import Scatter
 from .spectra.base import Spectrum
-from .sweep import Sweep, SweepForm
+from .sweep import Sweep, SweepForm, Swept
 
-_STEP, _LARGE = 1e-6, 5000
+# The step of a finite difference, as a share of the parameter's scale.
+_STEP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,6 @@ class Measurement:
             structure.builds_up,
         )
         self._shapes = self.spectrum.families(self.points)
-        self._placing = self.spectrum.placing(self.points)
         stages = [*self.sweep.families, *self.readout.families, *noise.families]
         self.families = [*self._shapes, self.spectrum.amplitudes, *stages]
         self.names: list[str] = []
@@ -67,6 +67,7 @@ class Measurement:
             taken = ", ".join(family.name for family in [self.spectrum.amplitudes, *stages])
             raise InputError(f"Rename the spectrum's parameter: the model itself uses {taken}.")
         self.family_of = [family for family in self.families for _ in family.names]
+        self.domain = np.array([family.domain for family in self.family_of]).T
         self._family_names = {
             name: family.group if family.group and family.group not in self.index else family.name
             for name, family in zip(self.names, self.family_of, strict=True)
@@ -144,55 +145,52 @@ class Measurement:
         scatter, level = self.scatter(vector)
         return scatter.deviance(level)
 
-    def _nearby(self, vectors: Array, placing: int) -> Iterator[Array]:
-        """`responses` for each. After the first, `placing` of them change only such families."""
-        if placing:
-            respond = partial(self.sweep.responses, self.split(vectors[0]), f0=self.points.f0)
-            yield from self.spectrum.near(self.split(vectors[: placing + 1]), respond)
-            vectors = vectors[placing + 1 :]
-        # Large arrays are quicker one by one, since they then stay in the processor's cache.
-        large = placing or self.spectrum.count * len(self.points) > _LARGE
-        yield from map(self.responses, vectors) if large else self.responses(vectors)
+    def swept(self, values: Values, wanted: Collection[str] = ()) -> Swept:
+        """The spectrum through the sweep, with the derivatives by the `wanted` families."""
+        cdf, pdf = partial(self.spectrum.cdf, values), partial(self.spectrum.pdf, values)
+        return self.sweep.linearised(values, cdf, pdf, wanted)
 
-    def jacobian(self, vector: Array, scales: Array, wanted: Array) -> Array:
-        """d signal / d parameter, shape (parameters, points), for the `wanted` parameters.
+    def linearised(self, vector: Array, scales: Array, wanted: Array) -> tuple[Array, Array]:
+        """The `responses`, and d signal / d parameter with the shape (parameters, points).
 
-        Components are independent, and so are windows. So a whole family is nudged at once, and
-        the cost grows only linearly with the number of lines.
+        Only the rows with the `wanted` indices are sure to be filled in.
         """
-        families = [
-            f
-            for f in self._shapes + self.sweep.families
-            if wanted[self.index[f.name]].any() and not f.linear
-        ]
-        families.sort(key=lambda family: family.name not in self._placing)
-        nudged = np.tile(vector, (len(families) + 1, 1))
+        values, spectrum = self.split(vector), self.spectrum
+        names = {self.family_of[index].name for index in wanted.tolist()}
+        swept = self.swept(values, names)
+        responses, amplitudes = spectrum.combined(values, swept.responses), values["amplitude"]
+        jacobian = np.zeros((len(vector), len(self.points)))
+        jacobian[self.index["amplitude"]] = responses
+        for name in names & swept.slopes.keys():
+            change = amplitudes @ spectrum.combined(values, swept.slopes[name])
+            jacobian[self.index[name]] = change * self.sweep.members_of(name)
+        exact = spectrum.exact_slopes(values, swept)
+        nudged = self._nudged_slopes(vector, scales, names - exact.keys(), swept, responses)
+        for name, rows in *exact.items(), *nudged:
+            jacobian[self.index[name]] = rows
+        return responses, self._through_readout(jacobian, values, amplitudes @ responses)
+
+    def _nudged_slopes(
+        self, vector: Array, scales: Array, names: set[str], swept: Swept, responses: Array
+    ) -> Iterator[tuple[str, Array]]:
+        """The polarization's derivatives by each family of the spectrum that is among `names`.
+
+        Components are independent, so a whole family is nudged at once, and the cost grows only
+        linearly with the number of lines. The smear counts too, since it acts on the widths.
+        """
+        families = [f for f in (*self._shapes, Family(SMEAR)) if f.name in names]
+        nudged = np.repeat(vector[None], len(families) + 1, axis=0)
         for row, family in zip(nudged[1:], families, strict=True):
             index = self.index[family.name]
             step = _STEP * scales[index]
             row[index] += np.where(row[index] + step > family.domain[1], -step, step)
-        responses, *others = self._nearby(nudged, sum(f.name in self._placing for f in families))
-        amplitudes, jacobian = (
-            vector[self.index["amplitude"]],
-            np.zeros((len(vector), len(self.points))),
-        )
-        for family, row, other in zip(families, nudged[1:], others, strict=True):
-            change, index = (other - responses) * amplitudes[:, None], self.index[family.name]
-            if family.count is not None and family in self.sweep.families:
-                change = change.sum(axis=0) * self.sweep.members
-            elif family.count is None:
-                change = change.sum(axis=0)
-            else:
-                change = change[family.first : family.first + family.count]
-            jacobian[index] = change / (row - vector)[index, None]
-        values = self.split(vector)
-        cdf, pdf = partial(self.spectrum.cdf, values), partial(self.spectrum.pdf, values)
-        for name, shape in self.sweep.edge_shapes(cdf, pdf, self.points.f0).items():
-            jacobian[self.index[name]] = (
-                amplitudes @ self.spectrum.combined(values, shape) * self.sweep.members
-            )
-        jacobian[self.index["amplitude"]] = responses
-        return self._through_readout(jacobian, values, amplitudes @ responses)
+        changes = self.spectrum.changes(self.split(nudged), swept) if families else []
+        amplitudes = vector[self.index["amplitude"], None]
+        for family, row, change in zip(families, nudged[1:], changes, strict=True):
+            moved = self.spectrum.combined(self.split(row), swept.responses + change)
+            parts, step = (moved - responses) * amplitudes, (row - vector)[self.index[family.name]]
+            own = parts.sum(axis=0) if family.count is None else parts[family.first :][: len(step)]
+            yield family.name, own / step[:, None]
 
     def _through_readout(self, jacobian: Array, values: Values, polarization: Array) -> Array:
         """From the Jacobian of the polarization to that of the signal."""

@@ -132,16 +132,6 @@ class Scatter:
         solved = lapack.dtbtrs(band, ordered.T, "L", "N", "U")[0].T.reshape(rows.shape)
         return solved[..., self.points.rank] * (self.used / np.sqrt(self._variances))
 
-    def pulled_back(self, whitened: Array) -> Array:
-        """The transpose of `whiten`."""
-        if self._factors is None:
-            return whitened * self.weights
-        foretold, band, _ = self._factors
-        ordered = (whitened * self.used / np.sqrt(self._variances))[..., self.points.order]
-        solved = lapack.dtbtrs(band, ordered.reshape(-1, len(foretold)).T, "L", "T", "U")[0].T
-        solved[:, :-1] -= foretold[1:] * solved[:, 1:]
-        return solved.reshape(whitened.shape)[..., self.points.rank] * self.used
-
     @property
     def _variances(self) -> Array:
         """Of each point, once the points before it are known."""

@@ -1,65 +1,36 @@
-"""The sweep: what a chirped window makes of a spectrum (Fig. 11, Eq. 33)."""
+"""The sweep of every point: its parameters, and the response to a spectrum with its derivatives."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, at_once
+from ..arrays import Array, Function
 from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
+from .chirp import SLOPE_STEP_MHZ, SMOOTH_STEP_MHZ, Chirps
 from .edges import LINEAR_TERMS, SHIFT_SPREAD_MHZ, SMEAR, edge_shapes
 from .lockin import MODULATION, demodulated, modulation_parameter
 from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
-from .spectra.base import Function
 
 MAX_SHIFT_MHZ = 10.0
-# The step of the difference that gives L′. Beside the edges it spans several cells of the board's
-# table, whose corners would otherwise make the posterior too rough to be profiled.
-_SLOPE_STEP_MHZ, _SMOOTH_STEP_MHZ = 0.02, 0.15
+_DEPTH_STEP_MHZ = 1e-5
 
-# R between two quantiles, for an up sweep.
-Board = Callable[[Array, Array], Array]
-Number = Array | float
+Boards = Array | slice
+_ALL = slice(None)
 
 
-def traversed(board: Board, low: Array, high: Array, direction: Number) -> Array:
-    """The response between two quantiles, less its sign. A down sweep is the mirror image."""
-    up = np.greater(direction, 0)
-    if up.all():
-        return board(low, high)
-    return board(np.where(up, low, 1 - high), np.where(up, high, 1 - low))
+class Swept(NamedTuple):
+    """Each board's `responses`, and their `slopes` by the sweep's families: (boards, points).
 
-
-def swept(
-    cdf: Function,
-    board: Board,
-    f0: Array,
-    window: Number,
-    direction: Number,
-    shift: Number = 0.0,
-    undershoot: Number = 0.0,
-    step: float = _SLOPE_STEP_MHZ,
-) -> Array:
-    """The one forward model. `direction` is +1 or −1.
-
-    A shift s moves the response L to L(f + s), or tilts it to L + s·L′, which undershoots.
-    `undershoot` is the share of the second form.
+    `change` turns small changes of the boards' CDFs and densities into those of the responses.
+    If the changes are not one for each board, its third argument gives the board of each.
     """
 
-    def at(*centers: Array) -> Array:
-        ends = at_once(cdf, [center + side * window for side in (-0.5, 0.5) for center in centers])
-        return traversed(board, ends[: len(centers)], ends[len(centers) :], direction)
-
-    shift = direction * shift
-    if not np.count_nonzero(undershoot):
-        return at(f0 + shift)[0]
-    below, here, above = at(f0 - step, f0, f0 + step)
-    tilted = here + shift * (above - below) / (2 * step)
-    if np.all(undershoot == 1):
-        return tilted
-    return undershoot * tilted + (1 - undershoot) * at(f0 + shift)[0]
+    responses: Array
+    slopes: dict[str, Array]
+    change: Callable[..., Array]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,11 +70,13 @@ class Sweep:
             ) ** form.peg_exponent
         # Which points each window's parameters act on.
         self.members = np.equal.outer(np.arange(count), self._setting) & self.is_swept
+        # Fits of release 1.1.0 have edges, but neither the tails, the smear nor the smooth step.
         self._terms = [name for name in LINEAR_TERMS if name in form.edges]
+        self._step = SMOOTH_STEP_MHZ if SMEAR in form.edges else SLOPE_STEP_MHZ
         strengths = (0.0, MAX_FIT_PEG_STRENGTH)
         self.families = [
             Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, 1.0, 1.0),
-            Family("shift_mhz", count, lambda _: 2.0),
+            Family("shift_mhz", count, lambda _: SHIFT_SPREAD_MHZ),
             Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
             *(Family(name, count, linear=True) for name in self._terms),
             *([Family(SMEAR)] if SMEAR in form.edges else []),
@@ -114,6 +87,10 @@ class Sweep:
     def fits_shift(self) -> Array:
         """For each window, whether the data determine its shift."""
         return self.members @ self.points.anchored[self.points.scan_index]
+
+    def members_of(self, family: str) -> Array | float:
+        """Which points each member of a family acts on."""
+        return 1.0 if family == MODULATION.name else self.members
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         if self.form.derivative:
@@ -147,38 +124,77 @@ class Sweep:
             share = start.get(undershoot, 0.0) if fitted[index] else 0.0
             yield Parameter(undershoot, share, 0.1, *SHARE, fixed=not share)
 
-    def at_points(self, values: Values, family: str) -> Array:
-        """One family's value for each point, shape (..., 1, points or 1)."""
-        members = values[family][..., None, :]
-        return members if members.shape[-1] == 1 else members[..., self._setting]
-
-    def board(self, values: Values) -> Board:
-        strength, fraction = self.at_points(values, "peg_strength"), self.form.positive_fraction
-        if self._strengths is None:
-            return partial(normalised_response, peg_strength=strength, positive_fraction=fraction)
-        own = np.minimum(strength * self._strengths, MAX_FIT_PEG_STRENGTH)
-        # The normalised response hides that a slower sweep polarizes more.
-        size = self._strengths * (2 + strength) / (2 + strength * self._strengths)
-        return lambda first, last: size * normalised_response(first, last, own, fraction)
-
-    def edge_shapes(self, cdf: Function, pdf: Function, f0: Array) -> dict[str, Array]:
-        """d `responses` / d each term of the edges."""
-        if not self.form.edges:
-            return {}
-        shapes = edge_shapes(cdf, pdf, f0, self.points.window, self.points.direction)
-        return {name: shapes[name] for name in self._terms}
-
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
         """Each board's response, shape (..., boards, points). A window of 0 gives the density."""
+        linear = self._linear_part(values, cdf, pdf, f0)[0]
+        if not self.points.windows:
+            return linear
+        chirps = self._chirps(values, f0)
+        return linear + chirps.summed(self._board(values, *chirps.quantiles(cdf)))
+
+    def linearised(
+        self, values: Values, cdf: Function, pdf: Function, wanted: Collection[str]
+    ) -> Swept:
+        """The `responses` at one set of values, with the derivatives by the `wanted` families."""
+        f0 = self.points.f0
+        responses, slopes = self._linear_part(values, cdf, pdf, f0)
+        if MODULATION.name in wanted:
+            deeper = demodulated(pdf, f0, values[MODULATION.name] + _DEPTH_STEP_MHZ)
+            slopes[MODULATION.name] = (deeper - responses) / _DEPTH_STEP_MHZ
+
+        def linear_change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
+            return self._linear_part(values, cdf, pdf, f0)[0]
+
+        if not self.points.windows:
+            return Swept(responses, slopes, linear_change)
+        chirps = self._chirps(values, f0, may_undershoot="undershoot" in wanted)
+        board = self._board(values, *chirps.quantiles(cdf), with_slopes=True)
+        slopes["peg_strength"] = chirps.summed(board[3])
+        if "shift_mhz" in wanted:
+            slopes["shift_mhz"] = chirps.by_shift(pdf, *board[:3])
+        if "undershoot" in wanted:
+            slopes["undershoot"] = chirps.by_undershoot(board[0])
+
+        def change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
+            return linear_change(cdf, pdf) + chirps.change(cdf, *board[1:3, boards])
+
+        return Swept(responses + chirps.summed(board[0]), slopes, change)
+
+    def _linear_part(
+        self, values: Values, cdf: Function, pdf: Function, f0: Array
+    ) -> tuple[Array, dict[str, Array]]:
+        """All of the response but the board's, and its derivatives by the terms of the edges."""
         if self.form.derivative:
-            return demodulated(pdf, f0, values[MODULATION.name][..., None])
-        if not self.is_swept.any():
-            return pdf(f0)
-        shift, undershoot = (self.at_points(values, name) for name in ("shift_mhz", "undershoot"))
-        # Fits of release 1.1.0 have edges, but neither the smear nor the smooth step.
-        step = _SMOOTH_STEP_MHZ if SMEAR in self.form.edges else _SLOPE_STEP_MHZ
+            return demodulated(pdf, f0, values[MODULATION.name][..., None]), {}
+        signal = np.zeros(1) if self.is_swept.all() else pdf(f0) * ~self.is_swept
+        if not (self._terms and self.points.windows):
+            return signal, {}
+        shapes = edge_shapes(cdf, pdf, f0, self.points.window, self.points.direction)
+        sizes = np.stack([values[name] for name in self._terms], axis=-2) @ self.members
+        shapes = shapes[..., : len(self._terms), :]
+        signal = signal + np.einsum("...tp,...tp->...p", sizes[..., None, :, :], shapes)
+        return signal, {name: shapes[..., row, :] for row, name in enumerate(self._terms)}
+
+    def _at_points(self, values: Values, family: str) -> Array:
+        """One family's value for each point, shape (..., 1, 1, points or 1)."""
+        members = values[family][..., None, None, :]
+        return members if members.shape[-1] == 1 else members[..., self._setting]
+
+    def _chirps(self, values: Values, f0: Array, may_undershoot: bool = False) -> Chirps:
+        shift, undershoot = (self._at_points(values, name) for name in ("shift_mhz", "undershoot"))
         window, direction = self.points.window, self.points.direction
-        signal = swept(cdf, self.board(values), f0, window, direction, shift, undershoot, step)
-        for name, shape in self.edge_shapes(cdf, pdf, f0).items():
-            signal = signal + self.at_points(values, name) * shape
-        return signal if self.is_swept.all() else np.where(self.is_swept, signal, pdf(f0))
+        return Chirps(f0, window, direction, shift, undershoot, self._step, may_undershoot)
+
+    def _board(self, values: Values, first: Array, last: Array, with_slopes: bool = False) -> Array:
+        """As `normalised_response`, with each point's κ."""
+        strength, fraction = self._at_points(values, "peg_strength"), self.form.positive_fraction
+        if (ratio := self._strengths) is None:
+            return normalised_response(first, last, strength, fraction, with_slopes)
+        own = np.minimum(strength * ratio, MAX_FIT_PEG_STRENGTH)
+        # The normalised response hides that a slower sweep polarizes more.
+        size = ratio * (2 + strength) / (2 + strength * ratio)
+        found = size * normalised_response(first, last, own, fraction, with_slopes)
+        if with_slopes:
+            found[3] *= ratio * (own < MAX_FIT_PEG_STRENGTH)
+            found[3] += found[0] * (1 / (2 + strength) - ratio / (2 + strength * ratio))
+        return found

@@ -8,15 +8,20 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
+from ..engine.sparse import Matrix
 from ..galton.response import normalised_response
+from ..model.chirp import Chirps
 from ..model.edges import tail_shapes
 from ..model.lockin import demodulated
 from ..model.points import Points
 from ..model.spectra.lines import line_cdf, line_pdf
-from ..model.sweep import swept
 
-# Atoms lie this many to their width, and end this many widths from their centre.
-DENSITY, _REACH = 3, 8
+# Atoms lie this many to their width.
+DENSITY = 3
+# They end this many widths beyond the window: with wings or a lobe, and as plain Gaussians.
+_REACH, _GAUSSIAN_REACH = 8, 2.5
+# A matrix of atoms with more cells than this is kept sparse.
+_MOST_DENSE = 100_000
 # The κ of the first atoms, then others from no saturation to two horns.
 PEG_STRENGTHS = (1.0, 0.1, 5.0, 60.0)
 # The sizes in MHz of the `LOBE_TERMS`. These are from simulated sweeps, from faint to collapsed.
@@ -34,32 +39,34 @@ class Atom:
     lobe: Lobe = ()
     derivative: bool = False
 
-    def on_grid(self, points: Points) -> tuple[Array, sparse.csc_array]:
+    def on_grid(self, points: Points) -> tuple[Array, Matrix]:
         """The centres, and the response at unit area to each, shape (points, centres)."""
         centers, (shapes,) = self.with_lobes(points, [self.lobe] if self.lobe else [])
-        return centers, shapes.tocsc()
+        return centers, shapes
 
-    def with_lobes(
-        self, points: Points, lobes: Sequence[Lobe]
-    ) -> tuple[Array, list[sparse.csr_array]]:
+    def with_lobes(self, points: Points, lobes: Sequence[Lobe]) -> tuple[Array, list[Matrix]]:
         """As `on_grid`, for each of these lobes at once. Without any, for the board alone."""
-        step, reach = self.fwhm / DENSITY, points.window / 2 + _REACH * self.fwhm
+        widths = _REACH if lobes or self.lorentz_fraction else _GAUSSIAN_REACH
+        step, reach = self.fwhm / DENSITY, points.window / 2 + widths * self.fwhm
         # A window that grows reaches lines beyond its last centre.
         growth = (points.window - points.window.min()) / 2 * points.windows_vary
         centers = np.arange((points.f0 - growth).min(), (points.f0 + growth).max() + step, step)
         first, stop = np.searchsorted(centers, [points.f0 - reach, points.f0 + reach])
-        starts = np.append(0, np.cumsum(stop - first))
         rows = np.repeat(np.arange(len(points)), stop - first)
-        columns = first[rows] + np.arange(len(rows)) - starts[rows]
+        columns = np.arange(len(rows)) + (stop - np.cumsum(stop - first))[rows]
         offsets, window = points.f0[rows] - centers[columns], points.window[rows]
-        values = (demodulated(self._pdf, offsets, 0) if self.derivative else self._pdf(offsets))[
-            None
-        ]
         if points.windows:
-            responses = self._swept(offsets, window, points.direction[rows], lobes)
-            values = np.where(window > 0, responses, values)
+            values = self._swept(offsets, window, points.direction[rows], lobes)
+            values = values if window.all() else np.where(window, values, self._pdf(offsets))
+        else:
+            unswept = demodulated(self._pdf, offsets, 0) if self.derivative else self._pdf(offsets)
+            values = unswept[None]
         shape = len(points), len(centers)
-        return centers, [sparse.csr_array((row, columns, starts), shape) for row in values]
+        if np.prod(shape) > _MOST_DENSE:
+            return centers, [sparse.csc_array((row, (rows, columns)), shape) for row in values]
+        matrices = np.zeros((len(values), *shape))
+        matrices[:, rows, columns] = values
+        return centers, list(matrices)
 
     def heights(self, points: Points) -> Array:
         """About how tall it is in each scan, beside the reference."""
@@ -72,7 +79,7 @@ class Atom:
     ) -> Array:
         strength = np.array(self.peg_strength)
         board = partial(normalised_response, peg_strength=strength, positive_fraction=0.5)
-        plain = swept(self._cdf, board, offsets, window, direction)[None]
+        plain = Chirps(offsets, window, direction).response(self._cdf, board)[None]
         if not lobes:
             return plain
         tilt = direction * (self._pdf(offsets + window / 2) - self._pdf(offsets - window / 2))
@@ -97,7 +104,7 @@ def best_matched(points: Points, widths: Iterable[float], weights: Array) -> tup
         for lobe, shapes in zip(_LOBES, atom.with_lobes(points, _LOBES)[1], strict=True):
             # For each scan and centre, beside a constant background.
             overlaps = members * signal @ shapes
-            norms = members @ shapes.power(2) - (members @ shapes) ** 2 / totals
+            norms = members @ shapes**2 - (members @ shapes) ** 2 / totals
             gains = overlaps / norms.clip(1e-6 * norms.max())
             explained = np.sum(gains * overlaps, axis=0)
             found.append((explained.max(), replace(atom, lobe=lobe), gains[:, explained.argmax()]))

@@ -172,7 +172,8 @@ class Choices:
 
     def settings(self) -> dict[str, Any]:
         options = {name: value for name, value in vars(self).items() if name != "constraints"}
-        return options | vars(self.constraints) | {"calibration": bool(self.calibration)}
+        constraints = {name: getattr(self.constraints, name) for name in ("fix", "bounds", "tie")}
+        return options | constraints | {"calibration": bool(self.calibration)}
 
 
 # The arguments of `fit` that make the choices.

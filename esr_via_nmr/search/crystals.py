@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..constants import NITROGEN_MHZ
+from ..engine.quality import PLAIN_LINE
 from ..model.spectra.crystal import Crystal
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
@@ -24,7 +25,7 @@ from .moves.field import (
     is_told_apart,
     stray_start,
 )
-from .moves.lines import WORTH_ADDING, lines_of
+from .moves.lines import lines_of
 from .openings import detected, first_shape, from_averages, opened, readings
 from .picture import Picture
 from .rivals import MOST_RIVALS, Contest
@@ -53,15 +54,9 @@ def _lookalikes(leader: Trial, assumed: Assumptions) -> list[Trial]:
 
     The sketch's blur, its noise and the ends of the scans may have hidden these from the survey.
     """
-    lines = lines_of(leader)[_is_plain(leader)]
+    lines = lines_of(leader)[leader.objective.strengths > PLAIN_LINE]
     found = guesses([Picture.of_lines(leader.points, lines)], assumed) if len(lines) else []
     return [changed(leader, guess.start) for guess in found[: 2 * MOST_RIVALS]]
-
-
-def _is_plain(trial: Trial) -> Array:
-    """Whether each of its lines stands out from the noise."""
-    whitened = trial.objective.components * trial.objective.scatter.weights
-    return np.sum(whitened**2, axis=1) > 2 * WORTH_ADDING
 
 
 def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
@@ -130,7 +125,7 @@ def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     lines, own = lines_of(leader), _transitions(rival)
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
-    strays, count = stray_start(ours, lines[is_apart & _is_plain(leader)])
+    strays, count = stray_start(ours, lines[is_apart & (leader.objective.strengths > PLAIN_LINE)])
     # This only saves time.
     if count > ours.count + len(own) / 2 and rival.score > leader.score + FAR_BEHIND:
         return rival if rival.is_fitted else rival.fitted()

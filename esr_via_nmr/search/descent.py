@@ -12,6 +12,8 @@ _CLEARLY = 0.5
 _MOST_STEPS = 100
 # This only saves time. The moves seldom make up for a score that is so far behind.
 FAR_BEHIND = 60.0
+# A rival that scores less than this above the best has odds of over 1 in 150, and is not ruled out.
+DOUBT = 10.0
 
 
 def improved(trial: Trial, moves: Sequence[Move]) -> Trial:

@@ -10,7 +10,7 @@ from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
 from ..model.constraints import Constraints
 from ..model.points import Points
 from .choices import MAX_LINES, Choices
-from .descent import FAR_BEHIND, improved
+from .descent import DOUBT, FAR_BEHIND, improved
 from .line_prices import on_edge
 from .moves import GENERAL_MOVES
 from .moves.lines import (
@@ -53,15 +53,15 @@ from .trial import Trial
 _OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
 _MOVES = (to_background, *_OF_FIXED_COUNT, merge, level_off, remove, join, add)
-# A count that scores less than this above the best has odds of over 1 in 150.
-_DOUBT = 10.0
 # Two lines that fit just as well as one that levels off lose by up to this much, on their prior.
 _DOUBT_OF_BUILDUP = 20.0
 
 
 def find_lines(points: Points, choices: Choices) -> Trial:
     """The model of free lines with the best score."""
-    best = _searched(_blank(points, choices))
+    # The lines have no numbers yet.
+    constraints = choices.constraints.without_numbered(_OF_LINES)
+    best = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
         best = improved(best.fitted().settled(), (realign, *_MOVES))
@@ -98,18 +98,13 @@ def _with_triplets(best: Trial) -> Trial:
 def other_reading(trial: Trial) -> Array | None:
     """The centres under another count of overlapping lines, if that is nearly as good."""
     rival = min(recount(trial), key=lambda option: option.score, default=None)
-    doubt = _DOUBT_OF_BUILDUP if trial.structure.builds_up else _DOUBT
+    doubt = _DOUBT_OF_BUILDUP if trial.structure.builds_up else DOUBT
     return np.sort(lines_of(rival)[:, 0]) if rival and rival.score < trial.score + doubt else None
 
 
 def from_lines(trial: Trial, lines: Array) -> Trial:
     """Where the search ends if it is handed these rows of centre, FWHM and area."""
     return improved(with_lines(trial, lines).fitted().settled(), _MOVES)
-
-
-def _blank(points: Points, choices: Choices) -> Trial:
-    constraints = choices.constraints.without_numbered(_OF_LINES)
-    return without_lines(points, choices, constraints)
 
 
 def _searched(blank: Trial) -> Trial:
@@ -137,17 +132,27 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
         return
 
     def is_wanted(sketch: Sketch, best: Sketch) -> bool:
-        """Many lines may only outline a lobe, and lines on the edges one of the other sign."""
-        is_opposite = sketch.gains @ best.gains < 0
-        return bool(sketch.atom.lobe or (is_opposite and on_edge(ends[0].objective).any()))
+        """Whether the first end may only imitate what this sketch shows.
+
+        Many lines can outline a lobe, lines on the edges one of the other sign, and a background
+        with many bends a broad one.
+        """
+        first, is_opposite = ends[0], sketch.gains @ best.gains < 0
+        if sketch.is_broad and not len(lines_of(first)) and first.structure.baseline_order > 2:
+            return True
+        return bool(sketch.atom.lobe or (is_opposite and on_edge(first.objective).any()))
 
     for sketch in readings(blank, is_wanted):
-        spectrum = replace(
-            spectrum_of(blank), count=len(sketch.lines), shape=first_shape(blank, sketch)
-        )
-        yield detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
+        yield from_sketch(blank, sketch)
     for fewer in run_together(min(ends, key=lambda trial: trial.score)):
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
+
+
+def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
+    """Fit the sketch's lines freely."""
+    shape = first_shape(blank, sketch)
+    spectrum = replace(spectrum_of(blank), count=len(sketch.lines), shape=shape)
+    return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
 
 
 def _misses(trial: Trial) -> bool:

@@ -22,7 +22,9 @@ from .sketch import Sketch, sketches
 from .trial import Trial
 
 # A long scan is searched on about this many averages of neighbours first.
-_ENOUGH_POINTS = 700
+ENOUGH_POINTS = 700
+# Atoms that are narrower by this factor make a sketch of another kind.
+_OTHER_WIDTH = 1.75
 
 
 def without_lines(points: Points, choices: Choices, constraints: Constraints) -> Trial:
@@ -43,7 +45,7 @@ def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[
 
     That is nothing if the scans are short, or if the averages may have hidden narrow lines.
     """
-    if (factor := blank.points.per_scan // _ENOUGH_POINTS) <= 2:
+    if (factor := blank.points.per_scan // ENOUGH_POINTS) <= 2:
         return []
     # The mean of magnitudes is not Rician.
     detection = "derivative" if blank.structure.derivative else "signed"
@@ -64,21 +66,32 @@ def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[
 def readings(
     blank: Trial, is_wanted: Callable[[Sketch, Sketch], bool] | None = None
 ) -> Iterator[Sketch]:
-    """The best sketch, then the best of each other kind that has a chance.
+    """Yield the best sketch, then the best of each other kind that has a chance.
 
-    The kinds are a lobe, the other sign, wider lines, and lines about two or four times as narrow.
     One that is far behind has a chance only if it `is_wanted` beside the best.
     """
     (least, best), *others = sketches(blank)
     yield best
-    kinds = {(0, bool(best.atom.lobe))}
+    seen = {(_kind(best, best), bool(best.atom.lobe))}
     for cost, sketch in sorted(others, key=lambda pair: not pair[1].atom.lobe):
-        narrower = np.clip(np.log(best.atom.fwhm / sketch.atom.fwhm) // np.log(1.75), -1, 2)
-        kind = -2 if sketch.gains @ best.gains < 0 else narrower
-        is_due = cost < least + FAR_BEHIND * max(kind, 1) or (is_wanted and is_wanted(sketch, best))
-        if is_due and (key := (kind, bool(sketch.atom.lobe))) not in kinds:
-            kinds.add(key)
+        kind = _kind(sketch, best)
+        # The cost is harsh on many narrow atoms, so the narrowest may lie twice as far behind.
+        is_near = cost < least + FAR_BEHIND * (2 if kind == "much narrower" else 1)
+        if (key := (kind, bool(sketch.atom.lobe))) not in seen and (
+            is_near or (is_wanted and is_wanted(sketch, best))
+        ):
+            seen.add(key)
             yield sketch
+
+
+def _kind(sketch: Sketch, best: Sketch) -> str:
+    """How a sketch differs from the best. Those of one kind would lead to the same lines."""
+    if sketch.is_broad and not best.is_broad:
+        return f"broad, of sign {np.sign(sketch.gains @ best.gains)}"
+    if sketch.gains @ best.gains < 0:
+        return "of the other sign"
+    narrower = np.log(best.atom.fwhm / sketch.atom.fwhm) // np.log(_OTHER_WIDTH)
+    return ("wider", "as wide", "narrower", "much narrower")[int(np.clip(narrower, -1, 2)) + 1]
 
 
 def first_shape(blank: Trial, sketch: Sketch) -> str:

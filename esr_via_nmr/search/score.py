@@ -29,6 +29,8 @@ BACKGROUND_IN_MAGNITUDE = 6.0
 WILD_POINT = 17.0
 # The plain board is the more precise where it is right, so the sweep's edges must be clear.
 EDGES = 7.0
+# Where no pair measures the shift, the edges move every line for the sake of a slight skew.
+UNPAIRED_EDGES = 5.0
 # Users pump for about T1, so some build-up is common. A strong one can stand in for a second line,
 # and must be clearer. Its price is in full from a saturation of 1.
 BUILDUP, STRONG_BUILDUP = 2.0, 6.0
@@ -93,11 +95,12 @@ def _price(objective: Objective, choices: Choices) -> float:
     model, structure = objective.model, objective.model.structure
     price = (
         BACKGROUND_TERM * max(structure.baseline_order, 0)
-        + EDGES * bool(structure.edges)
         + SETTLING * structure.settles
         + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
         + WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
     )
+    if structure.edges:
+        price += EDGES + UNPAIRED_EDGES * (not model.sweep.fits_shift.all())
     if structure.builds_up:
         price += BUILDUP + STRONG_BUILDUP * min(objective.named["saturation"], 1)
     if getattr(model.spectrum, "shape", "gaussian") != "gaussian":

@@ -4,8 +4,9 @@ It needs no starting values, and sees all lines at once. It errs towards too man
 then prune. Adding lines one by one would let the noise take up those that are still missing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 from scipy import ndimage
@@ -31,13 +32,17 @@ ROUGHNESS = 0.05
 _WINGS = 0.3
 # Beside a lobe, lines under this share of the strongest are left for the moves to add.
 _BESIDE_A_LOBE = 0.25
+# This only saves time. A first sketch that costs this much more than the best is not improved on.
+_HOPELESS = 180.0
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
     """The `areas` of one kind of `atom` at their `centers`, beside a background of this `order`.
 
-    `gains` has one for each scan. `residuals` are in units of `sigma`, and 0 where not `used`.
+    `gains` has one for each scan, and `signal` is that of the atoms. The noise is taken as the
+    `floor` and a share of the `heights` that the lines were thought to have. `residuals` are in
+    units of that `sigma`, and 0 where not `used`.
     """
 
     atom: Atom
@@ -48,11 +53,17 @@ class Sketch:
     used: Array
     floor: Array
     heights: Array
+    signal: Array
     residuals: Array
 
-    @property
+    @cached_property
     def sigma(self) -> Array:
         return np.hypot(self.floor, ROUGHNESS * self.heights)
+
+    @property
+    def is_broad(self) -> bool:
+        """Whether its atoms are so wide that a bent background could stand in for them."""
+        return self.atom.fwhm > np.ptp(self.centers) / 4
 
     @property
     def lines(self) -> Array:
@@ -74,19 +85,14 @@ class Sketch:
 
         An atom that the scans barely tell from a baseline can have any area, so it counts as less.
         """
-        weights = 1 / self.floor
-        shapes = (
-            self.atom.on_grid(points)[1]
-            .multiply((self.gains[points.scan_index] * weights)[:, None])
-            .tocsc()
-        )
-        norms = shapes.power(2).sum(axis=0) - (shapes.T @ weights) ** 2 / (weights @ weights)
+        shapes, weights = self.atom.on_grid(points)[1].T, 1 / self.floor**2
+        gains = self.gains[points.scan_index]
+        norms = shapes**2 @ (gains**2 * weights) - (shapes @ (gains * weights)) ** 2 / weights.sum()
         least = np.maximum(norms, norms.max() / BROADER)
-        return self.areas * norms / least, shapes.T @ (
-            self.residuals * self.sigma * weights
-        ) / least
+        missed = shapes @ (gains * weights * self.residuals * self.sigma)
+        return self.areas * norms / least, missed / least
 
-    @property
+    @cached_property
     def redundancy(self) -> float:
         """How many neighbouring residuals count as one: (1 + ρ)/(1 − ρ), for their correlation."""
         sums, differences = self.residuals[1:] + self.residuals[:-1], np.diff(self.residuals)
@@ -111,44 +117,54 @@ class Sketch:
 
 
 def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
-    """Sketches of both signs and all widths, with their costs. The cheapest comes first."""
-    points = blank.points
+    """Make sketches of both signs and all widths, and return them with their costs, best first."""
+    points, sketcher = blank.points, _Sketcher(blank)
+    signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
+    widths, heights = _widths(points), relative_heights(points)
+    plain = Atom(widths[0], 0 if points.windows else _WINGS, derivative=blank.structure.derivative)
+    found = []
+    for atom in (replace(plain, fwhm=fwhm) for fwhm in widths):
+        # Scans that do not overlap are taken to have one gain.
+        gains = heights / np.where(points.overlaps[points.reference], atom.heights(points), 1)
+        found += [sketcher.first(atom, sign * gains) for sign in signs]
+    # With several scans, a first sketch may look hopeless only because its gains were wrong.
+    hopeful = found if len(points.scans) > 1 else _hopeful(found, _cost_among(found))
+    found = [sketcher.after(x, x.atom) if x in hopeful else x for x in found]
+    cost = _cost_among(found)
+    best, *others = hopeful = _hopeful(found, cost)
+    # Under a window, the gap between two lines is just like one line of the other sign.
+    opposite = [x for x in others if points.windows and x.gains @ best.gains < 0]
+    for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO, bool(points.windows)):
+        if replace(atom, fwhm=plain.fwhm) != plain:
+            found += [sketcher.after(leader, atom) for leader in (best, *opposite[:1])]
+    if points.windows and len(signs) > 1:
+        found += sketcher.lobed(np.unique([sketch.atom.fwhm for sketch in hopeful]), heights)
+    return sorted(((cost(sketch), sketch) for sketch in found), key=lambda pair: pair[0])
+
+
+def _widths(points: Points) -> Array:
+    """The widths of the atoms, from a little above the step to about half the scans."""
     span = np.ptp(points.f0)
     narrowest = max(min(points.steps), points.window.min() / _MOST_IN_WINDOW, span / _MOST_IN_SCAN)
-    rungs = np.arange(np.log(narrowest), np.log(max(span / 2, 2 * narrowest)), np.log(_WIDTH_RATIO))
-    widths, gains = np.exp(rungs) * _WIDTH_RATIO, relative_heights(points)
-    signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
-    wings = 0 if points.windows else _WINGS
-    found: list[Sketch] = []
-    for atom in (Atom(fwhm, wings, derivative=blank.structure.derivative) for fwhm in widths):
-        # Scans that do not overlap are taken to have one gain.
-        own = np.where(points.overlaps[points.reference], gains / atom.heights(points), gains)
-        found += _sketched(blank, atom, np.outer(signs, own))
-    # Lines that are missing look like correlated noise, so the least of it is believed.
-    redundancy = min(sketch.redundancy for sketch in found)
-    best = min(found, key=lambda sketch: sketch.cost(redundancy))
-    for atom in _variants(best.atom, 1.01 * narrowest, bool(points.windows)):
-        # Under a window, the gap between two lines is just like one line of the other sign.
-        found += _sketched(blank, atom, np.outer(signs if points.windows else 1, best.gains))
-    if points.windows and len(signs) > 1:
-        found += _lobed(blank, widths, gains)
-    return sorted(((sketch.cost(redundancy), sketch) for sketch in found), key=lambda pair: pair[0])
+    logs = np.arange(np.log(narrowest), np.log(max(span / 2, 2 * narrowest)), np.log(_WIDTH_RATIO))
+    return np.exp(logs) * _WIDTH_RATIO
 
 
-def _lobed(blank: Trial, widths: Array, heights: Array) -> Iterator[Sketch]:
-    """A sketch of atoms with the opposite lobe that suits the clearest line."""
-    points = blank.points
-    atom, gains = best_matched(points, widths, 1 / blank.objective.scatter.sigma)
-    if reference := gains[points.reference]:
-        # Scans that do not see that line keep their height beside the reference.
-        own = np.where(points.overlaps[points.reference], gains, heights * reference)
-        yield from _sketched(blank, atom, own[None] / abs(reference))
+def _cost_among(found: list[Sketch]) -> Callable[[Sketch], float]:
+    """Lines that are missing look like correlated noise, so the least of that is believed."""
+    return cache(partial(Sketch.cost, redundancy=min(sketch.redundancy for sketch in found)))
+
+
+def _hopeful(found: list[Sketch], cost: Callable[[Sketch], float]) -> list[Sketch]:
+    """The sketches that are worth more work, best first."""
+    limit = min(map(cost, found)) + _HOPELESS
+    return sorted((sketch for sketch in found if cost(sketch) < limit), key=cost)
 
 
 def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
     """Other shapes and sweeps, each of which may want another width."""
     for fwhm in atom.fwhm * _WIDTH_RATIO ** np.arange(-3.0, 3):
-        if fwhm >= narrowest:
+        if fwhm > 1.01 * narrowest:
             yield from (replace(atom, fwhm=fwhm, lorentz_fraction=fraction) for fraction in (0, 1))
         if is_swept and fwhm >= atom.fwhm:
             yield from (Atom(fwhm, 0, strength) for strength in PEG_STRENGTHS[1:])
@@ -175,37 +191,59 @@ def relative_heights(points: Points) -> Array:
     return np.array(gains)
 
 
-def _sketched(blank: Trial, atom: Atom, options: Array) -> Iterator[Sketch]:
-    """One sketch for each row of gains in `options`.
+class _Sketcher:
+    """Makes sketches of the scans of a `blank` trial."""
 
-    The first pass takes the lines' heights from the data. The second has them from the first, and
-    also the gains and the wild points.
-    """
-    points, order = blank.points, blank.choices.baseline_order
-    if order is None:
-        widths = np.ptp(points.f0) / np.hypot(atom.fwhm, points.blur)
-        order = int(min(1 + widths / BROADER, BROADER))
-    (centers, shapes), basis = atom.on_grid(points), _backgrounds(points, order).T
-    floor = blank.objective.scatter.sigma
-    for gains in options:
-        lines = points.centered * np.sign(gains)[points.scan_index]
+    def __init__(self, blank: Trial) -> None:
+        self._points, self._order = blank.points, blank.choices.baseline_order
+        self._floor = blank.objective.scatter.sigma
+        self._on_grid = lru_cache(1)(partial(Atom.on_grid, points=blank.points))
+        self._basis = cache(partial(_backgrounds, blank.points))
+
+    def first(self, atom: Atom, gains: Array) -> Sketch:
+        """A sketch that takes the lines' heights from the data, and then sets wild points aside."""
+        lines = self._points.centered * np.sign(gains)[self._points.scan_index]
         lines = lines if atom.derivative else lines.clip(0)
-        used, areas = np.ones(len(points), dtype=bool), np.zeros(len(centers))
-        for is_first in True, False:
-            # A failed shot has no height, and must not count for more than its neighbours.
-            heights, gain = ndimage.maximum_filter1d(abs(lines), 3), gains[points.scan_index]
-            weights = used / np.hypot(floor, ROUGHNESS * heights)
-            areas, residuals = sparse_solution(
-                shapes.multiply((gain * weights)[:, None]).tocsc(),
-                basis * weights[:, None],
-                points.signal * weights,
-                areas > 0,
-                DENSITY * MAX_LINES,
-            )
-            if is_first:
-                lines, used = gain * (shapes @ areas), used & ~_wild(residuals)
-                gains = gains * _gain_factors(points, lines * weights, residuals)
-        yield Sketch(atom, centers, areas, order, gains, used, floor, heights, residuals)
+        sketch = self._solved(atom, gains, lines, np.ones(len(lines), dtype=bool))
+        used = ~_wild(sketch.residuals)
+        factors = _gain_factors(self._points, sketch.signal / sketch.sigma, sketch.residuals)
+        return replace(sketch, used=used, residuals=sketch.residuals * used, gains=gains * factors)
+
+    def after(self, earlier: Sketch, atom: Atom) -> Sketch:
+        """A sketch with the heights, the gains and the wild points of an `earlier` one."""
+        active = earlier.areas > 0 if atom == earlier.atom else None
+        return self._solved(atom, earlier.gains, earlier.signal, earlier.used, active)
+
+    def lobed(self, widths: Array, heights: Array) -> Iterator[Sketch]:
+        """A sketch of atoms with the opposite lobe that suits the clearest line."""
+        points = self._points
+        atom, gains = best_matched(points, widths, 1 / self._floor)
+        if reference := gains[points.reference]:
+            # Scans that do not see that line keep their `heights` beside the reference.
+            own = np.where(points.overlaps[points.reference], gains, heights * reference)
+            yield self.after(self.first(atom, own / abs(reference)), atom)
+
+    def _solved(
+        self, atom: Atom, gains: Array, lines: Array, used: Array, active: Array | None = None
+    ) -> Sketch:
+        points, order, floor = self._points, self._order, self._floor
+        if order is None:
+            widths = np.ptp(points.f0) / np.hypot(atom.fwhm, points.blur)
+            order = int(min(1 + widths / BROADER, BROADER))
+        (centers, shapes), gain = self._on_grid(atom), gains[points.scan_index]
+        # A failed shot has no height, and must not count for more than its neighbours.
+        heights = ndimage.maximum_filter1d(abs(lines), 3)
+        weights = used / np.hypot(floor, ROUGHNESS * heights)
+        areas, residuals = sparse_solution(
+            shapes,
+            gain * weights,
+            (self._basis(order) * weights).T,
+            points.signal * weights,
+            np.zeros(len(centers), dtype=bool) if active is None else active,
+            DENSITY * MAX_LINES,
+        )
+        signal = gain * (shapes @ areas)
+        return Sketch(atom, centers, areas, order, gains, used, floor, heights, signal, residuals)
 
 
 def _backgrounds(points: Points, order: int) -> Array:

@@ -1,5 +1,6 @@
 """A model on trial: fitted, with its noise and its score, and ready to be changed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -118,15 +119,9 @@ class Trial:
 
     def with_noise(self, noise: NoiseFit, shapes: Array | None = None) -> "Trial":
         """Not yet fitted, with this noise and these irregular shapes."""
-        objective = self.objective
-        parameters = *objective.parameters, *noise.parameters.values()
-        return replace(
-            self,
-            objective=Objective(
-                objective.model, parameters, replace(noise.solved.scatter, shapes=shapes)
-            ),
-            is_fitted=False,
-        )
+        objective = self.objective.with_parameters(noise.parameters.values())
+        scatter = replace(noise.solved.scatter, shapes=shapes)
+        return replace(self, objective=objective.under(scatter), is_fitted=False)
 
     def with_plain_noise(self) -> "Trial":
         """Not yet fitted, without the optional terms of the noise, which may be hiding lines."""
@@ -176,6 +171,11 @@ class Trial:
         return trial
 
 
+def best_of(trials: Iterable[Trial]) -> Trial:
+    """The one with the lowest score."""
+    return min(trials, key=lambda trial: trial.score)
+
+
 def _built(
     structure: Structure,
     noise: Noise,
@@ -186,4 +186,4 @@ def _built(
     model = Measurement(structure, noise)
     by_name = {parameter.name: parameter for parameter in model.parameters(start)}
     parameters = constraints.applied([by_name[name] for name in model.names], model.family_of)
-    return Objective(model, parameters, scatter)
+    return Objective.of(model, parameters, scatter)

@@ -5,9 +5,6 @@ import pytest
 from scipy import stats
 
 import esr_via_nmr as esr
-from esr_via_nmr.analyses.deconvolution.inversion import Request, invert
-from esr_via_nmr.model.points import Points
-from esr_via_nmr.search.choices import Choices
 
 F0 = np.linspace(3660, 3740, 81)
 SKEWED = stats.skewnorm(5, 3692, 12)
@@ -91,20 +88,6 @@ def test_a_pair_gives_the_peg_strength_and_beats_linear_deconvolution(saturated)
     # The histogram, put through the public forward model, gives the curve that was fitted.
     again = esr.predict(result.dos, F0, 10, bath=esr.Bath(peg_strength=strength.value))
     assert np.corrcoef(again, result.curves[0].fitted)[0, 1] > 0.999
-
-
-@pytest.mark.slow
-def test_derivatives_match_finite_differences(saturated):
-    best = invert(
-        points := Points.of(saturated), Choices.given(points), Request(None, None, 15.0)
-    ).best
-    problem, setup = best.problem, best.problem.setup
-    at = best.position + 0.5 * np.random.default_rng(0).normal(size=problem.size) @ best.root
-    steps = 1e-4 * best.root
-    numeric = (problem.cost(at + steps) - problem.cost(at - steps)) / 4e-4
-    coverage = setup.bins.coverage(setup.instrument.values(problem.split(at)[2]))
-    assert -best.root @ problem.downhill(at[None], coverage)[0] == pytest.approx(numeric, abs=0.03)
-    assert best.root @ type(best)(problem, at).gradient == pytest.approx(numeric, abs=0.03)
 
 
 def test_the_sampled_band_agrees_with_the_quick_one():

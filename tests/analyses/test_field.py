@@ -530,7 +530,7 @@ def test_derivatives_through_the_lines_match_finite_differences(window):
     }
     start |= {"strain_mhz": 3, "abundance": 0.05, "stray_mhz_1": 2960, "stray_fwhm_mhz_1": 12}
     start |= {f"amplitude_{n}": n for n in range(1, 10)}
-    fit = Objective(model, model.parameters(start))
-    steps = 1e-5 * fit.sensitivity(fit.values, fit.free)
+    fit = Objective.of(model, model.parameters(start))
+    steps = 1e-5 * fit.chain
     literal = (model.signal(fit.values + steps) - model.signal(fit.values - steps)) / 2e-5
     assert (abs(fit.slopes - literal).max(axis=1) < 1e-2 * abs(literal).max(axis=1)).all()

@@ -326,7 +326,7 @@ def test_gain_noise_and_scans_that_disagree_are_named_as_such(scan_of):
 
 
 def test_an_optimiser_that_gives_up_is_reported(scan_of, monkeypatch):
-    monkeypatch.setitem(least_squares._EVALUATIONS, least_squares.FINE, 1)
+    monkeypatch.setitem(least_squares._EVALUATIONS, least_squares.FINE, 0)
     result = esr.fit(scan_of(ONE))
     assert result.warnings[0].code == "not_converged" and not result.reliable
 

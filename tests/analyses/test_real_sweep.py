@@ -43,6 +43,24 @@ def test_a_tail_is_an_exponential_beyond_each_end_with_opposite_signs():
     assert tail_shapes(line.cdf, f0, 10, 1) == pytest.approx(np.array(exact), abs=0.004)
 
 
+def minimised_by_scipy(start, tolerance):
+    """As `least_squares.minimise`, with none of its steps."""
+    free, scales = start.free, start.scales[start.free]
+
+    def at(steps):
+        return start.at(start.expand(start.values[free] + (steps - 1) * scales, free))
+
+    found = optimize.least_squares(
+        lambda steps: at(steps).terms,
+        np.ones(len(free)),
+        lambda steps: at(steps).jacobian.T,
+        [1 + (bound - start.values)[free] / scales for bound in (start.lower, start.upper)],
+        ftol=tolerance / len(start.points),
+        max_nfev=100,
+    )
+    return at(found.x), found.success
+
+
 class TestLobes:
     @pytest.mark.parametrize("ways", [BOTH, ["down"]])
     @pytest.mark.parametrize("spread", [3, pytest.param(10, marks=pytest.mark.slow)])
@@ -114,9 +132,7 @@ class TestOneAccountOfErrors:
     def test_another_optimiser_gives_the_same_intervals(self, ways, spread, monkeypatch):
         scans = scans_of(USUAL(spread), ways)
         (ours,) = esr.fit(scans).lines
-        monkeypatch.setattr(
-            least_squares, "least_squares", partial(optimize.least_squares, method="dogbox")
-        )
+        monkeypatch.setattr(least_squares, "minimise", minimised_by_scipy)
         (other,) = esr.fit(scans).lines
         for name in "center_mhz", "fwhm_mhz":
             ends = getattr(ours, name).total_ci95

@@ -54,7 +54,6 @@ def test_points_that_are_set_aside_are_integrated_out(terms):
     expected = np.linalg.inv(dense(**OFF | terms)[np.ix_(used, used)])
     assert (whitener @ whitener.T)[np.ix_(used, used)] == pytest.approx(expected, abs=0.5)
     assert not whitener[~used].any()
-    assert scatter(terms, used).pulled_back(np.eye(42)) == pytest.approx(whitener.T)
 
 
 def test_walkers_do_not_mix():

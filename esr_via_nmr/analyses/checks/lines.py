@@ -82,7 +82,7 @@ def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator
 def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
     """Whether the data pin down the line that stands out most. All the weights rest on it."""
     points, shapes = best.points, abs(best.components) * best.scatter.weights
-    index = np.sum(shapes**2, axis=1).argmax()
+    index = best.strengths.argmax()
     center, area = (best.families[name][index] for name in ("center_mhz", "amplitude"))
     line = min(lines, key=lambda line: abs(line.center_mhz.value - center))
     fwhm, blur = line.fwhm_mhz, points.blur

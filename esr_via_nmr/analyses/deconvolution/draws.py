@@ -1,6 +1,5 @@
 """Spectra drawn from the posterior: quickly from its linearisation, or by MCMC."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,24 +10,30 @@ from ...engine.mcmc.chains import run_chain, thinned
 from ...engine.mcmc.hamiltonian import Hamiltonian
 from ...engine.mcmc.run import Run
 from ...results.records import Sampler
-from .problem import Solution
+from ...search.trial import Trial
+from .inversion import Inversion
+from .ladder import bins_of
+from .limits import area_slopes
 
 _DRAWS, _WALKERS = 1024, 8
+# The parameters of the sweep and the readout that a deconvolution reports.
+_REPORTED = ("peg_strength", "shift_mhz", "saturation")
 
 
 @dataclass(frozen=True)
 class Draws:
-    """The open bins' areas at their best, draws of them, and draws of `Instrument.sweeps`."""
+    """The area in every bin at its best, draws of it, and draws of the `parameters` by name."""
 
     best_areas: Array
     areas: Array
-    sweeps: Array
+    parameters: dict[str, Array]
     sampler: Sampler | None = None
 
     def widened(self, factor: float) -> "Draws":
+        """With all draws further from the middle by this factor."""
         areas = self.best_areas + factor * (self.areas - self.best_areas)
-        middle = np.median(self.sweeps, axis=0)
-        return replace(self, areas=areas, sweeps=middle + factor * (self.sweeps - middle))
+        drawn = {n: np.median(x) + factor * (x - np.median(x)) for n, x in self.parameters.items()}
+        return replace(self, areas=areas, parameters=drawn)
 
     def shares(self) -> tuple[Array, Array]:
         """The best areas and the draws, scaled to sum to 1.
@@ -40,43 +45,71 @@ class Draws:
         return best, drawn + best * (1 - drawn.sum(axis=1, keepdims=True))
 
 
-def linearised(solutions: Sequence[Solution], weights: Array) -> Draws:
-    """From each solution in proportion to its weight. An area may fall below 0.
+def linearised(inversion: Inversion) -> Draws:
+    """Draw from each histogram in proportion to its weight. An area may fall below 0.
 
     The deviates are a fixed quasi-random set, so the result depends on no seed.
     """
-    size = max(solution.problem.size for solution in solutions)
+    counts = np.diff(np.round(inversion.weights.cumsum() * _DRAWS).astype(int), prepend=0)
+    trials = [trial for trial, count in zip(inversion.histograms, counts, strict=True) if count]
+    size = max(len(trial.objective.free) for trial in trials)
     deviates = norm.ppf(qmc.Sobol(size, seed=0).random(_DRAWS))
-    parts = np.split(deviates, np.round(weights.cumsum()[:-1] * _DRAWS).astype(int))
-    # A saturated sweep needs another area for the same signal, so all are scaled to one.
-    total = solutions[int(weights.argmax())].areas.sum()
-    factors, areas, sweeps = [total / solution.areas.sum() for solution in solutions], [], []
-    for solution, part, factor in zip(solutions, parts, factors, strict=True):
-        problem = solution.problem
-        offsets = part[:, : problem.size] @ solution.root
-        areas.append(factor * (solution.areas + offsets @ problem.area_slopes(solution.position).T))
-        sweeps.append(
-            problem.setup.instrument.sweeps(problem.split(solution.position + offsets)[2])
-        )
-    best_areas = (weights * factors) @ [solution.areas for solution in solutions]
-    return Draws(best_areas, np.vstack(areas), np.vstack(sweeps))
+    middles, areas, parameters = [], [], []
+    for trial, part in zip(trials, np.split(deviates, counts[counts > 0].cumsum()), strict=False):
+        fit, bins = trial.objective, bins_of(trial)
+        steps = part[:, : len(fit.free)] @ fit.root @ fit.chain
+        best = bins.areas(fit.families)
+        changes = fit.model.split(steps)["mode"] @ bins.area_slopes(fit.families)
+        # A saturated sweep needs another area for the same signal, so all are scaled to one.
+        middles.append(best / best.sum() * len(part) / _DRAWS)
+        areas.append((best + changes) / best.sum())
+        parameters.append(_reported(trial, fit.values + steps))
+    named = {name: np.concatenate([one[name] for one in parameters]) for name in parameters[0]}
+    grid = bins_of(inversion.best).grid
+    return Draws(grid.histogram(np.sum(middles, axis=0)), grid.histogram(np.vstack(areas)), named)
 
 
-def sampled(solution: Solution, run: Run) -> Draws:
-    """From the full posterior at one smoothing length, by Hamiltonian Monte Carlo."""
-    problem = solution.problem
-    coverage = problem.setup.bins.coverage(solution.values)
+def sampled(trial: Trial, run: Run) -> Draws:
+    """Draw from the full posterior at one smoothing length, by Hamiltonian Monte Carlo."""
+    fit, bins = trial.objective, bins_of(trial)
+    by_area, best_areas = area_slopes(trial), bins.areas(fit.families)
+    count = len(fit.families["mode"])  # The modes come first among the free parameters.
+    by_other = fit.jacobian[count:, : len(fit.points)]
 
-    def log_density(positions: Array) -> Array:
-        return -problem.cost(positions) / 2
+    def values_at(steps: Array) -> Array:
+        return fit.values + steps @ fit.chain
 
-    def physical(positions: Array) -> Array:
-        areas, _, unknowns = problem.split(positions)
-        return np.concatenate([areas, unknowns], axis=-1)
+    def log_density(steps: Array) -> Array:
+        values = values_at(steps)
+        inside = values.clip(fit.lower, fit.upper)
+        # Beyond a bound the density falls steeply, which lets a path come back.
+        beyond = np.sum(((values - inside) / fit.scales) ** 2, axis=-1) * 1e4
+        return -(np.sum(fit.terms_at(inside) ** 2, axis=-1) + beyond) / 2
 
-    offsets = np.random.default_rng(run.seed).standard_normal((_WALKERS, problem.size))
-    start = solution.position + 0.1 * offsets @ solution.root
-    proposal = Hamiltonian(log_density, lambda at: problem.downhill(at, coverage), solution.root)
-    positions, sampler = run_chain(log_density, start, proposal, run, watched=physical)
-    areas, _, unknowns = problem.split(thinned(positions, 4 * _DRAWS).reshape(-1, problem.size))
-    return Draws(areas.mean(axis=0), areas, problem.setup.instrument.sweeps(unknowns), sampler)
+    def uphill(steps: Array) -> Array:
+        """The gradient of the density, if the signal were linear in the areas."""
+        values = fit.model.split(vectors := values_at(steps))
+        changes = (bins.areas(values) - best_areas) @ by_area + steps[:, count:] @ by_other
+        residuals = fit.residuals - changes
+        of_modes = (bins.area_slopes(values) @ (residuals @ by_area.T)[..., None])[..., 0]
+        of_prior = fit.prior_residuals(vectors) @ fit.prior_slopes.T
+        return np.hstack([of_modes, residuals @ by_other.T]) - of_prior
+
+    def watched(steps: Array) -> Array:
+        areas = bins.areas(fit.model.split(values_at(steps)))
+        return np.concatenate([areas, steps[..., count:]], axis=-1)
+
+    offsets = np.random.default_rng(run.seed).standard_normal((_WALKERS, len(fit.free)))
+    proposal = Hamiltonian(log_density, uphill, fit.root)
+    steps, sampler = run_chain(
+        log_density, 0.1 * offsets @ fit.root, proposal, run, watched=watched
+    )
+    values = values_at(thinned(steps, 4 * _DRAWS).reshape(-1, len(fit.free)))
+    areas = bins.grid.histogram(bins.areas(fit.model.split(values)))
+    return Draws(areas.mean(axis=0), areas, _reported(trial, values), sampler)
+
+
+def _reported(trial: Trial, values: Array) -> dict[str, Array]:
+    fit = trial.objective
+    columns = zip(fit.settings, values.clip(*fit.model.domain).T, strict=True)
+    return {p.name: column for p, column in columns if p.family in _REPORTED}

@@ -6,53 +6,60 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Array
+from ...engine.objective import Objective
 from ...model.points import Points
 from ...model.spectra.histogram import stretches
 from ...results.deconvolution import BinnedSpectrum
 from ...results.records import Z95, Caveat, Line
+from ...search.trial import Trial
 from ..checks.data import listed
+from .ladder import bins_of
 from .peaks import full_width
-from .problem import Solution
-from .support import Survey
 
-_FEWEST_QUIET = 8
+# A baseline needs this many points at which the lines are under this many σ.
+_FEWEST_QUIET, _QUIET = 8, 0.2
 
 
-def resolution(solution: Solution) -> float:
+def area_slopes(histogram: Trial) -> Array:
+    """d whitened signal / d area of each open bin, shape (bins, points)."""
+    fit, model = histogram.objective, histogram.objective.model
+    rows = bins_of(histogram).by_area(fit.families, model.swept(fit.families))
+    slope = model.readout.derivatives(fit.families, model.polarization(fit.values))[0]
+    return fit.scatter.slopes(rows * slope, fit.fitted)
+
+
+def resolution(histogram: Trial) -> float:
     """The FWHM in MHz that the method gives to a thin spike added at the spectrum's maximum."""
-    problem, grid = solution.problem, solution.problem.setup.grid
-    by_bin, by_position = (
-        problem.setup.scatter.slopes(rows, solution.fitted).T for rows in solution.slopes()
-    )
-    sensitivity = abs(by_bin).max(axis=0)
-    seen = sensitivity > 1e-6 * sensitivity.max()
-    pull = by_bin[:, (solution.areas * seen).argmax()] @ by_position
-    image = problem.area_slopes(solution.position) @ (solution.root.T @ (solution.root @ pull))
-    return max(float(full_width(grid.spread(image))), 1) * grid.width
+    fit, bins, by_area = histogram.objective, bins_of(histogram), area_slopes(histogram)
+    sensitivity = abs(by_area).max(axis=1)
+    spike = by_area[np.argmax(bins.areas(fit.families) * (sensitivity > 1e-6 * sensitivity.max()))]
+    step = fit.root.T @ (fit.root @ (fit.jacobian[:, : len(spike)] @ spike))
+    image = fit.model.split(step @ fit.chain)["mode"] @ bins.area_slopes(fit.families)
+    return max(float(full_width(bins.grid.histogram(image))), 1) * bins.grid.width
 
 
-def detection_limit(solution: Solution, width_mhz: float) -> Array:
+def detection_limit(histogram: Trial, width_mhz: float) -> Array:
     """For each bin, the density of a lone feature of this width that the noise could hide."""
-    setup = solution.problem.setup
-    points, grid = setup.scatter.points, setup.grid
-    strengths = (setup.instrument.readout.gain(solution.values) * setup.scatter.weights) ** 2
+    fit, points, grid = histogram.objective, histogram.points, bins_of(histogram).grid
+    area = bins_of(histogram).areas(fit.families).sum()
+    strengths = (area * fit.model.readout.gain(fit.families) * fit.scatter.weights) ** 2
     information = np.zeros(len(grid.middles))
     for scan, part in zip(points.scans, points.parts, strict=True):
         window = float(np.median(scan.window_mhz)) or grid.width
         reach = max(window, width_mhz) / 2
         first, stop = np.searchsorted(scan.f0_mhz, [grid.middles - reach, grid.middles + reach])
         sums = np.append(0, strengths[part].cumsum())
-        information += (sums[stop] - sums[first]) * (
-            min(window, width_mhz) * solution.areas.sum()
-        ) ** 2
+        information += (sums[stop] - sums[first]) * min(window, width_mhz) ** 2
     # Where no window reaches, as much again as the whole area could hide.
     return Z95 / np.sqrt(np.maximum(information, (Z95 * width_mhz) ** 2))
 
 
 def about_spectrum(
-    points: Points, survey: Survey, spectrum: BinnedSpectrum, lines: Sequence[Line]
+    fit: Objective, spectrum: BinnedSpectrum, lines: Sequence[Line]
 ) -> Iterator[Caveat]:
-    if points.by_scan(survey.quiet).max() < _FEWEST_QUIET:
+    """The warnings on a histogram. `fit` is that of the lines from which it set out."""
+    points, is_quiet = fit.points, abs(fit.components.sum(axis=0)) < _QUIET * fit.scatter.sigma
+    if points.by_scan(is_quiet).max() < _FEWEST_QUIET:
         yield Caveat(
             "no_baseline",
             "The scan hardly reaches its baseline, so its lowest level was taken as zero density. "

@@ -1,5 +1,6 @@
 """Lines read from a histogram, with errors from its draws."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
@@ -8,33 +9,80 @@ from scipy.signal import find_peaks
 from scipy.stats import norm, qmc
 
 from ...arrays import Array
+from ...engine.intervals import within
+from ...model.spectra.bins import Grid
+from ...model.spectra.lines import FWHM_PER_SIGMA
 from ...results.records import Estimate, Line
 from ..lines import assemble, main_lines, shares_and_offsets
-from .grid import Grid
 
 # The standard errors by which a peak must stand above the valley that parts it from a higher one.
 _CLEAR = 3.0
 
+# It gives the model's errors for a function of the areas in every bin and of the sweep's smear.
+ModelErrors = Callable[[Callable[[Array, Array], Array]], list[Estimate]]
 
-def read_lines(grid: Grid, best: Array, draws: Array, resolution: float) -> tuple[Line, ...]:
-    """`best` and the rows of `draws` hold the area in every bin."""
-    spectra = np.pad(np.vstack([best, draws]), ((0, 0), (1, 1)))
-    peaks = _clear_peaks(spectra)
-    valleys = [a + spectra[0, a:b].argmin() for a, b in pairwise(peaks)]
-    regions = pairwise([0, *map(int, valleys), spectra.shape[1] - 1])
-    measures = np.array([_measure(spectra, *region) for region in regions])
-    places, widths, areas = np.moveaxis(measures, 0, -1)
+
+def read_lines(
+    grid: Grid, best: Array, draws: Array, resolution: float, errors_of: ModelErrors
+) -> tuple[Line, ...]:
+    """The peaks as lines. `best` and the rows of `draws` hold the area in every bin."""
+    peaks = _Peaks(grid, best, draws)
+    centers, widths, areas = peaks.measured(np.vstack([best, draws]))
     # Reading a curve from its bins is itself uncertain, by about 1/(its width in bins).
-    deviates = norm.ppf(qmc.Halton(2 * len(peaks), seed=0).random(len(draws)))
-    slips = np.hsplit(deviates / np.tile(widths[0], 2), 2)
-    places[1:] += 0.1 * slips[0]
+    deviates = norm.ppf(qmc.Halton(2 * peaks.count, seed=0).random(len(draws)))
+    slips = np.hsplit(deviates * grid.width**2 / np.tile(widths[0], 2), 2)
+    centers[1:] += 0.1 * slips[0]
     widths[1:] = abs(widths[1:] + 0.5 * slips[1])
-    centers, widths = grid.middles[0] + (places - 1) * grid.width, widths * grid.width
     parents = main_lines(centers[0], widths[0], areas[0], resolution)
-    fwhms = _estimates(widths)
+
+    def quantities(spectra: Array, smear: Array) -> Array:
+        centers, widths, areas = peaks.measured(spectra, peaks.displacement(spectra))
+        widths = np.sqrt(np.maximum(widths**2 - FWHM_PER_SIGMA**2 * smear, 0))
+        return np.concatenate([centers, widths, shares_and_offsets(centers, areas, parents)], -1)
+
+    own = _estimates(np.hstack([centers, widths, shares_and_offsets(centers, areas, parents)]))
+    found = list(map(Estimate.with_model_of, own, errors_of(quantities)))
+    count = peaks.count
+    fwhms = [within(estimate, 0, np.inf) for estimate in found[count : 2 * count]]
     limits = [max(e.ci95[1], resolution) if e.value < 1.3 * resolution else None for e in fwhms]
-    derived = _estimates(shares_and_offsets(centers, areas, parents))
-    return assemble(_estimates(centers), fwhms, derived, parents, limits)
+    return assemble(found[:count], fwhms, found[2 * count :], parents, limits)
+
+
+class _Peaks:
+    """The clear peaks of the `best` spectrum, each with the bins between its two valleys."""
+
+    def __init__(self, grid: Grid, best: Array, draws: Array) -> None:
+        self._grid, self._best = grid, np.pad(best, 1)
+        tops = _clear_peaks(self._best, np.pad(draws, ((0, 0), (1, 1))))
+        self._valleys = np.array([a + self._best[a:b].argmin() for a, b in pairwise(tops)], int)
+        self.count = len(tops)
+
+    def displacement(self, spectra: Array) -> int:
+        """By how many bins these spectra, which must be nearly alike, lie above the best."""
+        overlaps = np.correlate(np.atleast_2d(spectra)[0], self._best[1:-1], "full")
+        return int(overlaps.argmax()) - spectra.shape[-1] + 1
+
+    def measured(self, spectra: Array, displacement: int = 0) -> tuple[Array, Array, Array]:
+        """Centre, FWHM and area of each peak, shape (..., peaks).
+
+        The centre is the centroid of what lies above half the height, and above both valleys.
+        """
+        padded, found = np.pad(spectra, [(0, 0)] * (spectra.ndim - 1) + [(1, 1)]), []
+        end = len(self._best) - 1
+        for ends in pairwise([0, *self._valleys, end]):
+            level = max(0.5, self._best[list(ends)].max() / self._best[slice(*ends)].max())
+            first, last = (
+                x if x in (0, end) else np.clip(x + displacement, 1, end - 1) for x in ends
+            )
+            part = padded[..., first : max(last, first + 1) + 1]
+            cap = (part - level * part.max(axis=-1, keepdims=True)).clip(
+                0
+            ) + 1e-9 * self._best.max()
+            place = first + cap @ np.arange(part.shape[-1]) / cap.sum(axis=-1)
+            found.append([place, full_width(part), trapezoid(part)])
+        places, widths, areas = np.moveaxis(np.array(found), 0, -1)
+        grid = self._grid
+        return grid.middles[0] + (places - 1) * grid.width, widths * grid.width, areas
 
 
 def full_width(values: Array) -> Array:
@@ -48,9 +96,8 @@ def full_width(values: Array) -> Array:
     )
 
 
-def _clear_peaks(spectra: Array) -> list[int]:
+def _clear_peaks(best: Array, draws: Array) -> list[int]:
     """Merge the least clear peak into its neighbours until all that remain are clear."""
-    best, draws = spectra[0], spectra[1:]
     peaks = list(find_peaks(best, prominence=1e-3 * best.max())[0])
     while len(peaks) > 1:
         valleys = [0, *(a + best[a:b].argmin() for a, b in pairwise(peaks)), -1]
@@ -64,19 +111,6 @@ def _clear_peaks(spectra: Array) -> list[int]:
         doubtful = np.flatnonzero(clarity <= _CLEAR)
         del peaks[doubtful[best[peaks][doubtful].argmin()]]
     return peaks
-
-
-def _measure(spectra: Array, first: int, last: int) -> Array:
-    """Place, width and area of the peak between two valleys, in bins, for each spectrum.
-
-    The place is the centroid of what lies above half the height, and above both valleys.
-    """
-    part = spectra[:, first : last + 1]
-    height = part.max(axis=1, keepdims=True)
-    cap = (part - max(0.5, part[0, [0, -1]].max() / height[0, 0]) * height).clip(0)
-    cap += 1e-9 * height[0]
-    place = first + cap @ np.arange(part.shape[1]) / cap.sum(axis=1)
-    return np.array([place, full_width(part), trapezoid(part)])
 
 
 def _estimates(values: Array) -> list[Estimate]:

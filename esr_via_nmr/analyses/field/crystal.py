@@ -13,6 +13,7 @@ from ...results.fit import FitResult
 from ...results.records import Caveat
 from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
+from ...search.descent import DOUBT
 from ...search.openings import best_without_lines, without_lines
 from ...search.trial import Trial
 from ..checks.data import about_axis, about_data, listed
@@ -22,7 +23,7 @@ from ..checks.picture import about_artefacts
 from ..conclusion import quality_of
 from ..restore import choices_of
 from .labels import Labels
-from .result import AMBIGUITY, Finding, close_rivals
+from .result import Finding, close_rivals
 from .sighting import Sighting
 
 # A field is refused if two lines or more, with this share of the area, are foreign to it.
@@ -99,7 +100,7 @@ def _check_signal(
     A score pays for all the fields that the scans could not have shown. So where the two are close,
     the question is whether the fit `has_lines` at all.
     """
-    limit = empty.score + (AMBIGUITY if has_lines else -AMBIGUITY)
+    limit = empty.score + (DOUBT if has_lines else -DOUBT)
     trial = trials[0] if trials and trials[0].score < limit else empty
     best = trial.objective
     quality = about_fitted(best, quality_of(best), trial is empty)

@@ -116,7 +116,7 @@ class Measured:
         if not freed:
             return np.zeros((len(self.names), 2))
         held = best.under(best.scatter.scaled(scale))
-        free = Objective(best.model, [*best.parameters, *freed], held.scatter)
+        free = held.with_parameters(freed)
         if cause == "splitting":  # Its path is straight, unless the field barely follows the lines.
             linear = np.ptp(self._linear(free)[0].ci95) < _STRAIGHT * best.named["field_mt"]
         curved = [] if linear else [best.model.names.index(name) for name in names]

@@ -12,6 +12,7 @@ from ...engine.mcmc.run import Run
 from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, Alternative, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
+from ...search.descent import DOUBT
 from ...search.moves.field import changed, in_field
 from ...search.trial import Trial
 from ..checks.field import about_field, about_options, about_rivals, about_splitting
@@ -22,8 +23,6 @@ from ..restore import record_of
 from .labels import Labels
 from .quantities import Measured, transitions_of
 
-# A field that scores less than this above the best one is listed beside it.
-AMBIGUITY = 10.0
 # Scores closer than this are a tie, which goes to the lower field.
 _TIE = 3.0
 # Only time is saved by leaving the others out: the field's own profile refits them all.
@@ -35,7 +34,7 @@ _IRRELEVANT = ("one_direction", "shared_gain", "derivative")
 
 def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
     """The field to report, then those that fit about as well. `trials` go by rising score."""
-    close = [trial for trial in trials if trial.score < trials[0].score + AMBIGUITY]
+    close = [trial for trial in trials if trial.score < trials[0].score + DOUBT]
     tied = (trial for trial in close if trial.score < trials[0].score + _TIE)
     best = min(tied, key=lambda trial: trial.objective.named["field_mt"])
     return [best, *(trial for trial in close if trial is not best)]

@@ -39,7 +39,7 @@ class Goal:
 
     def slopes(self, at: Objective) -> Array:
         """By the free parameters, in units of their scales: shape (parameters, quantities)."""
-        steps = 1e-6 * at.sensitivity(at.values, at.free)
+        steps = 1e-6 * at.chain
         here, beside = (self.quantities(at.model.split(at.values + s)) for s in (0, steps))
         return (beside - here) / 1e-6
 
@@ -71,12 +71,12 @@ class Knowledge:
     def free(self) -> Objective:
         """With all set free that the total error allows for."""
         held = self.held
-        free = Objective(held.model, held.parameters, held.scatter.scaled(self.error_scale))
+        free = held.under(held.scatter.scaled(self.error_scale))
         if held.points.windows:
             free = with_edges_free(held, self.error_scale, self.choices)
-            free = solve(Objective(free.model, _plainly_shifted(free.parameters), free.scatter))
+            free = solve(free.with_parameters(_plainly_shifted(free.parameters)))
         loose = (replace(p, fixed=False) for p in free.parameters if p.name in self._assumed)
-        return Objective(free.model, [*free.parameters, *loose], free.scatter)
+        return free.with_parameters(loose)
 
     @cached_property
     def draws(self) -> Array:
@@ -84,7 +84,7 @@ class Knowledge:
         free = self.free
         steps = np.random.default_rng(0).standard_normal((_PAIRS, len(free.free))) @ free.root
         # What the data leave open, such as the baseline of two points, says nothing of the lines.
-        steps = steps.clip(-2, 2) @ free.sensitivity(free.values, free.free)
+        steps = steps.clip(-2, 2) @ free.chain
         moved = free.values + np.vstack([0 * steps[:1], steps, -steps])
         positive = np.isin([f.name for f in free.model.family_of], ["fwhm_mhz", "amplitude"])
         return moved.clip(np.where(positive, free.values / 2, free.lower), free.upper)
@@ -94,8 +94,7 @@ class Knowledge:
         total = Outlook(self, batches).at(self.free.values, measured=True)
         held = with_edges_held(total)
         fixed = (replace(p, fixed=True) for p in held.parameters if p.name in self._assumed)
-        statistical = Objective(held.model, [*held.parameters, *fixed], held.scatter)
-        own, whole = goal.variance(statistical), goal.variance(total) + goal.floor
+        own, whole = goal.variance(held.with_parameters(fixed)), goal.variance(total) + goal.floor
         return float(np.sqrt(min(own, whole))), float(np.sqrt(whole))
 
 
@@ -144,9 +143,8 @@ class Outlook:
         used[self.index] = measured
         noise = Noise(self.points, used, free.model.noise.magnitudes)
         model = Measurement(replace(free.model.structure, prior=self._prior), noise)
-        objective = Objective(model, self._parameters(model, free.at(values)))
-        scatter = objective.scatter.scaled(self.known.error_scale)
-        return Objective(model, objective.parameters, scatter)
+        objective = Objective.of(model, self._parameters(model, free.at(values)))
+        return objective.under(objective.scatter.scaled(self.known.error_scale))
 
     @cached_property
     def _prior(self) -> Prior | None:

@@ -129,4 +129,4 @@ def _within_support(best: Objective, priors: Mapping[int, Any]) -> Objective:
         ends = np.clip(prior.ppf([1e-15, 1 - 1e-15]), best.lower[index], best.upper[index])
         bounds[best.parameters[index].name] = tuple(ends)
     parameters = Constraints(bounds=bounds).applied(best.parameters, best.model.family_of)
-    return solve(Objective(best.model, parameters), FINE)
+    return solve(Objective.of(best.model, parameters), FINE)

@@ -1,18 +1,15 @@
 """What every spectrum provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, frozen_vector
+from ...arrays import Array, Function, frozen_vector
 from ...errors import InputError
 from ..parameters import POSITIVE, Family, Parameter, Start, Values
 from ..points import Points
-
-Function = Callable[[Array], Array]
-# From the boards' CDFs and densities to their responses.
-Responder = Callable[[Function, Function], Array]
+from ..sweep import Swept
 
 
 class DOS(ABC):
@@ -72,6 +69,10 @@ class Spectrum(ABC):
         """Terms of the prior that are not linear, shape (..., terms). Their squares enter χ²."""
         return values["amplitude"][..., :0]
 
+    def likeness_slopes(self, values: Values) -> dict[str, Array]:
+        """The derivatives of `likeness` by each family that it depends on: (members, terms)."""
+        return {}
+
     def guesses(self, points: Points) -> list[Start]:
         """Starting values that are worth a look, with neighbours next to each other."""
         return [{}]
@@ -80,13 +81,17 @@ class Spectrum(ABC):
         """From the response of each board to that of each component. By default they are one."""
         return responses
 
-    def placing(self, points: Points) -> set[str]:
-        """The families for which `near` is quicker than the whole model."""
-        return set()
+    def exact_slopes(self, values: Values, swept: Swept) -> dict[str, Array]:
+        """d polarization / d parameter, by family. Those left out are found from `changes`."""
+        return {}
 
-    def near(self, values: Values, respond: Responder) -> Iterator[Array]:
-        """The components' responses for each of many `values` that differ very little."""
-        raise NotImplementedError
+    def changes(self, nudged: Values, swept: Swept) -> Iterable[Array]:
+        """How the boards' responses change from the first of many close values to each other."""
+
+        def change_of(function: Callable[[Values, Array], Array]) -> Function:
+            return lambda frequency: (found := function(nudged, frequency))[1:] - found[0]
+
+        return swept.change(change_of(self.cdf), change_of(self.pdf))
 
     def lines(self, values: Values) -> tuple[Array, Array, Array]:
         """Centres, FWHMs and areas of the lines that it reports, each of shape (..., lines)."""

@@ -117,9 +117,6 @@ class Crystal(InField, OfLines):
         pairs = zip(names[::2], names[1::2], strict=True)
         return [(a, b, share * usual[0]) for a, b in pairs if (usual := parameters[a].prior)]
 
-    def placing(self, points: Points) -> set[str]:
-        return {family.name for family in self.families(points)} - {LORENTZ_FRACTION.name}
-
     def combined(self, values: Values, responses: Array) -> Array:
         split = len(hyperfine_offsets(self.nitrogen))
         shares = np.ones((self.transitions, 1))

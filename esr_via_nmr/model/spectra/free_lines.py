@@ -1,7 +1,7 @@
 """Lines of one shape, each with its own centre, width and area."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,8 +13,9 @@ from ...nv.nitrogen import projections
 from ..edges import SMEAR
 from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
 from ..points import Points
-from .base import Responder, Spectrum
-from .lines import FWHM_PER_SIGMA, line_cdf, line_pdf
+from ..sweep import Swept
+from .base import Spectrum
+from .lines import FWHM_PER_SIGMA, cdf_slopes, line_cdf, line_pdf, pdf_slopes
 
 # The Lorentzian share of each shape. None is fitted.
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
@@ -35,35 +36,22 @@ class OfLines(Spectrum):
         """Their centres and widths, shapes (..., boards, 1)."""
 
     def cdf(self, values: Values, frequency: Array) -> Array:
-        return _cdf(*self._boards(values), values["lorentz_fraction"][..., None], frequency)
+        centers, widths = self._boards(values)
+        return line_cdf((frequency - centers) / widths, values["lorentz_fraction"][..., None])
 
     def pdf(self, values: Values, frequency: Array) -> Array:
-        return _pdf(*self._boards(values), values["lorentz_fraction"][..., None], frequency)
+        centers, widths = self._boards(values)
+        detuning = (frequency - centers) / widths
+        return line_pdf(detuning, values["lorentz_fraction"][..., None]) / widths
 
-    def near(self, values: Values, respond: Responder) -> Iterator[Array]:
-        """By the chain rule: all the parameters act through the centres and the widths."""
-        (centers, widths), fraction = self._boards(values), values["lorentz_fraction"][0]
-
-        def at(center: Array, width: Array) -> Array:
-            return respond(*(partial(shape, center, width, fraction) for shape in (_cdf, _pdf)))
-
-        here, step = at(centers[0], widths[0]), 1e-6 * widths[0]
-        by_center, by_width = at(centers[0] + step, widths[0]), at(centers[0], widths[0] + step)
-        pairs = (
-            (by_center - here, (centers - centers[0]) / step),
-            (by_width - here, (widths - widths[0]) / step),
-        )
-        for row in range(len(centers)):
-            moved = sum((change * steps[row] for change, steps in pairs if steps[row].any()), here)
-            yield self.combined({name: value[row] for name, value in values.items()}, moved)
-
-
-def _cdf(centers: Array, widths: Array, fraction: Array, frequency: Array) -> Array:
-    return line_cdf((frequency - centers) / widths, fraction)
-
-
-def _pdf(centers: Array, widths: Array, fraction: Array, frequency: Array) -> Array:
-    return line_pdf((frequency - centers) / widths, fraction) / widths
+    def changes(self, nudged: Values, swept: Swept) -> Iterable[Array]:
+        """By the chain rule: all parameters act through the lines' centres, widths and shape."""
+        (centers, widths), fractions = self._boards(nudged), nudged["lorentz_fraction"][..., None]
+        line = centers[0], widths[0], fractions[0], fractions.max() > fractions.min()
+        slopes = swept.change(partial(cdf_slopes, *line), partial(pdf_slopes, *line))
+        steps = [x[1:] - x[0] for x in (centers, widths, fractions)]
+        for row in zip(*steps, strict=True):
+            yield np.sum([step * slope for step, slope in zip(row, slopes, strict=False)], axis=0)
 
 
 @dataclass(frozen=True)
@@ -99,8 +87,14 @@ class FreeLines(OfLines):
         """Each width against their geometric mean. The arcsinh lets clear data overrule it."""
         if not self.like_widths or self.count < 2:
             return super().likeness(values)
-        logs = np.log(values["fwhm_mhz"].clip(1e-9))
-        return np.arcsinh((logs - logs.mean(axis=-1, keepdims=True)) / WIDTH_SPREAD)
+        logs = np.log(np.maximum(values["fwhm_mhz"], 1e-9))
+        return np.arcsinh((logs - logs.sum(axis=-1, keepdims=True) / self.count) / WIDTH_SPREAD)
+
+    def likeness_slopes(self, values: Values) -> dict[str, Array]:
+        if not (terms := self.likeness(values)).size:
+            return {}
+        by_log = (np.eye(self.count) - 1 / self.count) / (WIDTH_SPREAD * np.cosh(terms))
+        return {"fwhm_mhz": by_log / np.maximum(values["fwhm_mhz"], 1e-9)[:, None]}
 
     def combined(self, values: Values, responses: Array) -> Array:
         if not self.nitrogen:

@@ -13,6 +13,7 @@ from ...errors import check_number
 from .base import DOS
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+_GAUSSIAN_HEIGHT = FWHM_PER_SIGMA / math.sqrt(2 * math.pi)
 # Beyond this many widths a Gaussian is under 1e-30 of its height. Most points of a scan are.
 _FAR = 5.0
 
@@ -25,6 +26,28 @@ def line_cdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
 def line_pdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
     """The derivative of `line_cdf`."""
     return _mixed(_gaussian_pdf, _lorentzian_pdf, np.asarray(detuning), lorentz_fraction)
+
+
+def cdf_slopes(
+    center: Array, fwhm: Array, fraction: Array, with_shape: bool, frequency: Array
+) -> Array:
+    """The CDF's derivatives by the centre, the FWHM and, `with_shape`, the Lorentzian share."""
+    x = (frequency - center) / fwhm
+    by_center = line_pdf(x, fraction) / -fwhm
+    by_shape = [_lorentzian_cdf(x) - _gaussian_cdf(x)] if with_shape else []
+    return np.array([by_center, x * by_center, *by_shape])
+
+
+def pdf_slopes(
+    center: Array, fwhm: Array, fraction: Array, with_shape: bool, frequency: Array
+) -> Array:
+    """As `cdf_slopes`, for the density per MHz."""
+    x = (frequency - center) / fwhm
+    gaussian, lorentzian = _gaussian_pdf(x) / fwhm, _lorentzian_pdf(x) / fwhm
+    core, wings = (1 - fraction) / fwhm * gaussian, fraction / fwhm * lorentzian
+    by_center = x * (FWHM_PER_SIGMA**2 * core + 4 * np.pi * fwhm * lorentzian * wings)
+    by_shape = [lorentzian - gaussian] if with_shape else []
+    return np.array([by_center, x * by_center - core - wings, *by_shape])
 
 
 def _mixed(gaussian: Callable, lorentzian: Callable, x: Array, fraction: Array | float) -> Array:
@@ -42,9 +65,8 @@ def _gaussian_cdf(x: Array) -> Array:
 
 
 def _gaussian_pdf(x: Array) -> Array:
-    found, near = np.zeros(x.shape), ~(abs(x) > _FAR)
-    found[near] = np.exp(-4 * math.log(2) * x[near] ** 2) * FWHM_PER_SIGMA / math.sqrt(2 * math.pi)
-    return found
+    squares = np.minimum(x * x, _FAR**2)
+    return np.exp(-4 * math.log(2) * squares) * _GAUSSIAN_HEIGHT * (squares < _FAR**2)
 
 
 def _lorentzian_cdf(x: Array) -> Array:

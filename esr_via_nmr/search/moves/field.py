@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ...constants import NITROGEN_MHZ
+from ...engine.quality import PLAIN_LINE
 from ...model.irregular import BUMP
 from ...model.parameters import Start, by_number
 from ...model.spectra.crystal import Crystal, parting
@@ -16,7 +17,7 @@ from ..candidates import best_candidate
 from ..choices import MAX_LINES
 from ..descent import best_fitted
 from ..trial import Trial
-from .lines import WORTH_ADDING, lines_of, reshape
+from .lines import lines_of, reshape
 from .noise import noise_terms
 from .readout import background, settling
 
@@ -109,7 +110,7 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
         objective.families["gain"],
         trial.structure.derivative,
     )
-    if new.worth > 2 * WORTH_ADDING and len(rows) < MAX_LINES:
+    if new.worth > PLAIN_LINE and len(rows) < MAX_LINES:
         yield _with_strays(trial, [*rows, new[:3]])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.least_squares import linear_chi2
 from ...model.parameters import by_number
-from ...model.spectra.free_lines import SHAPES, FreeLines
+from ...model.spectra.free_lines import FreeLines
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
 from ..descent import FAR_BEHIND, best_fitted, improved
@@ -23,6 +23,8 @@ from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
 # Lines within this many widths of each other, as a scan shows them, are neighbours.
 NEAR = 1.2
+# This only saves time. Lines with a smaller Lorentzian share are not tried as Lorentzians.
+_SOME_WINGS = 0.25
 
 
 def spectrum_of(trial: Trial) -> FreeLines:
@@ -96,7 +98,7 @@ def thin(trial: Trial) -> Iterator[Trial]:
     seen = np.hypot(lines[:, 1:2], trial.points.window.max() / 2)
     near = abs(lines[:, :1] - lines[:, 0]) < NEAR * seen
     # In a row of clear lines each seems doubtful, since its neighbours could move in.
-    clear = np.sum((objective.components * objective.scatter.weights) ** 2, axis=1) > _WORTH_KEEPING
+    clear = objective.strengths > _WORTH_KEEPING
     spared = clear & (separations(*lines.T) > np.mean(HUMP))
     doomed: list[int] = []
     for index in worths.argsort()[:-1]:
@@ -213,10 +215,22 @@ def recount(trial: Trial) -> Iterator[Trial]:
 
 
 def reshape(trial: Trial) -> Iterator[Trial]:
-    """Another shape for all lines, of any spectrum that has one."""
+    """Try another shape for all lines, of any spectrum that has one.
+
+    The pseudo-Voigt holds both others, so its fit tells whether a Lorentzian has any chance.
+    """
     spectrum = spectrum_of(trial)
-    shapes = [] if trial.choices.line_shape else sorted(set(SHAPES) - {spectrum.shape})
-    yield from best_fitted(trial.unfitted(spectrum=replace(spectrum, shape=s)) for s in shapes)
+    if trial.choices.line_shape or not spectrum.count:
+        return
+
+    def fitted_as(shape: str) -> Trial:
+        is_present = shape == spectrum.shape
+        return trial if is_present else trial.refit(spectrum=replace(spectrum, shape=shape))
+
+    options = [fitted_as("pseudo-voigt"), fitted_as("gaussian")]
+    if options[0].objective.named["lorentz_fraction"] > _SOME_WINGS:
+        options.append(fitted_as("lorentzian"))
+    yield min((option for option in options if option is not trial), key=lambda x: x.score)
 
 
 def realign(trial: Trial) -> Iterator[Trial]:

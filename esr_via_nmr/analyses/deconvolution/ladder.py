@@ -1,0 +1,108 @@
+"""Histograms on a ladder of smoothing lengths.
+
+A histogram is one more spectrum on trial, with the moves and the score of any other.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from ...errors import check_number
+from ...model.edges import SMEAR
+from ...model.parameters import by_number
+from ...model.spectra.bins import Grid, SmoothBins
+from ...search.descent import DOUBT, improved
+from ...search.moves import GENERAL_MOVES
+from ...search.moves.readout import buildup
+from ...search.moves.sweep import edges
+from ...search.trial import Trial, best_of
+from .grid import empty_valleys, grid_for, line_areas
+
+# A κ under this is as good as 0.
+WEAK = 0.12
+# Each smoothing length is this much above the last. The first is this many times the lines' width.
+_RATIO, _FIRST_LENGTH = 1.4, 1.5
+# A histogram can imitate these, so it takes them from the lines, with their errors.
+_FROM_LINES = ("saturation", "saturation_form", "modulation_mhz")
+
+
+def bins_of(histogram: Trial) -> SmoothBins:
+    return cast(SmoothBins, histogram.structure.spectrum)
+
+
+def with_fixed(trial: Trial, fix: dict[str, float]) -> Trial:
+    """The trial with these values fixed from its next fit on."""
+    constraints = replace(trial.constraints, fix={**trial.constraints.fix, **fix})
+    return replace(trial, constraints=constraints)
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """What the user has decided about the histogram. None leaves a choice to the data."""
+
+    bin_width_mhz: float | None
+    smoothing_mhz: float | None
+
+    def from_lines(self, lines: Trial, builds_up: bool = False) -> list[Trial]:
+        """Find the smoothing, then the readout and the noise, and then the smoothing for those."""
+        rungs = self.around(self._opened(lines, builds_up))
+        # It can imitate a build-up, and the edges of one direction.
+        is_paired = lines.objective.model.sweep.fits_shift.all()
+        moves = [x for x in GENERAL_MOVES if x != buildup and (x != edges or is_paired)]
+        better = improved(best := best_of(rungs), [*moves, _parted])
+        return rungs if better is best else self.around(better)
+
+    def around(self, first: Trial, best_score: float = np.inf) -> list[Trial]:
+        """Histograms at longer and shorter lengths, while the score falls or is near its best."""
+        found, grid = [first], bins_of(first).grid
+        for ratio in () if self.smoothing_mhz else (1 / _RATIO, _RATIO):
+            trial, before = first, np.inf
+            while trial.score < max(before, min(best_score, best_of(found).score) + DOUBT):
+                bins = SmoothBins(grid, bins_of(trial).length_mhz * ratio)
+                if not grid.width <= bins.length_mhz <= np.ptp(grid.edges):
+                    break
+                start = bins.start_near(bins_of(trial).areas(trial.objective.families))
+                trial, before = trial.refit(start, spectrum=bins), trial.score
+                found.append(trial)
+        return found
+
+    def _opened(self, lines: Trial, builds_up: bool) -> Trial:
+        """A first histogram, fitted with what it cannot tell taken from the `lines`."""
+        fit, points, values = lines.objective, lines.points, lines.objective.named
+        errors = dict(zip(values, np.sqrt(fit.covariance.diagonal()), strict=True))
+        priors = {
+            name: (values[name], min(errors[name], values[name] / 4) + 1e-6)
+            for name in values.keys() & _FROM_LINES
+        }
+        trial = replace(lines, constraints=replace(lines.choices.constraints, prior=priors))
+        trial = with_fixed(trial.with_noise(lines.judged.noise), {SMEAR: 0.0})
+        grid = grid_for(fit, self.bin_width_mhz)
+        noise = fit.scatter.sigma.min() * grid.width / (points.scan_windows[points.reference] or 1)
+        bins = SmoothBins(grid, self._first_length(lines, grid))
+        start = bins.start_near(line_areas(fit, grid.edges)[grid.open].clip(1e-3 * noise))
+        trial = trial.unfitted(start, spectrum=bins, builds_up=builds_up)
+        is_measured = lines.choices.calibration or fit.model.sweep.fits_shift.all()
+        if lines.structure.edges and is_measured:
+            return trial.fitted()
+        # From one direction, the lines' edges may only stand for a skew of the spectrum.
+        return trial.refit(by_number("undershoot", [0] * len(points.windows)), edges=(), prior=None)
+
+    def _first_length(self, lines: Trial, grid: Grid) -> float:
+        if self.smoothing_mhz:
+            return check_number("The smoothing length", self.smoothing_mhz, grid.width / 100)
+        widths, areas = (lines.objective.families[name] for name in ("fwhm_mhz", "amplitude"))
+        width = widths[areas.argmax()] if len(areas) else np.inf
+        return float(np.clip(_FIRST_LENGTH * width, grid.width, grid.lengths.max() * grid.width))
+
+
+def _parted(histogram: Trial) -> Iterator[Trial]:
+    """A move that gives each separate line its own board. That matters only under saturation."""
+    values, bins = histogram.objective.families, bins_of(histogram)
+    areas, is_open = np.zeros(len(bins.grid.open)), bins.grid.open.copy()
+    areas[is_open] = bins.areas(values)
+    if (valleys := empty_valleys(areas)) and np.any(values["peg_strength"] > WEAK):
+        is_open[valleys] = False
+        parted = SmoothBins(Grid(bins.grid.edges, is_open), bins.length_mhz)
+        yield histogram.refit(parted.start_near(areas[is_open]), spectrum=parted)
