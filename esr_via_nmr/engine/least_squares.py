@@ -99,15 +99,23 @@ class _Quadratic:
     def step_within(self, radius: float, is_curved: Array) -> Array:
         """The step with the damping that brings its curved part within the `radius`.
 
-        That damping is found by Newton's method (Moré, 1978).
+        That damping is found by Newton's method (Moré, 1978). Where a bound misleads it, by
+        halving the logarithm of the range that is left.
         """
-        damping = 0.0
-        for _ in range(12):
+        damping, too_little, too_much = 0.0, _LEAST_DAMPING, np.inf
+        for _ in range(20):
             step, factor = self.step(damping * is_curved)
-            if not (length := np.linalg.norm(curved := step * is_curved)) > 1.1 * radius:
+            length = np.linalg.norm(curved := step * is_curved)
+            if length > 1.1 * radius:
+                too_little = max(damping, too_little)
+            elif damping and length < 0.9 * radius:
+                too_much = damping
+            else:
                 break
-            softness = curved @ lapack.dpotrs(factor, curved)[0]
-            damping = max(damping + (length / radius - 1) * length**2 / softness, 2 * damping)
+            softness = curved @ lapack.dpotrs(factor, curved)[0] + 1e-300
+            damping += (length / radius - 1) * length**2 / softness
+            if not too_little < damping < too_much:
+                damping = min(np.sqrt(too_little * too_much), 1e3 * too_little)
         return step
 
     def step(self, damping: Array | float = 0.0, held: Array | bool = False) -> tuple[Array, Array]:

@@ -142,6 +142,12 @@ class TestMagnitudes:
         with pytest.raises(esr.InputError, match="negative values"):
             esr.fit(pair(), detection="magnitude")
 
+    @pytest.mark.parametrize("seed", range(2))
+    def test_a_drift_through_zero_is_no_bow(self, seed):
+        result = esr.fit(pair(seed, noise=0.004, detection="magnitude", baseline=(0, 0.05))[:1])
+        assert (result.detection, result.model.baseline) == ("magnitude", "linear")
+        assert abs(result.lines[1].fwhm_mhz.value - 11) < 3 * result.lines[1].fwhm_mhz.stderr
+
     def test_rayleigh_noise_holds_no_line(self):
         for seed in range(4):
             floor = np.random.default_rng(seed).rayleigh(size=400)

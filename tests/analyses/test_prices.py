@@ -89,6 +89,14 @@ def a_plain_sweep_has_no_edges(seed):
     return "edge_skew_1" not in esr.fit(swept(seed, 30)).parameters
 
 
+@needs("UNPAIRED_EDGES")
+def a_slight_skew_in_one_direction_moves_no_line(seed):
+    line = stats.norm(2870, 8 / 2.35482)
+    below, above = (line.cdf(F0 + end) + 2 * line.pdf(F0 + end) for end in (-5, 5))
+    data = scan(120 * (above - below), seed, window=10)
+    return "edge_skew_1" not in esr.fit(data, lines=1, peg_strength=0, noise="white").parameters
+
+
 @needs("BUILDUP")
 def a_line_that_barely_levels_off_is_plain(seed):
     share = swept(seed, 1e9).signal / 1e9

@@ -9,7 +9,7 @@ from ...model.parameters import by_number
 from ...model.readout import BASELINES, MAX_ORDER, NO_BACKGROUND
 from ..descent import best_fitted
 from ..score import BACKGROUND_TERM
-from ..trial import Trial
+from ..trial import Trial, best_of
 from .noise import SUSPECT
 
 # Data that stay this many σ above zero are not tried as magnitudes. That only saves time.
@@ -116,10 +116,15 @@ def detection(trial: Trial) -> Iterator[Trial]:
 
 
 def as_magnitudes(trial: Trial) -> Trial:
-    """Fitted, with a background or without."""
-    orders = sorted({trial.choices.baseline_order or 0} | _no_background(trial))
-    options = (_as_magnitudes(trial, order).fitted().settled() for order in orders)
-    return min(options, key=lambda option: option.score)
+    """Fit the data as magnitudes, with a background or without, and return the better.
+
+    The magnitude of a drift through zero is a V, which a fit of signed data takes for a bow.
+    """
+    stated = trial.choices.baseline_order
+    orders = {stated or 0} | _no_background(trial)
+    if stated is None and trial.structure.baseline_order > 1:
+        orders.add(1)
+    return best_of(_as_magnitudes(trial, order).fitted().settled() for order in sorted(orders))
 
 
 def _no_background(trial: Trial) -> set[int]:
@@ -138,7 +143,11 @@ def _as_magnitudes(trial: Trial, order: int) -> Trial:
     if order != NO_BACKGROUND:
         floors = np.minimum(1.1 * model.noise.rough_floors(objective.departures), 0.9 * heights)
     start = dict.fromkeys(model.names[model.of_polynomial], 0.0)
-    start |= by_number("baseline", np.sqrt(2 * (heights**2 - floors**2)))
+    level = np.sqrt(2 * (heights**2 - floors**2))
+    if order > 0 and trial.structure.baseline_order > 1:  # A V with the same mean square.
+        start |= by_number("drift", np.sqrt(3) * level)
+    else:
+        start |= by_number("baseline", level)
     start |= by_number("gain", abs(objective.families["gain"]))
     start |= by_number("noise", np.where(points.has_sigma, objective.families["noise"], floors))
     return trial.as_detected(True, start, baseline_order=order, settles=False)
