@@ -44,17 +44,18 @@ class Conclusion:
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
-        """Those of the signal. The spectrum's own have their statistical and their total error."""
+        """Estimates of the signal's parameters. The spectrum's also have a total error."""
         model, found = self.best.model, list(self.own.parameters)
         count = model.index["amplitude"].start
         found[:count] = self._with_totals(lambda posterior: posterior.parameters[:count])
         return dict(zip(model.names[: model.of_noise.start], found, strict=False))
 
     def estimates(self, quantities: Callable[[Values], Array]) -> list[Estimate]:
-        """Of any function of the parameters, with the statistical and the total error."""
+        """Estimate any function of the parameters, with its statistical and its total error."""
         return self._with_totals(lambda u: u.estimates(lambda x: quantities(u.best.model.split(x))))
 
     def _with_totals(self, read: Callable[[Uncertainty], list[Estimate]]) -> list[Estimate]:
+        """Read estimates from both posteriors, and make the second the total error of the first."""
         statistical = self.own
         if self.own is self.whole:
             statistical = replace(self.own, leave_out=self.own.best.covariance_from_edges)
@@ -67,53 +68,67 @@ def conclude(trial: Trial, among: Collection[str] | None = None) -> Conclusion:
     """Polish the fit, judge its residuals and find the intervals. `among` is as for `profile`."""
     if (freed := with_undershoot(trial)) is not trial:
         trial = improved(freed.settled(), [noise_terms])
-    if among is None and trial.judged.shapes is None:
-        # The errors must not depend on the way by which the search got here.
+    is_exact = among is None and trial.judged.shapes is None
+    if is_exact:  # The errors must not depend on the way by which the search got here.
         trial = trial.unfitted().fitted(FINE).with_settled_prior()
-    optional = trial.choices.optional_noise
-    judged = replace(trial.judged, noise=trial.judged.noise.with_best_floors(FINE))
-    noise = trial.objective.model.noise
-    # σ that is merely too small is reported as a misfit, with the factor on the errors.
-    trusted = dict.fromkeys(compress(numbered("noise", len(noise.given)), noise.given), 1.0)
-    trusted = trusted if "noise" in optional else {}
-    shaped = judged.shapes is not None
-    tolerance = FINE if among is None and not shaped else CLOSE
-    values = judged.noise.values | ({} if judged.noise.terms else trusted)
-    best, converged = _polished(trial, values, tolerance)
-    quality = quality_of(best)
-    if gross := quality_left_by(judged.noise).misfit or judged.noise.at_limit():
-        # Noise that took up the misfit would hide it.
-        best, converged = _polished(trial.with_plain_noise(), trusted, tolerance)
-        quality = replace(quality_of(best), misfit=True)
+    has_shapes, noise = trial.judged.shapes is not None, trial.judged.noise.with_best_floors(FINE)
+    # In a gross misfit, noise that took up the residuals would hide them.
+    is_gross = quality_left_by(noise).misfit or noise.at_limit()
+    values = {} if noise.terms and not is_gross else _given_sigma(trial)
+    best, converged = _polished(
+        trial.with_plain_noise() if is_gross else trial,
+        values if is_gross else noise.values | values,
+        FINE if is_exact and not has_shapes else CLOSE,
+    )
+    quality = replace(quality_of(best), misfit=True) if is_gross else quality_of(best)
     of_signal = slice(best.model.of_noise.start)
     check_bounds(best.parameters[of_signal], best.values[of_signal])
-    found, optional = NoiseFit.of(best), optional - {"noise"}
+
+    found = NoiseFit.of(best)
     # The user's σ is believed where the data ask for nothing more, and a misfit is no noise.
-    certain = gross or shaped or (noise.given.all() and not found.terms and not judged.irregular)
-    noises, whole = Noises.around(found, () if certain else optional, quality.error_scale), None
-    choices = replace(trial.choices, constraints=trial.constraints)
-    if best.model.structure.edges and best.model.spectrum.count:
-        own = whole = whole_posterior(best, quality, noises, choices)
-        best = own.best.under(best.scatter)
-    else:
-        own = replace(profile(best, quality, among), noises=noises)
-        best = own.best
-        if best.points.windows and best.model.spectrum.count:
-            whole = whole_posterior(best, quality, noises, choices)
-    if shaped and not gross:  # The errors allow for that, but it is still a misfit.
+    is_as_given = best.model.noise.given.all() and not found.terms and not trial.judged.irregular
+    is_known = is_gross or has_shapes or is_as_given
+    optional = () if is_known else trial.choices.optional_noise - {"noise"}
+    noises = Noises.around(found, optional, quality.error_scale)
+    own, whole = _posteriors(trial, best, quality, noises, among)
+    best = own.best.under(best.scatter)
+    if has_shapes and not is_gross:  # The errors allow for them, but it is still a misfit.
         plain = quality_of(best.under(replace(best.scatter, shapes=None)))
         quality = plain if plain.misfit else quality
     return Conclusion(best, own, whole, quality, noises.estimates(), converged)
 
 
+def _posteriors(
+    trial: Trial, best: Objective, quality: Quality, noises: Noises, among: Collection[str] | None
+) -> tuple[Uncertainty, Uncertainty | None]:
+    """Profile the fit's own model, and the whole one with the sweep's edges."""
+    choices, has_lines = (
+        replace(trial.choices, constraints=trial.constraints),
+        best.model.spectrum.count,
+    )
+    if best.model.structure.edges and has_lines:
+        whole = whole_posterior(best, quality, noises, choices)
+        return whole, whole
+    own = replace(profile(best, quality, among), noises=noises)
+    is_swept = best.points.windows and has_lines
+    return own, whole_posterior(own.best, quality, noises, choices) if is_swept else None
+
+
+def _given_sigma(trial: Trial) -> dict[str, float]:
+    """Values that hold each given σ as it is. If it is too small, that is reported as a misfit."""
+    given = trial.points.has_sigma & ("noise" in trial.choices.optional_noise)
+    return dict.fromkeys(compress(numbered("noise", len(given)), given), 1.0)
+
+
 def _polished(trial: Trial, noise: dict[str, float], tolerance: float) -> tuple[Objective, bool]:
-    """The fit under this `noise`, and whether it converged."""
+    """Fit under these values of the `noise`, and say whether that converged."""
     start = trial.unfitted(noise).objective
     scatter = replace(start.model.scatter(start.values)[0], shapes=start.scatter.shapes)
     return minimise(start.under(scatter), tolerance)
 
 
 def quality_of(objective: Objective) -> Quality:
+    """Judge a fit's residuals under the noise that it holds."""
     lines = objective.components.sum(axis=0)
     return assess(objective.scatter, objective.residuals, lines, len(objective.free))
 

@@ -116,9 +116,8 @@ def fit(
     conclusion = conclude(trial)
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
-    other = (
-        other_reading(trial) if found and lines is None and not trial.constraints.names else None
-    )
+    is_count_open = found and lines is None and not trial.constraints.names
+    other = other_reading(trial) if is_count_open else None
     return FitResult(
         lines=found,
         warnings=(
@@ -139,7 +138,7 @@ def fit(
 
 
 def _constrained(trial: Trial) -> Trial:
-    """The lines numbered by rising centre, under all the user's constraints."""
+    """Number the lines by rising centre, and fit them under all the user's constraints."""
     lines, constraints = sorted(lines_of(trial).tolist()), trial.choices.constraints
     if not lines:  # With no line to constrain, the answer is still that there is none.
         return replace(trial, constraints=Constraints())
@@ -155,6 +154,7 @@ def _constrained(trial: Trial) -> Trial:
 
 
 def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
+    """Make the reported lines, with their roles, weights, offsets and upper limits."""
     best, model, estimates = conclusion.best, conclusion.best.model, conclusion.parameters
     parents = main_lines(*model.spectrum.lines(best.families), best.points.blur)
     if not len(parents):

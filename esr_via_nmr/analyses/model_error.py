@@ -18,7 +18,10 @@ _LOOSE, _MOST_PATHS = 0.1, 2
 
 
 def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Objective:
-    """Not yet fitted. The noise is scaled up for any misfit, and the prior is not."""
+    """Add the sweep's edges to a fit, without fitting them yet.
+
+    The noise is scaled up for any misfit, and their prior is not.
+    """
     prior = fit.model.structure.prior or choices.edge_prior(fit.points, fit)
     model = Measurement(
         replace(fit.model.structure, edges=EDGE_TERMS, prior=prior), fit.model.noise
@@ -34,7 +37,7 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
 
 
 def with_edges_held(free: Objective) -> Objective:
-    """With all that only the prior determines fixed where it is."""
+    """Fix all that only the prior on the edges determines, where it is now."""
     if (prior := free.model.structure.prior) is None:
         return free
     model = Measurement(replace(free.model.structure, prior=None), free.model.noise)
@@ -47,7 +50,11 @@ def with_edges_held(free: Objective) -> Objective:
 def whole_posterior(
     fit: Objective, quality: Quality, noises: Noises, choices: Choices, quick: bool = False
 ) -> Uncertainty:
-    """It is profiled along a shift that is not measured, and along poorly known widths."""
+    """Find the posterior with the sweep's edges free, which gives the total intervals.
+
+    It is profiled along a shift that is not measured, and along poorly known widths. `quick` is as
+    for `profile_along`.
+    """
     free, tolerance = with_edges_free(fit, quality.error_scale, choices), ROUGH if quick else CLOSE
     # Such a shift widens the line by its square, which no linear error shows.
     shifts = free.model.index["shift_mhz"].start + np.flatnonzero(~free.model.sweep.fits_shift)
@@ -65,7 +72,10 @@ def whole_posterior(
 
 
 def _loose_widths(fit: Objective) -> list[int]:
-    """The scans tell the square of a width, so one with a large error is far from Gaussian."""
+    """The indices of the widths that need a profile.
+
+    The scans tell the square of a width, so one with a large error is far from Gaussian.
+    """
     widths = [i for i in fit.free.tolist() if fit.model.family_of[i].name == "fwhm_mhz"]
     errors = {i: np.sqrt(fit.covariance[i, i]) / fit.values[i] for i in widths}
     return sorted((i for i in widths if errors[i] > _LOOSE), key=lambda i: -errors[i])[:_MOST_PATHS]

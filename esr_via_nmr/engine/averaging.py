@@ -23,13 +23,13 @@ _PRIOR_DENSITY = {
 _LEAST_GAIN_NOISE = 0.003
 # A noise whose deviance is this much above the best has no say.
 _NEGLIGIBLE = 10.0
-# An even lattice in the unit cube, with a column for each term.
-_LATTICE = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
+# Points that fill the unit cube evenly, with a column for each term.
+_SAMPLES = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
 
 
 @dataclass(frozen=True, eq=False)
 class Noises:
-    """What the noise may be: `fits` with their `weights`, beside the one `held` in the fit.
+    """The noises that the data allow, as `fits` with `weights`, and the one that the fit `held`.
 
     The fit's errors have been multiplied by `error_scale` already.
     """
@@ -43,20 +43,20 @@ class Noises:
     def around(
         cls, held: NoiseFit, optional: Collection[str], error_scale: float = 1.0
     ) -> "Noises":
-        """Over the sizes of the terms, and over whether it has those that are `optional`."""
+        """Sample the sizes of the terms, with and without each term that is `optional`."""
         best = with_best_terms(held.tuned(), optional) if optional else held
         kinds = {
             frozenset(fit.terms): fit
             for fit in (*_wandering(best, optional), *rivals(best, optional), best)
         }
         close = (fit for fit in kinds.values() if fit.deviance < best.deviance + 2 * _NEGLIGIBLE)
-        fits, volumes = zip(*(pair for fit in close for pair in _lattice(fit)), strict=True)
+        fits, volumes = zip(*(pair for fit in close for pair in _samples(fit)), strict=True)
         deviances = np.array([fit.deviance for fit in fits])
         weights = np.array(volumes) * np.exp((deviances.min() - deviances) / 2)
         return cls(held, list(fits), weights / weights.sum(), error_scale)
 
     def on(self, objective: Objective) -> "Noises":
-        """The same noises, under a model with further parameters. Those with no say are dropped."""
+        """Carry the noises over to a model with further parameters. Negligible ones are dropped."""
         linear = Linearised.of(objective)
         (kept,) = np.nonzero(self.weights > self.weights.max() * np.exp(-_NEGLIGIBLE / 2))
         held, *fits = (
@@ -65,7 +65,7 @@ class Noises:
         return Noises(held, fits, self.weights[kept] / self.weights[kept].sum(), self.error_scale)
 
     def widening(self, slopes: Array) -> Array:
-        """For each quantity, the half-width that holds 95% of the mixture, over that of the held.
+        """The factor by which each quantity's interval must grow to hold 95% of the mixture.
 
         `slopes` are the quantities' derivatives, shape (parameters, quantities).
         """
@@ -81,7 +81,7 @@ class Noises:
         return np.maximum(np.divide(found, max(self.error_scale, 1)), 1)
 
     def estimates(self) -> dict[str, Estimate]:
-        """Of the held noise: the floors that were fitted, and the terms that it has."""
+        """Estimates of the floors that were fitted, and of the terms that the held noise has."""
         noise, estimates = self.held.linear.noise, {}
         counts = noise.points.by_scan(noise.used)
         for index, (name, parameter) in enumerate(self.held.parameters.items()):
@@ -104,7 +104,10 @@ class Noises:
 
 
 def _wandering(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
-    """A wandering gain moves a line and leaves hardly a trace, so it always gets a say."""
+    """Yield the noise with a wandering gain added, if that is allowed.
+
+    Such a gain moves a line and leaves hardly a trace, so it is always among the noises.
+    """
     new = {"gain_noise", "gain_correlation"} - set(fit.terms)
     if "gain_correlation" in new and new <= set(optional) and not fit.values["correlation"]:
         yield fit.with_terms(
@@ -112,12 +115,15 @@ def _wandering(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
         )
 
 
-def _lattice(fit: NoiseFit) -> Iterator[tuple[NoiseFit, float]]:
-    """Fits out to where the evidence has fallen away, each with its share of the prior."""
+def _samples(fit: NoiseFit) -> Iterator[tuple[NoiseFit, float]]:
+    """Yield noises around this one, out to where the evidence has fallen away.
+
+    Each comes with its share of the prior.
+    """
     if not fit.terms:
         yield fit, 1.0
         return
-    boxes, volume = {}, 1 / len(_LATTICE)
+    boxes, volume = {}, 1 / len(_SAMPLES)
     for name in fit.terms:
         here, *ends = fit.coordinates(name)
         if name == "gain_noise":
@@ -128,7 +134,7 @@ def _lattice(fit: NoiseFit) -> Iterator[tuple[NoiseFit, float]]:
                 if fit.at(name, ends[side]).deviance > fit.deviance + _NEGLIGIBLE:
                     break
         boxes[name], volume = ends, volume * (ends[1] - ends[0]) * _PRIOR_DENSITY[name]
-    for shares in _LATTICE:
+    for shares in _SAMPLES:
         sample = fit
         for (name, (low, high)), share in zip(boxes.items(), shares, strict=False):
             sample = sample.at(name, low + share * (high - low))

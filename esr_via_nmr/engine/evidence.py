@@ -17,9 +17,10 @@ from .objective import Objective
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """−2 log evidence, and the best `step` in δ, with the whitened `residuals` there.
+    """A linearised model at its best under one noise, the `scatter`.
 
-    ``root.T @ root`` is the covariance of δ, and `span` what δ can explain of the whitened data.
+    `deviance` is −2 log of the evidence. `step` is the best δ, ``root.T @ root`` its covariance,
+    and `residuals` are whitened. The rows of `span` are what δ can explain of the whitened data.
     """
 
     scatter: Scatter
@@ -37,10 +38,11 @@ class Solved:
 
 @dataclass(frozen=True, eq=False)
 class Linearised:
-    """level = that of `signal` + (δ − `position`) @ `slopes`, with standard normal priors on δ.
+    """A model near its best fit, as a linear function of unknowns δ with standard normal priors.
 
-    `moves` is what each δ does to the model's parameters, and `held` the cost that no δ can
-    lower, such as that of parameters that press against a bound.
+    The level is that of `signal` plus (δ − `position`) @ `slopes`. `moves` is what each δ does to
+    the model's parameters, and `held` is the cost that no δ can lower, such as that of parameters
+    that press against a bound.
     """
 
     noise: Noise
@@ -52,7 +54,7 @@ class Linearised:
 
     @classmethod
     def of(cls, objective: Objective) -> "Linearised":
-        """Around the present values of the free parameters."""
+        """Linearise around the present values. Parameters that press against a bound are held."""
         signal = objective.model.expected(objective.values, objective.responses)
         whole = cls._in(objective, signal, np.ones(len(objective.free), dtype=bool))
         solved = whole.solved(objective.scatter)
@@ -65,21 +67,17 @@ class Linearised:
 
     @classmethod
     def _in(cls, objective: Objective, signal: Signal, moving: Array) -> "Linearised":
-        """In those of the free parameters that are `moving`."""
+        """Linearise in those of the free parameters that are `moving`."""
         model, index, values = objective.model, objective.free[moving], objective.families
         widths = np.concatenate(
             [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
         )
         chain = objective.chain[moving]
         # The stated terms of the prior, then one for each parameter that has none of its own.
-        usual = (
-            ~objective.prior_weights.any(axis=1)
-            * objective.scales
-            / np.maximum(widths, 1e-9 * objective.scales)
-        )
-        basis, root = np.linalg.qr(
-            np.vstack([objective.prior_slopes[moving].T, np.diag(usual[index])])
-        )
+        usual = objective.scales / np.maximum(widths, 1e-9 * objective.scales)
+        usual[objective.prior_weights.any(axis=1)] = 0
+        precision = np.vstack([objective.prior_slopes[moving].T, np.diag(usual[index])])
+        basis, root = np.linalg.qr(precision)
         terms = objective.prior_residuals(objective.values)
         # Each row is what one δ does to the parameters.
         rows, position = np.linalg.inv(root).T, terms @ basis[: len(terms)]
@@ -89,6 +87,7 @@ class Linearised:
         )
 
     def solved(self, scatter: Scatter) -> Solved:
+        """Integrate δ out under this noise."""
         level = self.signal.level
         slopes, residuals = scatter.slopes(self.slopes, level), scatter.residuals(level)
         residuals = residuals + self.position @ slopes

@@ -88,7 +88,7 @@ class Uncertainty:
         return [Estimate(v, (b - a) / (2 * self.z), (a, b)) for v, a, b in rows]
 
     def _factors(self, slopes: Array) -> Array:
-        """On each quantity's interval, for the other noises and for what is left out."""
+        """The factor on each quantity's interval, for the other noises and for what is left out."""
         squares = self.noises.widening(slopes) ** 2 if self.noises else np.ones(slopes.shape[1])
         if self.leave_out is not None:
             part, whole = (
@@ -99,7 +99,7 @@ class Uncertainty:
         return np.sqrt(squares.clip(0))
 
     def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, ...]:
-        """The quantities, their errors, and the standard errors used up in getting here."""
+        """The quantities at one point of a path, their errors, and how many errors out it lies."""
         value, slopes = quantities(point.values), _slopes(point, quantities)
         variances = np.sum(slopes * (point.covariance @ slopes), axis=0) * self.variance
         used = np.sqrt(max(point.chi2 - self.best.chi2, 0) / self.variance)
@@ -107,7 +107,7 @@ class Uncertainty:
 
 
 def _slopes(point: Objective, quantities: Quantities) -> Array:
-    """Shape (parameters, quantities)."""
+    """The derivatives of the quantities, shape (parameters, quantities)."""
     steps = 1e-6 * point.scales
     return (quantities(point.values + np.diag(steps)) - quantities(point.values)) / steps[:, None]
 
@@ -124,7 +124,7 @@ def within(estimate: Estimate, low: float, high: float) -> Estimate:
 def profile(best: Objective, quality: Quality, among: Collection[str] | None = None) -> Uncertainty:
     """Profile the parameters that need it. If that finds a lower minimum, move there.
 
-    If families are named in `among`, only those are looked at, and `quick`ly.
+    If families are named in `among`, only those are looked at, and with less precision.
     """
     variance, z = quality.error_scale**2, standard_errors(best, quality)
     rough = quality.misfit or best.scatter.shapes is not None or len(best.free) > _MANY_PARAMETERS
@@ -133,7 +133,7 @@ def profile(best: Objective, quality: Quality, among: Collection[str] | None = N
 
 
 def standard_errors(best: Objective, quality: Quality) -> float:
-    """How many make a 95% interval. Where the noise is estimated, that is Student's t."""
+    """How many standard errors make a 95% interval: Student's t if the noise is estimated."""
     exact = not (best.free_noise.size or quality.misfit)
     return Z95 if exact else float(special.stdtrit(quality.degrees_of_freedom, 0.975))
 
@@ -158,7 +158,11 @@ def profile_along(
 def _nonlinear(
     best: Objective, variance: float, among: Collection[str] | None, most: int
 ) -> list[int]:
-    """Those that are always profiled, then those along which χ² is least like a parabola."""
+    """Choose the parameters to profile, by their indices.
+
+    They are those that are always profiled, and up to `most` along which χ² is least like a
+    parabola.
+    """
     families, rest = best.model.family_of, best
     wanted = [i for i in best.free.tolist() if among is None or families[i].name in among]
     always = [index for index in wanted if families[index].profiled]

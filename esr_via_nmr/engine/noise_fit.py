@@ -1,5 +1,6 @@
 """How large the terms of the noise are, from the evidence of a linearised model."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -53,11 +54,11 @@ class NoiseFit:
         parameters = objective.parameters[objective.model.of_noise]
         return cls(Linearised.of(objective), {p.name: p for p in parameters})
 
-    @property
+    @cached_property
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
-    @property
+    @cached_property
     def terms(self) -> list[str]:
         """The optional terms that are fitted."""
         return [name for name in TERMS.values() if self.parameters[name].free]
@@ -67,6 +68,7 @@ class NoiseFit:
         return [parameter for name, parameter in self.parameters.items() if name not in PRICES]
 
     def scatter(self, signal: Signal) -> Scatter:
+        """The covariance of the points that these parameters give a `signal`."""
         values = {name: np.array([self.parameters[name].value]) for name in TERMS.values()}
         values["noise"] = np.array([floor.value for floor in self._floors])
         return self.linear.noise.at(values, signal)
@@ -77,50 +79,47 @@ class NoiseFit:
 
     @property
     def doubts_sigma(self) -> bool:
+        """Whether a factor on the user's σ is being fitted."""
         return bool(self.linear.noise.given @ [floor.free for floor in self._floors])
 
     @property
     def score(self) -> float:
+        """The `deviance` with the price of each term."""
         prices = sum(PRICES[name] for name in self.terms) + PRICES["noise"] * self.doubts_sigma
         return self.deviance + prices + self._price_of_correlation
 
     @property
     def _price_of_correlation(self) -> float:
-        """A long correlation can stand in for weak lines, and one as long as a line for any."""
+        """The further price of correlated noise, which rises with its length.
+
+        A long correlation can stand in for weak lines, and one as long as a line for any.
+        """
         if "correlation" not in self.terms:
             return 0.0
         rho, lines = self.values["correlation"], self.linear.signal.lines
-        # In points, and exact for a Gaussian.
-        fwhm = (
-            1.67 * np.linalg.norm(lines) / np.linalg.norm(np.diff(lines))
-            if np.ptp(lines)
-            else np.inf
-        )
+        # The lines' width in points, which is exact for a Gaussian.
+        steps = np.linalg.norm(np.diff(lines))
+        fwhm = 1.67 * np.linalg.norm(lines) / steps if steps else np.inf
         return _LONG_CORRELATION * rho**2 + _AS_LONG_AS_A_LINE * min(1.5 / (1 - rho) / fwhm, 1) ** 2
 
     @cached_property
     def deviance(self) -> float:
-        """With the prior on the sizes of the terms."""
+        """−2 log of the evidence, times the prior on the sizes of the terms."""
         return self.solved.deviance + self.excess
 
     @property
     def excess(self) -> float:
-        """−2 log of that prior. It is flat in the logarithm, and falls beyond the usual sizes."""
-        fitted = dict.fromkeys(TERMS.values(), 0.0) | {
-            name: self.values[name] for name in self.terms
-        }
+        """−2 log of the prior on the terms' sizes. It rises from 0 beyond the usual sizes."""
+        fitted = {name: self.values[name] * (name in self.terms) for name in TERMS.values()}
         points, (level, lines, _) = self.linear.noise.points, self.linear.signal
-        steady = not points.windows and abs(np.median(level - lines)) > abs(lines).max()
-        sizes = np.array(
-            [
-                fitted["gain_noise"] / (_STEADY_GAIN if steady else _USUAL_GAIN),
-                fitted["gain_noise"]
-                * np.sqrt(fitted["gain_correlation"] + fitted["correlation"])
-                / _USUAL_WANDER,
-                fitted["jitter_mhz"] / (_USUAL_JITTER * min(points.steps)),
-            ]
+        is_steady = not points.windows and abs(np.median(level - lines)) > abs(lines).max()
+        gain, rho = fitted["gain_noise"], fitted["gain_correlation"] + fitted["correlation"]
+        sizes = (
+            gain / (_STEADY_GAIN if is_steady else _USUAL_GAIN),
+            gain * math.sqrt(rho) / _USUAL_WANDER,
+            fitted["jitter_mhz"] / (_USUAL_JITTER * min(points.steps)),
         )
-        return float(np.sum(np.log(sizes.clip(1)) ** 2) / _EXCESS**2)
+        return sum(math.log(max(size, 1)) ** 2 for size in sizes) / _EXCESS**2
 
     def at_limit(self) -> bool:
         """Whether a term is as large as noise can be, and so stands for a misfit."""
@@ -134,7 +133,10 @@ class NoiseFit:
         return NoiseFit(self.linear, {**known, **changed})
 
     def at(self, name: str, coordinate: float) -> "NoiseFit":
-        """A correlation changes at a constant scatter between neighbours, which is well known."""
+        """Move one term to a place on the scale of `coordinates`.
+
+        A correlation changes at a constant scatter between neighbours, since that is well known.
+        """
         if name not in CORRELATIONS:
             return self._with({name: np.exp(coordinate)})
         rho = -np.expm1(-coordinate)
@@ -151,7 +153,7 @@ class NoiseFit:
         return -np.log1p(-values) if name in CORRELATIONS else np.log(values.clip(1e-9))
 
     def _with_best(self, name: str) -> "NoiseFit":
-        """Downhill in growing steps, then to the bottom of a parabola through the best three."""
+        """Find the best size of one term, by growing steps downhill and then a parabola."""
         here, low, high = self.coordinates(name)
         tried = {here: self}
 
@@ -175,7 +177,7 @@ class NoiseFit:
         return tried[best()]
 
     def with_best_floors(self, tolerance: float = 1e-2) -> "NoiseFit":
-        """Each floor is scaled until the residuals match the freedom that the fit leaves them."""
+        """Scale each floor until the residuals match the freedom that the fit leaves them."""
         fit = self
         for _ in range(10 if any(floor.free for floor in self._floors) else 0):
             values, pairs = fit.values, zip(fit._floors, fit._floor_ratios(), strict=True)
@@ -186,6 +188,7 @@ class NoiseFit:
         return fit
 
     def _floor_ratios(self) -> Array:
+        """The factor by which each floor is too small."""
         solved, noise, (level, lines, slope) = self.solved, self.linear.noise, self.linear.signal
         values = self.values
 
@@ -202,7 +205,7 @@ class NoiseFit:
         return np.sqrt(by_scan(share * solved.residuals**2) / freedom.clip(1e-9))
 
     def tuned(self) -> "NoiseFit":
-        """The best sizes for the terms that it has."""
+        """Find the best sizes for the floors and for the terms that it has."""
         fit = self.with_best_floors()
         for _ in range(6 if self.terms else 0):
             before = fit.deviance
@@ -214,25 +217,24 @@ class NoiseFit:
         return fit
 
     def with_terms(self, starts: Mapping[str, float]) -> "NoiseFit":
+        """Add these terms, at these sizes."""
         inside = {
             name: np.clip(value, *self.parameters[name].bounds) for name, value in starts.items()
         }
         return self._with(inside, fixed=False)
 
     def only(self, terms: Collection[str]) -> "NoiseFit":
+        """Remove all optional terms but these."""
         return self._with({name: 0.0 for name in self.terms if name not in terms}, fixed=True)
 
     def with_rough_floors(self) -> "NoiseFit":
-        """With the fitted floors from neighbouring residuals, which a misfit does not raise."""
+        """Take the fitted floors from neighbouring residuals, which a misfit does not raise."""
         noise = self.linear.noise
-        floors = zip(
-            self._floors,
-            noise.rough_floors(noise.points.signal - self.linear.signal.level),
-            strict=True,
-        )
+        rough = noise.rough_floors(noise.points.signal - self.linear.signal.level)
+        floors = zip(self._floors, rough, strict=True)
         return self._with({p.name: np.clip(value, *p.bounds) for p, value in floors if p.free})
 
     def with_sigma(self, believed: bool) -> "NoiseFit":
-        """With the user's σ as it is, or with a factor on it to be fitted."""
+        """Hold the user's σ as it is if it is `believed`, or else fit a factor on it."""
         given = compress(self._floors, self.linear.noise.given)
         return self._with({floor.name: 1.0 for floor in given}, fixed=believed)

@@ -4,10 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from ..scans.noise import roughness
-from .evidence import Linearised
 from .noise_fit import CORRELATIONS, NoiseFit
-from .objective import Objective
 
 # A term is tuned only if a first try lowers the deviance by this much. That only saves time.
 _PROMISING = 1.0
@@ -23,7 +20,7 @@ def with_best_terms(fit: NoiseFit, optional: Collection[str]) -> NoiseFit:
 
 
 def rivals(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
-    """Tuned, with one `optional` term more or less."""
+    """Yield the noises that have one `optional` term more or less, each tuned."""
     present = set(fit.terms)
     for name in fit.terms:
         if name in optional:
@@ -52,18 +49,3 @@ def _first_tries(fit: NoiseFit) -> Iterator[list[dict[str, float]]]:
         yield [{"gain_noise": size} for size in gains]
         yield [{"gain_noise": 1.5 * size, "gain_correlation": 0.8} for size in gains]
         yield [{"jitter_mhz": size * jitter} for size in (1.5, 5)]
-
-
-def rough_noise(objective: Objective, optional: Collection[str]) -> NoiseFit:
-    """The independent noise that neighbouring residuals show, whatever the model still lacks."""
-    model, points = objective.model, objective.points
-    wiggles = np.zeros(len(points))
-    for part in points.parts:
-        index = part.start + np.flatnonzero(model.noise.used[part])
-        if len(np.unique(points.f0[index])) > 2:
-            wiggles[index] = roughness(points.f0[index], objective.departures[index])
-    signal = model.expected(objective.values, objective.responses)
-    smooth = signal._replace(level=points.signal - wiggles)
-    linear = Linearised(model.noise, smooth, np.zeros((0, len(points))), np.zeros(0))
-    fit = NoiseFit(linear, {p.name: p for p in objective.parameters[model.of_noise]})
-    return with_best_terms(fit.tuned(), set(optional) - CORRELATIONS)

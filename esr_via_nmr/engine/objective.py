@@ -83,7 +83,7 @@ class Objective:
 
     def under(self, scatter: Scatter) -> "Objective":
         """The objective with this noise held."""
-        return replace(self, scatter=scatter)
+        return self if scatter is self.scatter else replace(self, scatter=scatter)
 
     def with_parameters(self, parameters: Iterable[Parameter]) -> "Objective":
         """The objective with these in place of its parameters of the same names."""
@@ -128,7 +128,7 @@ class Objective:
 
     @cached_property
     def fitted(self) -> Array:
-        """The level without noise."""
+        """The level without noise at each point."""
         return self.model.signal(self.values, self.responses)
 
     @cached_property
@@ -152,7 +152,7 @@ class Objective:
 
     @cached_property
     def residuals(self) -> Array:
-        """Whitened, and 0 for the points that are set aside."""
+        """The `departures`, whitened. They are 0 for the points that are set aside."""
         return self.scatter.whiten(self.departures)
 
     @cached_property
@@ -168,7 +168,7 @@ class Objective:
 
     @property
     def chi2(self) -> float:
-        """With the prior's share, if there is one."""
+        """The sum of the squared `terms`, which includes the prior's share."""
         return float(self.terms @ self.terms)
 
     def terms_at(self, values: Array) -> Array:
@@ -220,7 +220,10 @@ class Objective:
 
     @property
     def root(self) -> Array:
-        """``root.T @ root`` is the covariance of the free parameters, in units of their scales."""
+        """A square root of the covariance of the free parameters, in units of their scales.
+
+        That covariance is ``root.T @ root``.
+        """
         return np.linalg.inv(np.linalg.qr(self.information, mode="r")).T
 
     @cached_property

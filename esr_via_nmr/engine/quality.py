@@ -28,7 +28,10 @@ class Miss(NamedTuple):
 
 
 def worst_miss(objective: Objective) -> Miss:
-    """The tallest run that the scatter between neighbours cannot explain, whatever the noise."""
+    """Find the tallest run of points that the curve misses, whatever noise was fitted.
+
+    A run counts if the scatter between its neighbours cannot explain it.
+    """
     points, misses = objective.points, [Miss(0.0, 0.0)]
     tallest = objective.families["amplitude"] * abs(objective.responses).max(axis=1)
     for part, gain in zip(points.parts, objective.families["gain"], strict=True):

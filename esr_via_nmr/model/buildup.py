@@ -32,7 +32,7 @@ def buildup_parameters(start: Start) -> Iterator[Parameter]:
 
 
 def strongest(polarization: Array) -> Array:
-    """Shape (..., 1)."""
+    """The largest size of a polarization, shape (..., 1). It is never 0."""
     return abs(polarization).max(axis=-1, keepdims=True) + 1e-300
 
 

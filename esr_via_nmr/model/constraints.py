@@ -55,10 +55,14 @@ class Constraints:
         return {*self.fix, *self.bounds, *self.tie}
 
     def mentions(self, family: str) -> bool:
+        """Whether anything is fixed, bounded or tied for this family or a member of it."""
         return any(is_member(name, family) for name in self.names)
 
     def without_numbered(self, families: Iterable[str]) -> "Constraints":
-        """Those that hold however the members of these families will be numbered."""
+        """Leave out the ties, and all that is set for single members of these families.
+
+        What is left holds while the search is still adding and removing lines.
+        """
         numbered = tuple(f"{family}_" for family in families)
         # What is set for a whole family may have its exceptions among the members.
         numbered += tuple(
@@ -70,7 +74,7 @@ class Constraints:
         )
 
     def beside(self, families: Iterable[str]) -> "Constraints":
-        """Those that have nothing to do with these families."""
+        """Leave out all that has to do with these families."""
         words = re.compile(rf"\b({'|'.join(families)})(_\d+)?\b")
         return Constraints(
             {name: v for name, v in self.fix.items() if not words.match(name)},
@@ -81,7 +85,7 @@ class Constraints:
     def applied(
         self, parameters: Sequence[Parameter], families: Sequence[Family]
     ) -> list[Parameter]:
-        """The `parameters`, each of which has its family at the same place, under all this."""
+        """Apply these constraints to the `parameters`, whose `families` are in the same order."""
         if not (self.names or self.prior):
             return list(parameters)
         pairs = zip(parameters, families, strict=True)
@@ -90,10 +94,8 @@ class Constraints:
         return _with_bounds_passed_on(constrained) if self.tie and self.bounds else constrained
 
     def _apply(self, parameter: Parameter, domain: tuple[float, float]) -> Parameter:
-        name, value, formula = (
-            parameter.name,
-            *(setting_for(parameter, s) for s in (self.fix, self.tie)),
-        )
+        name = parameter.name
+        value, formula = setting_for(parameter, self.fix), setting_for(parameter, self.tie)
         if value is not None or (formula is not None and str(formula).strip() != name):
             lower, upper = (end if np.isfinite(end) else None for end in domain)
             parameter = replace(
@@ -186,10 +188,8 @@ def check_bounds(parameters: Sequence[Parameter], values: Iterable[float]) -> No
     """Refuse values outside their bounds, as those of tied or fixed parameters can be."""
     for parameter, value in zip(parameters, values, strict=True):
         (low, high), name = parameter.bounds, parameter.name
-        if (
-            np.isfinite(value)
-            and low - 1e-6 * parameter.scale <= value <= high + 1e-6 * parameter.scale
-        ):
+        slack = 1e-6 * parameter.scale
+        if np.isfinite(value) and low - slack <= value <= high + slack:
             continue
         outside = f"{value:g}, outside {low:g} to {high:g}"
         if parameter.tie:

@@ -118,11 +118,12 @@ class Prior(ReadOnly):
         return Prior(own, self.mean[kept], self.covariance[np.ix_(kept, kept)])
 
     def completed(self, other: "Prior") -> "Prior":
-        """With the `other` prior for the parameters that this one says nothing about."""
+        """Extend this prior by the `other`, for the parameters that it says nothing about."""
         rest = other.only([name for name in other.names if name not in self.names])
         covariance = block_diag(self.covariance, rest.covariance)
         return Prior(self.names + rest.names, np.append(self.mean, rest.mean), covariance)
 
     @cached_property
     def whitener(self) -> Array:
+        """The matrix that turns departures from the mean into independent standard normals."""
         return np.linalg.inv(np.linalg.cholesky(self.covariance))

@@ -29,7 +29,10 @@ def demodulated(signal: Function, f0: Array, depth_mhz: Array | float) -> Array:
 
 
 def modulation_parameter(points: Points, start: Start) -> Parameter:
-    """Its prior follows the width that a line appears to have, so a deep modulation is allowed."""
+    """The depth of the modulation, with a prior that follows the width a line appears to have.
+
+    So a deep modulation, which makes its own width, is allowed.
+    """
     widths = [width for name, width in start.items() if is_member(name, "fwhm_mhz")]
     width = float(np.median(widths)) if widths else 10 * min(points.steps)
     depth = start.get(MODULATION.name, 0.0)

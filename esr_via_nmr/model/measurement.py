@@ -40,7 +40,10 @@ class Structure(SweepForm):
 
 
 class Measurement:
-    """spectrum → sweep → readout → noise. `index` locates each family in the vector."""
+    """The chain spectrum → sweep → readout → noise, for one `Structure` and one set of points.
+
+    `names` lists the parameters in the order of the vector, and `index` finds each family in it.
+    """
 
     def __init__(self, structure: Structure, noise: Noise) -> None:
         self.structure, self.points = structure, noise.points
@@ -88,7 +91,8 @@ class Measurement:
         other, signals = Measurement(self.structure, noise), []
         for vector in vectors:
             values = dict(self.split(vector))
-            values["strongest"] = self.readout.strongest(values, self.polarization(vector))
+            if self.readout.builds_up:
+                values["strongest"] = self.readout.strongest(values, self.polarization(vector))
             signals.append(other.readout.recorded(values, other.polarization(vector)))
         return np.array(signals)
 
@@ -106,6 +110,7 @@ class Measurement:
         return parameter if parameter.family == family else replace(parameter, family=family)
 
     def split(self, vector: Array) -> Values:
+        """Cut a vector into the values of each family."""
         return {name: vector[..., index] for name, index in self.index.items()}
 
     def responses(self, vector: Array, offset_mhz: float = 0.0) -> Array:
@@ -117,7 +122,7 @@ class Measurement:
         )
 
     def polarization(self, vector: Array, responses: Array | None = None) -> Array:
-        """Pass `responses` if they are at hand."""
+        """The sum of all components before the readout. Pass `responses` if they are at hand."""
         responses = self.responses(vector) if responses is None else responses
         return (vector[..., None, self.index["amplitude"]] @ responses)[..., 0, :]
 
@@ -126,7 +131,10 @@ class Measurement:
         return self.readout.recorded(self.split(vector), self.polarization(vector, responses))
 
     def expected(self, vector: Array, responses: Array | None = None, slope: bool = True) -> Signal:
-        """The signal as the noise sees it. Only jitter needs the `slope`."""
+        """The level, the lines and their slope, on which the noise depends.
+
+        Only jitter needs the `slope`, which costs a second evaluation.
+        """
         values, polarization = self.split(vector), self.polarization(vector, responses)
         gain, step = self.readout.gain(values), 1e-3 * min(self.points.steps)
         beside = self.polarization(vector, self.responses(vector, step)) if slope else polarization
@@ -135,7 +143,7 @@ class Measurement:
         return Signal(level, gain * here, gain * (there - here) / step)
 
     def scatter(self, vector: Array) -> tuple[Scatter, Array]:
-        """The noise, and the level that it lies on."""
+        """The covariance of the points at these values, and the level without noise."""
         values = self.split(vector)
         signal = self.expected(vector, slope=bool(values["jitter_mhz"].any()))
         return self.noise.at(values, signal), signal.level

@@ -66,16 +66,23 @@ class Noise:
 
     @property
     def floor_of(self) -> Array:
-        """Whose ``noise`` each scan has. A few points with no σ would make theirs far too small."""
+        """For each scan, the index of the scan whose floor it has.
+
+        That is its own, unless it has no σ and too few points to estimate one.
+        """
         own = np.arange(len(self.given))
         return np.where(self.given, own, self.points.lenders)
 
     @property
     def least(self) -> Array:
+        """The lowest value of each scan's ``noise``."""
         return np.where(self.given, 1, _LEAST_FLOOR * self.points.spreads)
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
-        """A term is fitted if `start` sets it, and so is a factor on a given σ."""
+        """The floors and the optional terms. A term is fitted only if `start` sets it above 0.
+
+        A given σ is held as it is, unless `start` sets a factor on it.
+        """
         for index, (name, least) in enumerate(zip(self.families[0].names, self.least, strict=True)):
             floor = bounded(name, start.get(name, 1.0), start.get(name, 1.0), least, 1e15 * least)
             believed = self.given[index] and floor.value == 1
@@ -92,28 +99,24 @@ class Noise:
             yield term if value else replace(term, value=0.0, scale=high, lower=0.0, fixed=True)
 
     def at(self, values: Values, signal: Signal) -> Scatter:
+        """The covariance of the points, for these values of the terms and this signal."""
         floor = self.points.unit * values["noise"][..., self.floor_of[self.points.scan_index]]
         white = rice.variance(signal.level, floor) if self.magnitudes else floor**2
         white = white + (values["jitter_mhz"] * signal.slope) ** 2
         linked, rho = values["gain_noise"] * signal.lines, values["gain_correlation"]
-        if values["correlation"].any():
+        if all_linked := bool(values["correlation"].any()):
             # What stands in for the noise of noise-free data is never correlated.
-            own = np.minimum(
-                white, (_LEAST_FLOOR * self.points.spreads[self.points.scan_index]) ** 2
-            )
+            least = _LEAST_FLOOR * self.points.spreads[self.points.scan_index]
+            own = np.minimum(white, least**2)
             white, linked, rho = own, np.sqrt(white - own + linked**2), values["correlation"]
-        return Scatter(
-            self.points,
-            self.used,
-            white,
-            linked,
-            rho,
-            floor if self.magnitudes else None,
-            bool(values["correlation"].any()),
-        )
+        rice_floor = floor if self.magnitudes else None
+        return Scatter(self.points, self.used, white, linked, rho, rice_floor, all_linked)
 
     def rough_floors(self, departures: Array) -> Array:
-        """``noise`` from repeats or neighbours, which a smooth misfit does not raise."""
+        """Estimate each scan's ``noise`` from repeats or from differences of neighbours.
+
+        A smooth misfit in the `departures` does not raise that estimate.
+        """
         floors, scaled = [], departures / self.points.unit
         for lender in self.points.lenders:
             part = self.points.parts[lender]

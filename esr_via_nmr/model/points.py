@@ -115,7 +115,7 @@ class Points:
 
     @cached_property
     def rank(self) -> Array:
-        """The inverse of `order`."""
+        """Each point's place in `order`."""
         return np.argsort(self.order)
 
     @cached_property
@@ -125,7 +125,10 @@ class Points:
 
     @cached_property
     def lenders(self) -> Array:
-        """The scan that tells each one's step, range and noise: itself, unless it is too short."""
+        """For each scan, the index of the scan that gives it its step, range and noise.
+
+        That is the scan itself, unless it has too few points to tell those.
+        """
         lenders = np.arange(len(self.scans))
         whole = np.flatnonzero([not is_short(scan) for scan in self.scans])
         for index in np.setdiff1d(lenders, whole):
@@ -181,9 +184,10 @@ class Points:
 
     @cached_property
     def anchored(self) -> Array:
-        """For each scan, whether the data tell the sweep shift from the place of its lines.
+        """For each scan, whether the data tell the sweep's shift from the place of its lines.
 
-        That needs the same lines in the other direction, or in a scan that is itself anchored.
+        That needs the same lines in the other direction, in a scan with no sweep, or in a scan for
+        which this already holds.
         """
         windows = np.array(self.scan_windows)
         ways = np.array([scan.direction for scan in self.scans])
@@ -281,21 +285,22 @@ def ranges_in_mhz(range_mhz: Range | None) -> list[Limits]:
 
 
 def range_setting(range_mhz: Range | None) -> Limits | list[Limits]:
-    """As a result's settings have it: one pair, or a list of several."""
+    """The ranges as a result's settings record them: one pair, or a list of several."""
     ranges = ranges_in_mhz(range_mhz)
     return ranges[0] if len(ranges) == 1 else ranges
 
 
 def by_frequency(scan: Scan) -> Scan:
+    """Sort a scan by frequency. Repeats go by their signal, so their order plays no part."""
     return select_points(scan, np.lexsort((scan.signal, scan.f0_mhz)))
 
 
 def _inside(scan: Scan, range_mhz: Range | None) -> Scan:
+    """Cut a scan to the ranges. If none of its points is left, that is an error."""
     f0, inside = scan.f0_mhz, np.zeros(len(scan.f0_mhz), dtype=bool)
     for low, high in ranges_in_mhz(range_mhz):
-        inside |= (f0 >= (-np.inf if low is None else low)) & (
-            f0 <= (np.inf if high is None else high)
-        )
+        above = f0 >= (-np.inf if low is None else low)
+        inside |= above & (f0 <= (np.inf if high is None else high))
     if not inside.any() and not is_short(scan):
         raise InputError(
             f"The range holds no point of the scan ({scan.label}), which runs from "

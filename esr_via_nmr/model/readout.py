@@ -96,15 +96,12 @@ class Readout:
         return {i: leaders[sweeps[i]] for i in order if i != leaders[sweeps[i]]}
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
+        """The gains, backgrounds and build-up. With `same_gain`, repeats share a gain."""
         shared = ("gain", "baseline") if self.order == 0 else ("gain",)
         pairs = self.repeats.items() if self.same_gain else ()
         ties = {f"{name}_{a + 1}": f"{name}_{b + 1}" for name in shared for a, b in pairs}
         for parameter in self._own_parameters(start):
-            yield (
-                replace(parameter, tie=ties[parameter.name])
-                if parameter.name in ties
-                else parameter
-            )
+            yield replace(parameter, tie=ties.get(parameter.name, parameter.tie))
 
     def _own_parameters(self, start: Start) -> Iterator[Parameter]:
         points, (gains, *terms) = self.points, self.families
@@ -136,10 +133,12 @@ class Readout:
         return terms @ self.basis + (values["settling"] @ self.members) * np.exp(-self._age(values))
 
     def _age(self, values: Values) -> Array:
+        """How long the settling has gone on at each point, in its own time constants."""
         share = values["settling_share"]
         return (self.points.progress - (share < 0)) / share
 
     def strongest(self, values: Values, polarization: Array) -> Array:
+        """The polarization of the strongest swept point, from which the build-up is measured."""
         if "strongest" in values:
             return values["strongest"]
         return buildup.strongest(polarization * (self.points.window > 0))

@@ -1,4 +1,4 @@
-"""A covariance of the points, and the one likelihood. Nothing else in the package touches σ.
+"""A covariance of the points, and the one likelihood, by which every fit and sampler goes.
 
     cov(i, j) = δij·white_i + u_i·u_j·ρ^|i−j|
 
@@ -51,12 +51,16 @@ class Scatter:
         return self.used / self.sigma
 
     def resembles(self, other: "Scatter", scaled: bool = True) -> bool:
-        """Whether fits under both are alike. If `scaled`, signed data may differ by a factor."""
+        """Whether a fit under the `other` noise would come out about the same.
+
+        If `scaled`, a common factor between the two does not count for signed data.
+        """
         change = np.log(self.sigma / other.sigma)
         size = np.ptp(change) if scaled and self.floor is None else abs(change).max()
         return bool(size + np.max(np.abs(self.rho - other.rho)) < _ALIKE)
 
     def scaled(self, factor: float) -> "Scatter":
+        """The same noise, larger by this factor."""
         return replace(self, white=self.white * factor**2, linked=self.linked * factor)
 
     def mean(self, level: Array) -> Array:
@@ -80,6 +84,7 @@ class Scatter:
         return self.whiten(rows * self.sensitivity(level))
 
     def sensitivity(self, level: Array) -> Array | float:
+        """d `mean` / d level, which is under 1 for weak magnitudes."""
         return 1.0 if self.floor is None else rice.slope(level, self.floor)
 
     def deviance(self, level: Array) -> Array:
@@ -134,7 +139,7 @@ class Scatter:
 
     @property
     def _variances(self) -> Array:
-        """Of each point, once the points before it are known."""
+        """The variance of each point, once the points before it are known."""
         return self.sigma**2 if self._factors is None else self._factors[2]
 
     @cached_property

@@ -93,6 +93,10 @@ class Sweep:
         return 1.0 if family == MODULATION.name else self.members
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
+        """κ, the shift, the undershoot and the edges of each window, with their bounds and ties.
+
+        Without the edges, a shift that the scans cannot tell is held at 0.
+        """
         if self.form.derivative:
             yield modulation_parameter(self.points, start)
             return

@@ -20,7 +20,7 @@ _MOST_SPIKES = 0.1
 
 
 def without_spikes(points: Points) -> Noise:
-    """A start for the noise, before there is any model."""
+    """A first noise, before there is any model, with the plainest spikes set aside."""
     rough = Noise(points, np.ones(len(points), dtype=bool)).rough(points.signal)
     return Noise(points, ~spikes(points, points.signal, rough, PLAIN_SPIKE))
 

@@ -69,7 +69,7 @@ class Atom:
         return centers, list(matrices)
 
     def heights(self, points: Points) -> Array:
-        """About how tall it is in each scan, beside the reference."""
+        """About how tall it is in each scan, as a multiple of its height in the reference scan."""
         windows = np.array(points.scan_windows)
         heights = np.where(windows > 0, 2 * self._cdf(windows / 2) - 1, self._pdf(np.zeros(1)))
         return heights / heights[points.reference]
@@ -93,9 +93,9 @@ class Atom:
 
 
 def best_matched(points: Points, widths: Iterable[float], weights: Array) -> tuple[Atom, Array]:
-    """The width and lobe with which one atom alone explains most, and each scan's gain for it.
+    """Find the width and lobe with which one atom alone explains most, and each scan's gain.
 
-    Many atoms can outline a lobe, or a line of the other sign. Only one alone cannot.
+    Many atoms together can outline a lobe, or a line of the other sign. One alone cannot.
     """
     members = np.equal.outer(np.arange(len(points.scans)), points.scan_index) * weights**2
     totals, found = members.sum(axis=1, keepdims=True), []

@@ -30,7 +30,7 @@ Terms = str | Iterable[str]
 
 @dataclass(frozen=True)
 class Choices:
-    """None leaves a choice to the search."""
+    """The user's options for a fit, checked. None leaves a choice to the search."""
 
     lines: int | None
     shape: str | None
@@ -61,7 +61,7 @@ class Choices:
         nitrogen: int | str | None = None,
         params: Any = None,
     ) -> "Choices":
-        """From the arguments of `fit`. `peg_strength` is short for fixing that family."""
+        """Check the arguments of `fit`. `peg_strength` is short for fixing that family."""
         if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
             raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
         if params is not None:
@@ -109,19 +109,19 @@ class Choices:
 
     @property
     def mass_number(self) -> int:
-        """Of the nitrogen that was asked for, or else 0."""
+        """The mass number of the nitrogen that was asked for, or else 0."""
         return self.nitrogen if isinstance(self.nitrogen, int) else 0
 
     @property
     def line_shape(self) -> str | None:
-        """A constraint on the Lorentzian share asks for a shape that has one."""
+        """The shape that was asked for. A constraint on the Lorentzian share asks for one too."""
         return self.shape or (
             "pseudo-voigt" if self.constraints.mentions("lorentz_fraction") else None
         )
 
     @property
     def baseline_order(self) -> int | None:
-        """A constraint on a term of the background asks for a background that has it."""
+        """The order that was asked for. A constraint on a drift or a curvature asks for one too."""
         if self.baseline:
             return BASELINES.index(self.baseline)
         mentions = self.constraints.mentions
@@ -141,13 +141,17 @@ class Choices:
         return any(map(self.constraints.mentions, names)) or None
 
     def edge_prior(self, points: Points, fit: Objective | None = None) -> Prior:
-        """For the size that a `fit` shows. It says nothing of what the user has fixed."""
-        usual, fix = Prior.of_edges(len(points.windows)), self.constraints.fix
+        """The prior on the sweep's edges, from a calibration or for the size that a `fit` shows.
+
+        It says nothing of what the user has fixed.
+        """
+        displacement, undershoot, fix = 0.0, 0.0, self.constraints.fix
         if fit and fit.points.windows:
             # Only the clear part of the size counts, or a wide prior would justify itself.
             sizes, errors = fit.displacements
-            clear = np.max(sizes - _CLEAR_SIZE * errors)
-            usual = Prior.of_edges(len(points.windows), clear, fit.families["undershoot"].min())
+            displacement = np.max(sizes - _CLEAR_SIZE * errors)
+            undershoot = fit.families["undershoot"].min()
+        usual = Prior.of_edges(len(points.windows), displacement, undershoot)
         prior = self.calibration.completed(usual) if self.calibration else usual
         return prior.only([n for n in prior.names if not any(is_member(n, fixed) for fixed in fix)])
 
@@ -164,13 +168,13 @@ class Choices:
     def noise_start(self, points: Points) -> dict[str, float]:
         """Starting values for the terms that the user has asked for, by name or by a bound."""
         wanted = {TERMS[term] for term in self.noise or ()} | self.constraints.bounds.keys()
-        wanted |= (
-            {"gain_noise"} if "gain_correlation" in wanted | self.constraints.fix.keys() else set()
-        )
+        if "gain_correlation" in wanted | self.constraints.fix.keys():
+            wanted.add("gain_noise")
         usual = {"gain_noise": 0.02, "jitter_mhz": 0.05 * min(points.steps)}
         return {name: usual.get(name, 0.5) for name in TERMS.values() if name in wanted}
 
     def settings(self) -> dict[str, Any]:
+        """The choices as a result records them."""
         options = {name: value for name, value in vars(self).items() if name != "constraints"}
         constraints = {name: getattr(self.constraints, name) for name in ("fix", "bounds", "tie")}
         return options | constraints | {"calibration": bool(self.calibration)}
@@ -188,13 +192,8 @@ def nitrogen_choice(nitrogen: int | str | None) -> int | str | None:
 
 
 def _noise_terms(noise: Terms) -> tuple[str, ...]:
-    names = (
-        noise.split(",")
-        if isinstance(noise, str)
-        else noise
-        if isinstance(noise, Iterable)
-        else [noise]
-    )
+    names = noise.split(",") if isinstance(noise, str) else noise
+    names = names if isinstance(names, Iterable) else [names]
     terms = {check_choice("noise", name, ["white", *TERMS]) for name in names}
     if {"wander", "correlated"} <= terms:
         raise InputError("Either the gain wanders or all the noise is correlated. Choose one.")

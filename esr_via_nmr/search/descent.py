@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import cycle
 
-from .trial import Trial
+from .trial import Trial, best_of
 
 Move = Callable[[Trial], Iterator[Trial]]
 
@@ -29,11 +29,13 @@ def improved(trial: Trial, moves: Sequence[Move]) -> Trial:
 
 
 def _better(trial: Trial, options: Iterable[Trial]) -> Trial | None:
+    """The first option that is clearly better than the trial, also once its noise is settled."""
     target = trial.score - _CLEARLY
     settled = (option.settled() for option in options if option.score < target)
     return next((option for option in settled if option.score < target), None)
 
 
 def best_fitted(options: Iterable[Trial]) -> list[Trial]:
-    """The best of these once they are fitted, if there is any."""
-    return sorted((option.fitted() for option in options), key=lambda trial: trial.score)[:1]
+    """Fit the options, and return a list of the best one. It is empty if there is none."""
+    fitted = [option.fitted() for option in options]
+    return [best_of(fitted)] if fitted else []

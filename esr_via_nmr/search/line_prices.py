@@ -26,7 +26,10 @@ BACKGROUND_AS_LINE, _SPANNING = 1e9, 1 / 6
 
 
 def price_of_lines(objective: Objective, has_background: bool) -> float:
-    """For all the lines together. Unless the search `has_background` to choose, none is that."""
+    """Add up the prices of all free lines.
+
+    If the search `has_background` to choose, a line that should be background is ruled out.
+    """
     points, model = objective.points, objective.model
     _, widths, areas = model.spectrum.lines(objective.families)
     if not len(areas):
@@ -55,7 +58,7 @@ def line_prices(objective: Objective) -> Array:
 
 
 def hump_prices(objective: Objective) -> Array:
-    """Above 0 for each line that forms one hump with a stronger one."""
+    """The price of each line for forming one hump with a stronger one. It is 0 if they part."""
     centers, widths, areas = objective.model.spectrum.lines(objective.families)
     apart = separations(centers, widths.clip(_FEWEST_STEPS * min(objective.points.steps)), areas)
     return np.interp(apart, HUMP, [LINE_IN_HUMP, 0])

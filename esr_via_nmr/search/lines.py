@@ -15,6 +15,7 @@ from .line_prices import on_edge
 from .moves import GENERAL_MOVES
 from .moves.lines import (
     NEAR,
+    OF_LINES,
     WORTH_ADDING,
     add,
     gaps,
@@ -48,9 +49,8 @@ from .openings import (
     without_lines,
 )
 from .sketch import Sketch
-from .trial import Trial
+from .trial import Trial, best_of
 
-_OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
 _OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
 _MOVES = (to_background, *_OF_FIXED_COUNT, merge, level_off, remove, join, add)
 # Two lines that fit just as well as one that levels off lose by up to this much, on their prior.
@@ -58,9 +58,13 @@ _DOUBT_OF_BUILDUP = 20.0
 
 
 def find_lines(points: Points, choices: Choices) -> Trial:
-    """The model of free lines with the best score."""
+    """Find the model of free lines with the best score.
+
+    The search first ignores any count and nitrogen that the user has given, and then works towards
+    them. That finds the strongest lines even if the count is wrong.
+    """
     # The lines have no numbers yet.
-    constraints = choices.constraints.without_numbered(_OF_LINES)
+    constraints = choices.constraints.without_numbered(OF_LINES)
     best = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
@@ -71,12 +75,15 @@ def find_lines(points: Points, choices: Choices) -> Trial:
         return best
     while (count := len(lines_of(best))) != choices.lines:
         move = add if count < (choices.lines or 0) else remove
-        best = min(move(best, insist=True), key=lambda trial: trial.score).settled()
+        best = best_of(move(best, insist=True)).settled()
     return improved(best, _OF_FIXED_COUNT)
 
 
 def _with_triplets(best: Trial) -> Trial:
-    """With 14N triplets if they score better. Each member is then a line, tied to the others."""
+    """Try the lines as 14N triplets, and keep those if they score better.
+
+    Each member of a triplet is then a line of its own, tied to the others.
+    """
     if (triplets := as_triplets(lines_of(best))) is None:
         return best
     # The noise, κ and the edges have all been bent to make other lines fit.
@@ -89,26 +96,30 @@ def _with_triplets(best: Trial) -> Trial:
         return best
     lines, ties = members(lines_of(rival), rival.objective.named["hyperfine_mhz"])
     # What the user says of the lines replaces the ties.
-    if choices.lines in (None, count) and not any(map(choices.constraints.mentions, _OF_LINES)):
+    if choices.lines in (None, count) and not any(map(choices.constraints.mentions, OF_LINES)):
         own = rival.constraints
         rival = replace(rival.unfitted(), constraints=Constraints(own.fix, own.bounds, ties))
     return with_lines(rival, lines, nitrogen=0).fitted()
 
 
 def other_reading(trial: Trial) -> Array | None:
-    """The centres under another count of overlapping lines, if that is nearly as good."""
+    """Return the centres under another count of overlapping lines, if that is nearly as good."""
     rival = min(recount(trial), key=lambda option: option.score, default=None)
     doubt = _DOUBT_OF_BUILDUP if trial.structure.builds_up else DOUBT
     return np.sort(lines_of(rival)[:, 0]) if rival and rival.score < trial.score + doubt else None
 
 
 def from_lines(trial: Trial, lines: Array) -> Trial:
-    """Where the search ends if it is handed these rows of centre, FWHM and area."""
+    """Search on from these rows of centre, FWHM and area."""
     return improved(with_lines(trial, lines).fitted().settled(), _MOVES)
 
 
 def _searched(blank: Trial) -> Trial:
-    """The best end that the starts lead to. One that the verdict would reject is set back."""
+    """Improve each start by the moves, and return the best result.
+
+    A start is dropped if it lies far behind, or has the lines of an earlier one. A result that
+    misses the points as the verdict would see it is set back.
+    """
     begun: list[Trial] = []
     ends: list[Trial] = []
     for start in _starts(blank, ends):
@@ -120,13 +131,16 @@ def _searched(blank: Trial) -> Trial:
                 break
         begun.append(trial)
     empty = best_without_lines(blank)
-    if empty.score < min(trial.score for trial in ends):
+    if empty.score < best_of(ends).score:
         ends.append(improved(empty, _MOVES))
     return min(ends, key=lambda trial: trial.score + FAR_BEHIND / 4 * _misses(trial))
 
 
 def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
-    """The best sketch, then each other reading that has a chance after the `ends` so far."""
+    """Yield fits to search from: the best sketch, other sketches, and fewer lines.
+
+    Which others are worth a try depends on the `ends` that the search has reached so far.
+    """
     if carried := from_averages(blank, lambda coarse: [_searched(coarse)]):
         yield from carried
         return
@@ -144,7 +158,7 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
 
     for sketch in readings(blank, is_wanted):
         yield from_sketch(blank, sketch)
-    for fewer in run_together(min(ends, key=lambda trial: trial.score)):
+    for fewer in run_together(best_of(ends)):
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
 
 
@@ -156,11 +170,16 @@ def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
 
 
 def _misses(trial: Trial) -> bool:
+    """Whether the curve misses a run of points by a good part of a line's height."""
     return worst_miss(trial.objective).height > AS_TALL_AS_A_LINE
 
 
 def _beyond_doubt(trial: Trial) -> bool:
-    """Whether clear lines of like widths stand apart, and nothing else could be hiding others."""
+    """Whether no other start is worth a try.
+
+    That is so if clear lines of like widths stand apart, and no noise, shape or edge could be
+    hiding others.
+    """
     objective, lines, score = trial.objective, lines_of(trial), trial.judged
     hiding = score.irregular or score.noise.excess or np.any(score.noise.solved.scatter.rho)
     if hiding or not len(lines) or on_edge(objective).any() or worst_miss(objective).height:

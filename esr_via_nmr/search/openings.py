@@ -28,7 +28,7 @@ _OTHER_WIDTH = 1.75
 
 
 def without_lines(points: Points, choices: Choices, constraints: Constraints) -> Trial:
-    """Not yet fitted."""
+    """Make a trial with no line, from which the others are derived. It is not yet fitted."""
     spectrum = FreeLines(0, choices.line_shape or "gaussian", like_widths=True)
     return Trial.blank(
         points, Structure(spectrum, choices.baseline_order or 0), choices, constraints
@@ -36,14 +36,14 @@ def without_lines(points: Points, choices: Choices, constraints: Constraints) ->
 
 
 def best_without_lines(blank: Trial) -> Trial:
-    """What any signal has to beat."""
+    """Fit the best background and noise with no line at all. Any signal has to beat that."""
     return improved(blank.fitted().settled(), (noise_terms, background, detection))
 
 
 def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[Trial]:
-    """What a `search` finds on the averages of long scans, fitted to all their points.
+    """Run a `search` on the averages of long scans, and fit what it finds to all their points.
 
-    That is nothing if the scans are short, or if the averages may have hidden narrow lines.
+    The list is empty if the scans are short, or if the averages may have hidden narrow lines.
     """
     if (factor := blank.points.per_scan // ENOUGH_POINTS) <= 2:
         return []
@@ -95,13 +95,16 @@ def _kind(sketch: Sketch, best: Sketch) -> str:
 
 
 def first_shape(blank: Trial, sketch: Sketch) -> str:
-    """Lines without a sweep are seldom Gaussian, and their wings would pass for more lines."""
+    """Choose the shape of the first fit.
+
+    Lines without a sweep are seldom Gaussian, and their wings would pass for more lines.
+    """
     is_plain = blank.points.windows and not sketch.atom.lorentz_fraction
     return blank.choices.line_shape or ("gaussian" if is_plain else "pseudo-voigt")
 
 
 def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Trial:
-    """The `spectrum` fitted from its `start`, with the sketch's sweep, readout and noise."""
+    """Fit a `spectrum` from its `start`, with the sketch's sweep, readout and noise."""
     atom, choices, windows = sketch.atom, blank.choices, len(blank.points.windows)
     rest = by_number("gain", sketch.gains) | {"lorentz_fraction": atom.lorentz_fraction}
     if not choices.calibration:
@@ -119,5 +122,5 @@ def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Tr
 
 
 def detected(trial: Trial) -> Trial:
-    """With its noise settled, and as magnitudes if the user says so."""
+    """Settle the noise of a first fit, as that of magnitudes if the user says so."""
     return as_magnitudes(trial) if trial.choices.detection == "magnitude" else trial.settled()

@@ -58,7 +58,7 @@ class Score:
 
 
 def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score]:
-    """With lines of the exact shape, and with irregular ones if that could be better."""
+    """Score a fit with exact line shapes, and with irregular ones if that may be better."""
     price = _price(objective, choices) + _price_of_clipped(objective, clipped)
     exact = Score(price, NoiseFit.of(objective).with_best_floors())
     centers, widths, _ = objective.model.spectrum.lines(objective.families)
@@ -70,14 +70,11 @@ def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score
     ripples = ripples[np.sum((ripples * objective.scatter.weights) ** 2, axis=1) > 1]
     if not len(ripples):
         return [exact]
-    loose = NoiseFit(
-        replace(
-            linear,
-            slopes=np.vstack([linear.slopes, ripples]),
-            position=np.pad(linear.position, (0, len(ripples))),
-        ),
-        exact.noise.parameters,
+    slopes, position = (
+        np.vstack([linear.slopes, ripples]),
+        np.pad(linear.position, (0, len(ripples))),
     )
+    loose = replace(exact.noise, linear=replace(linear, slopes=slopes, position=position))
     if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
         return [exact]
     # Rice's likelihood is taken at the fitted level, which must therefore stay close to the data.
@@ -86,12 +83,16 @@ def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score
 
 
 def _price_of_clipped(objective: Objective, clipped: Array) -> float:
-    """Clipped points are not fitted, but they do say that the signal was at least that far out."""
+    """The price of clipped points that the curve does not reach.
+
+    They are not fitted, but they do say that the signal was at least that far out.
+    """
     short = objective.departures * np.sign(objective.points.centered) / objective.scatter.sigma
     return float(np.minimum(short[clipped].clip(0) ** 2, WILD_POINT).sum())
 
 
 def _price(objective: Objective, choices: Choices) -> float:
+    """Add up the prices of all the optional parts that a model has."""
     model, structure = objective.model, objective.model.structure
     price = (
         BACKGROUND_TERM * max(structure.baseline_order, 0)

@@ -81,7 +81,7 @@ class Sketch:
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
     def seen(self, points: Points) -> tuple[Array, Array]:
-        """The atoms' areas, and what one more at each centre would need to match the residuals.
+        """Return the atoms' areas, and the area that one more at each centre would add.
 
         An atom that the scans barely tell from a baseline can have any area, so it counts as less.
         """
@@ -162,7 +162,7 @@ def _hopeful(found: list[Sketch], cost: Callable[[Sketch], float]) -> list[Sketc
 
 
 def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
-    """Other shapes and sweeps, each of which may want another width."""
+    """Yield atoms of other shapes and κ, at widths around that of this one."""
     for fwhm in atom.fwhm * _WIDTH_RATIO ** np.arange(-3.0, 3):
         if fwhm > 1.01 * narrowest:
             yield from (replace(atom, fwhm=fwhm, lorentz_fraction=fraction) for fraction in (0, 1))
@@ -255,13 +255,16 @@ def _backgrounds(points: Points, order: int) -> Array:
 
 
 def _gain_factors(points: Points, lines: Array, residuals: Array) -> Array:
-    """What each scan's gain lacks, against that of the reference. Both arrays are whitened."""
+    """The factor that each scan's gain lacks, beside the reference. Both arrays are whitened."""
     lacking = points.by_scan(lines * residuals) / (points.by_scan(lines**2) + 1)
     return 1 + (lacking - lacking[points.reference]) * points.overlaps[points.reference]
 
 
 def _wild(residuals: Array) -> Array:
-    """The worst points around, if they miss by more than their price under the others' scatter."""
+    """Find the points that are worth setting aside.
+
+    Each is about the worst among its neighbours, and misses by more than its price.
+    """
     squares = residuals**2
     is_worst = squares >= ndimage.maximum_filter1d(squares, 5) / 2
     return is_worst & (squares > WILD_POINT * max(np.sort(squares)[:-2].mean(), 1))

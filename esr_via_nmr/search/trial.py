@@ -28,7 +28,13 @@ _SAME_PRIOR = 0.2
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """`constraints` are those of the user's `choices` that apply so far."""
+    """One candidate model in the search, with its fit and its score. It is immutable.
+
+    The methods that change the model return a trial that is not yet fitted, so that changes can be
+    chained. `fitted` then fits it with the noise held, and `settled` fits the noise too.
+    `constraints` are those of the user's `choices` that apply so far, and `clipped` marks the flat
+    top of a clipped line.
+    """
 
     objective: Objective
     choices: Choices
@@ -40,7 +46,7 @@ class Trial:
     def blank(
         cls, points: Points, structure: Structure, choices: Choices, constraints: Constraints
     ) -> "Trial":
-        """Not yet fitted, with the noise from neighbouring points."""
+        """Make the first trial of a search, with the noise estimated from neighbouring points."""
         noise, prior = without_spikes(points), choices.calibration
         structure = replace(
             structure,
@@ -69,62 +75,63 @@ class Trial:
 
     @property
     def used(self) -> Array:
+        """Which points are fitted. The others are set aside as wild or clipped."""
         return self.objective.model.noise.used
 
     @property
     def given_buildup(self) -> bool | None:
-        """As `Choices.buildup`."""
+        """Whether the user's choices demand a build-up or forbid it. None leaves that open."""
         return self.choices.buildup(self.points, self.structure.spectrum)
 
     @cached_property
     def scores(self) -> list[Score]:
+        """The scores with exact line shapes, and with irregular ones if that may be better."""
         return scores(self.objective, self.choices, self.clipped)
 
     @property
     def judged(self) -> Score:
+        """The better of the `scores`, with the noise that goes with it."""
         return min(self.scores, key=lambda score: score.total)
 
     @property
     def score(self) -> float:
+        """−2 log (evidence × prior odds). Lower is better."""
         return self.judged.total
 
     def unfitted(
         self, start: Start | None = None, used: Array | None = None, **structure: Any
     ) -> "Trial":
-        """From here, with other starting values, other points in use or another structure."""
-        trial = self.with_noise(self.judged.noise, self.judged.shapes) if self.is_fitted else self
-        return trial._rebuilt(start, used, **structure)
+        """Change starting values, the points that are `used`, or fields of the `Structure`.
 
-    def _rebuilt(self, start: Start | None, used: Array | None, **structure: Any) -> "Trial":
-        objective = self.objective
-        noise, scatter = objective.model.noise, objective.scatter
+        All else starts from where it is now.
+        """
+        trial = self.with_noise(self.judged.noise, self.judged.shapes) if self.is_fitted else self
+        noise, scatter = trial.objective.model.noise, trial.objective.scatter
         if used is not None:
             noise, scatter = replace(noise, used=used), replace(scatter, used=used)
-        values, changed = {**objective.named, **(start or {})}, replace(self.structure, **structure)
-        return replace(
-            self,
-            objective=_built(changed, noise, self.constraints, values, scatter),
-            is_fitted=False,
+        values, changed = (
+            trial.objective.named | dict(start or {}),
+            replace(self.structure, **structure),
         )
+        objective = _built(changed, noise, self.constraints, values, scatter)
+        return replace(self, objective=objective, is_fitted=False)
 
     def with_edges(self, start: Start | None = None) -> "Trial":
-        """Not yet fitted, with the sweep's edges under the prior for the size that they have."""
+        """Add the sweep's edges, or renew their prior for the size that they now have."""
         objective = self.objective
-        held = [
-            p.name for p in objective.parameters[objective.model.index["undershoot"]] if p.fixed
-        ]
-        start = dict.fromkeys(held, 1.0) | dict(start or {})
+        undershoots = objective.settings[objective.model.index["undershoot"]]
+        start = {p.name: 1.0 for p in undershoots if p.fixed} | dict(start or {})
         prior = self.choices.edge_prior(self.points, objective)
         return self.unfitted(start, edges=EDGE_TERMS, prior=prior)
 
     def with_noise(self, noise: NoiseFit, shapes: Array | None = None) -> "Trial":
-        """Not yet fitted, with this noise and these irregular shapes."""
+        """Hold this noise, and allow for these irregular shapes."""
         objective = self.objective.with_parameters(noise.parameters.values())
         scatter = replace(noise.solved.scatter, shapes=shapes)
         return replace(self, objective=objective.under(scatter), is_fitted=False)
 
     def with_plain_noise(self) -> "Trial":
-        """Not yet fitted, without the optional terms of the noise, which may be hiding lines."""
+        """Remove the optional terms of the noise, which may be hiding lines."""
         noise = self.judged.noise
         plain = noise.only(set(noise.terms) - self.choices.optional_noise)
         return self.with_noise(
@@ -132,7 +139,7 @@ class Trial:
         )
 
     def as_detected(self, magnitudes: bool, start: Start, **structure: Any) -> "Trial":
-        """Not yet fitted, as magnitudes or as signed data. The noise is that of `start`."""
+        """Take the data as `magnitudes` or as signed, with the noise that `start` gives."""
         noise = replace(self.objective.model.noise, magnitudes=magnitudes)
         values = {**self.unfitted().objective.named, **start}
         objective = _built(
@@ -141,15 +148,17 @@ class Trial:
         return replace(self, objective=objective, is_fitted=False)
 
     def fitted(self, tolerance: float = ROUGH) -> "Trial":
+        """Minimise χ² with the noise held."""
         return replace(self, objective=solve(self.objective, tolerance), is_fitted=True)
 
     def refit(
         self, start: Start | None = None, used: Array | None = None, **structure: Any
     ) -> "Trial":
+        """Change the trial as `unfitted` does, and fit it."""
         return self.unfitted(start, used, **structure).fitted()
 
     def settled(self) -> "Trial":
-        """Fit and noise depend on each other. Alternate until they agree."""
+        """Fit the noise and the model in turn until they agree, since each depends on the other."""
         trial = self
         for _ in range(4):
             noise, held = trial.judged.noise.tuned(), trial.objective.scatter
@@ -160,7 +169,7 @@ class Trial:
         return trial.with_settled_prior()
 
     def with_settled_prior(self) -> "Trial":
-        """The prior on the edges depends on their fitted size. Alternate until the two agree."""
+        """Fit again until the prior on the edges suits their fitted size, on which it depends."""
         trial = self
         for _ in range(4 if self.structure.edges else 0):
             held = trial.structure.prior
@@ -183,6 +192,7 @@ def _built(
     start: Start,
     scatter: Scatter | None,
 ) -> Objective:
+    """Make the objective of a structure, from `start` and under the constraints."""
     model = Measurement(structure, noise)
     by_name = {parameter.name: parameter for parameter in model.parameters(start)}
     parameters = constraints.applied([by_name[name] for name in model.names], model.family_of)

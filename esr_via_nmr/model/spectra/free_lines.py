@@ -56,9 +56,10 @@ class OfLines(Spectrum):
 
 @dataclass(frozen=True)
 class FreeLines(OfLines):
-    """With `like_widths`, a prior draws the widths towards one another.
+    """`count` lines of one `shape`, each with its own centre, width and area.
 
-    With the mass number of a `nitrogen`, each line is that nucleus's multiplet.
+    With `like_widths`, a prior draws the widths towards one another. With the mass number of a
+    `nitrogen`, each line is that nucleus's multiplet.
     """
 
     count: int
@@ -131,6 +132,7 @@ def line_parameters(
 
 
 def shape_parameter(shape: str, start: Start) -> Parameter:
+    """The Lorentzian share, which is fitted only for a pseudo-Voigt."""
     stated = SHAPES[shape]
     fraction = start.get("lorentz_fraction", 0.3) if stated is None else stated
     return Parameter("lorentz_fraction", fraction, 1.0, *SHARE, fixed=stated is not None)

@@ -43,12 +43,12 @@ def crystal_of(trial: Trial) -> Crystal:
 
 
 def changed(trial: Trial, start: Start | None = None, **spectrum: Any) -> Trial:
-    """Not yet fitted."""
+    """Change starting values or fields of the spectrum. The result is not yet fitted."""
     return trial.unfitted(start, spectrum=replace(in_field(trial), **spectrum))
 
 
 def options(trial: Trial) -> Iterator[Trial]:
-    """One option held that was loose, or the reverse."""
+    """Hold one option that was free, or free one that was held."""
     spectrum = in_field(trial)
     for option in sorted(spectrum.loose):
         yield changed(trial, loose=spectrum.loose - {option}).fitted()
@@ -89,7 +89,7 @@ def _with_strays(trial: Trial, rows: Iterable) -> Trial:
 
 
 def fewer_strays(trial: Trial) -> Iterator[Trial]:
-    """No stray line, or one of the weakest fewer."""
+    """Remove all stray lines, or one of the weakest."""
     rows = lines_of(trial)[crystal_of(trial).transitions :]
     if len(rows) > 1:
         yield _with_strays(trial, [])
@@ -98,7 +98,7 @@ def fewer_strays(trial: Trial) -> Iterator[Trial]:
 
 
 def another_stray(trial: Trial) -> Iterator[Trial]:
-    """A stray line where the residuals peak."""
+    """Add a stray line where the residuals peak."""
     objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
     # What is left on a line is more likely its shape.
     floor = objective.model.noise.rough(objective.departures)
@@ -115,7 +115,7 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
 
 
 def hyperfine(trial: Trial) -> Iterator[Trial]:
-    """Another nitrogen, or none."""
+    """Try another nitrogen, or none."""
     now, fwhm = crystal_of(trial).nitrogen, trial.objective.named["fwhm_mhz"]
     if trial.choices.nitrogen is None and (now or fwhm < _UNRESOLVED * max(NITROGEN_MHZ.values())):
         start = {"fwhm_mhz": fwhm if now else fwhm / 2}

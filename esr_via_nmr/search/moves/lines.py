@@ -15,10 +15,12 @@ from ..candidates import best_candidate
 from ..choices import MAX_LINES
 from ..descent import FAR_BEHIND, best_fitted, improved
 from ..line_prices import HUMP, hump_prices, is_background, line_prices, on_edge, separations
-from ..trial import Trial
+from ..trial import Trial, best_of
 from .noise import noise_terms
 from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 
+# The families that make up a row.
+OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
 # These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
 # Lines within this many widths of each other, as a scan shows them, are neighbours.
@@ -32,21 +34,20 @@ def spectrum_of(trial: Trial) -> FreeLines:
 
 
 def lines_of(trial: Trial) -> Array:
+    """The trial's lines as rows of centre, FWHM and area."""
     return np.transpose(trial.structure.spectrum.lines(trial.objective.families))
 
 
 def line_start(lines: Array) -> dict[str, float]:
     """The lines as starting values, numbered in the order given."""
-    centers, widths, areas = lines.T
-    return (
-        by_number("center_mhz", centers)
-        | by_number("fwhm_mhz", widths)
-        | by_number("amplitude", areas)
-    )
+    start: dict[str, float] = {}
+    for family, values in zip(OF_LINES, lines.T, strict=True):
+        start |= by_number(family, values)
+    return start
 
 
 def with_lines(trial: Trial, lines: Iterable, **spectrum: Any) -> Trial:
-    """Not yet fitted."""
+    """Put these lines in place of the trial's own. The result is not yet fitted."""
     rows = np.reshape(list(lines), (-1, 3))
     return trial.unfitted(
         line_start(rows), spectrum=replace(spectrum_of(trial), count=len(rows), **spectrum)
@@ -54,7 +55,10 @@ def with_lines(trial: Trial, lines: Iterable, **spectrum: Any) -> Trial:
 
 
 def worth(trial: Trial) -> Array:
-    """About the χ² that each line explains and no other part of the model can, less its price."""
+    """Estimate what the score would lose without each line.
+
+    That is the χ² which the line explains and no other part of the model can, less its price.
+    """
     linear, solved = trial.judged.noise.linear, trial.judged.noise.solved
     assert linear.moves is not None
     moves = linear.moves[:, trial.objective.model.index["amplitude"]]
@@ -70,30 +74,27 @@ def gaps(trial: Trial) -> Array:
 
 
 def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterator[Trial]:
-    """Not yet fitted. A doomed line is merged into the nearest one, if that is within `reach`."""
+    """Yield the trial without the `doomed` lines, not yet fitted.
+
+    Such a line is merged into the nearest other, if that lies within `reach` widths.
+    """
     lines, has_merged = lines_of(trial), False
     kept = ~np.isin(np.arange(len(lines)), list(doomed))
     for index in np.flatnonzero(~kept):
         distances = np.where(kept, abs(lines[:, 0] - lines[index, 0]), np.inf)
         centers, widths, areas = lines[[index, distances.argmin()]].T
-        if (
-            distances.min() < reach * np.hypot(widths.mean(), trial.points.window.max() / 2)
-            and areas.any()
-        ):
+        seen_width = np.hypot(widths.mean(), trial.points.window.max() / 2)
+        if distances.min() < reach * seen_width and areas.any():
             shares, has_merged = areas / areas.sum(), True
-            spread = 2 * distances.min() * np.sqrt(shares.prod())
-            lines[distances.argmin()] = (
-                shares @ centers,
-                np.hypot(shares @ widths, spread),
-                areas.sum(),
-            )
+            width = np.hypot(shares @ widths, 2 * distances.min() * np.sqrt(shares.prod()))
+            lines[distances.argmin()] = shares @ centers, width, areas.sum()
     yield with_lines(trial, lines[kept])
     if has_merged and spectrum_of(trial).shape == "gaussian" and not trial.choices.line_shape:
         yield with_lines(trial, lines[kept], shape="pseudo-voigt")  # It may have stood for wings.
 
 
 def thin(trial: Trial) -> Iterator[Trial]:
-    """Without all the doubtful lines at once, or else half of them. Of two neighbours one stays."""
+    """Remove all doubtful lines at once, or else half of them. Of two neighbours one stays."""
     objective, lines, worths = trial.objective, lines_of(trial), worth(trial)
     seen = np.hypot(lines[:, 1:2], trial.points.window.max() / 2)
     near = abs(lines[:, :1] - lines[:, 0]) < NEAR * seen
@@ -110,7 +111,7 @@ def thin(trial: Trial) -> Iterator[Trial]:
 
 
 def merge(trial: Trial) -> Iterator[Trial]:
-    """Every hump as one line at once, under the noise that this needs.
+    """Make one line of every hump at once, under the noise that this needs.
 
     Lines that are all split look alike, so that merging one of them alone does not pay.
     """
@@ -120,13 +121,13 @@ def merge(trial: Trial) -> Iterator[Trial]:
 
 
 def run_together(trial: Trial) -> Iterator[Trial]:
-    """Not yet fitted: each run of neighbours as one line, if there is any."""
+    """Make one line of each run of neighbours, if there is any. The result is not yet fitted."""
     if (doomed := np.flatnonzero(gaps(trial) < NEAR)).size:
         yield next(_without(trial, doomed, np.inf))
 
 
 def level_off(trial: Trial) -> Iterator[Trial]:
-    """A flat top as one line that levels off, or as two lines that do not."""
+    """Read a flat top as one line that levels off, or as two lines that do not."""
     if trial.given_buildup is not None or not len(lines_of(trial)):
         return
     if trial.structure.builds_up:
@@ -136,7 +137,7 @@ def level_off(trial: Trial) -> Iterator[Trial]:
 
 
 def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """Fewer lines, the least certain first. If the caller `insist`s, exactly one fewer."""
+    """Remove lines, the least certain first. If the caller `insist`s, exactly one goes."""
     lines, worths, points = lines_of(trial), worth(trial), trial.points
     order = trial.structure.baseline_order
     yield from () if insist else thin(trial)
@@ -153,7 +154,7 @@ def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
 
 
 def join(trial: Trial) -> Iterator[Trial]:
-    """One line for two narrow ones, without the point between them. It may be a failed shot."""
+    """Make one line of two narrow ones, and set the point between them aside as a failed shot."""
     lines, points = lines_of(trial), trial.points
     heights = abs(trial.objective.components.sum(axis=0))
     for pair in pairwise(lines[:, 0].argsort()):
@@ -165,7 +166,7 @@ def join(trial: Trial) -> Iterator[Trial]:
 
 
 def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """One line more: where the residuals peak, or by a split."""
+    """Add a line where the residuals peak, or split one. If the caller `insist`s, however weak."""
     objective, points, lines = trial.objective, trial.points, lines_of(trial)
     if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
         return
@@ -181,7 +182,7 @@ def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
 
 
 def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """Two lines for the one that fits worst, or for one that is much wider than the others."""
+    """Split the line that fits worst, and one that is much wider than the others."""
     objective, lines = trial.objective, lines_of(trial)
     if not 0 < len(lines) < MAX_LINES:
         return
@@ -190,14 +191,13 @@ def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     # Against the floor alone, since a blend's misfit can pass for noise on it.
     excess = under @ ((trial.used * departures / objective.model.noise.rough(departures)) ** 2 - 1)
     suspects = {excess.argmax()} if insist or excess.max() > WORTH_ADDING else set()
-    suspects |= (
-        {lines[:, 1].argmax()} if lines[:, 1].max() > NEAR * np.median(lines[:, 1]) else set()
-    )
+    if lines[:, 1].max() > NEAR * np.median(lines[:, 1]):
+        suspects.add(lines[:, 1].argmax())
     yield from (_halved(trial, index).fitted() for index in suspects)
 
 
 def _halved(trial: Trial, index: int) -> Trial:
-    """Not yet fitted, with two lines in place of this one."""
+    """Put two lines in place of this one. The result is not yet fitted."""
     lines = lines_of(trial)
     center, fwhm, area = lines[index]
     reach = np.hypot(fwhm, min(trial.points.windows, default=0) / 2) / 4
@@ -206,7 +206,7 @@ def _halved(trial: Trial, index: int) -> Trial:
 
 
 def recount(trial: Trial) -> Iterator[Trial]:
-    """The other ways to count lines that overlap: the closest two as one, or one as two."""
+    """Yield the other ways to count lines that overlap: the closest two as one, or one as two."""
     apart = gaps(trial)
     if apart.min(initial=np.inf) < NEAR:
         yield from map(Trial.fitted, _without(trial, [int(apart.argmin())]))
@@ -230,11 +230,11 @@ def reshape(trial: Trial) -> Iterator[Trial]:
     options = [fitted_as("pseudo-voigt"), fitted_as("gaussian")]
     if options[0].objective.named["lorentz_fraction"] > _SOME_WINGS:
         options.append(fitted_as("lorentzian"))
-    yield min((option for option in options if option is not trial), key=lambda x: x.score)
+    yield best_of(option for option in options if option is not trial)
 
 
 def realign(trial: Trial) -> Iterator[Trial]:
-    """A multiplet moved by one splitting, since it may have caught only some of its lines."""
+    """Move a multiplet by one splitting, since it may have caught only some of its lines."""
     lines, splitting = lines_of(trial), trial.objective.named.get("hyperfine_mhz")
     if splitting and len(lines):
         steps = [
@@ -247,20 +247,16 @@ def realign(trial: Trial) -> Iterator[Trial]:
 
 
 def to_background(trial: Trial) -> Iterator[Trial]:
-    """A background in place of very broad lines, or a settling one for a line on the edge."""
+    """Put a background in place of very broad lines, or a settling for a line on the edge."""
     lines, objective, points = lines_of(trial), trial.objective, trial.points
     if trial.choices.baseline_order is not None or not len(lines):
         return
-    broad = is_background(objective) | (
-        lines[:, 1] >= max(np.ptp(points.f0) / 4, lines[:, 1].max())
-    )
-    if broad.any():
+    is_broadest = lines[:, 1] >= max(np.ptp(points.f0) / 4, lines[:, 1].max())
+    if (broad := is_background(objective) | is_broadest).any():
         rest = with_lines(trial, lines[~broad])
-        orders = [
-            n
-            for n in (2, 5, 9)
-            if n == 2 or n <= points.per_scan // POINTS_PER_TERM * (~broad).any()
-        ]
+        # Only other lines can tell a high order from a line.
+        highest = 2 if broad.all() else max(points.per_scan // POINTS_PER_TERM, 2)
+        orders = [order for order in (2, 5, 9) if order <= highest]
         yield from best_fitted(rest.unfitted(baseline_order=order) for order in orders)
     for index in np.flatnonzero(on_edge(objective))[:MOST_TRIED]:
         if len(lines) > 1 and not trial.structure.settles:

@@ -14,7 +14,7 @@ SUSPECT, _HOPELESS = 3.5, 18.0
 
 
 def noise_terms(trial: Trial) -> Iterator[Trial]:
-    """More or fewer terms in the noise."""
+    """Add or remove terms of the noise."""
     optional = trial.choices.optional_noise
     options = [replace(s, noise=with_best_terms(s.noise.tuned(), optional)) for s in trial.scores]
     best = min(options, key=lambda score: score.total)

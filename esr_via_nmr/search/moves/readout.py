@@ -22,7 +22,7 @@ LEVELLED = {"saturation": 1.0}
 
 
 def background(trial: Trial) -> Iterator[Trial]:
-    """Another order of the background. Only lines can tell a high order from a line."""
+    """Try another order of the background. Without lines, it is at most quadratic."""
     order, model = trial.structure.baseline_order, trial.objective.model
     highest = MAX_ORDER if model.spectrum.count else len(BASELINES) - 1
     highest = min(highest, trial.points.per_scan // POINTS_PER_TERM)
@@ -41,7 +41,10 @@ def background(trial: Trial) -> Iterator[Trial]:
 
 
 def _costs_of_orders(rich: Trial) -> Array:
-    """The score at each order up to that of `rich`, less its own: Savage and Dickey's ratio."""
+    """Foresee the score at each order of the background up to that of `rich`, less its own.
+
+    By Savage and Dickey's ratio, that needs only the posterior of the terms to be left out.
+    """
     model, noise = rich.objective.model, rich.judged.noise
     linear, solved = noise.linear, noise.solved
     assert linear.moves is not None
@@ -61,7 +64,7 @@ def _costs_of_orders(rich: Trial) -> Array:
 
 
 def settling(trial: Trial) -> Iterator[Trial]:
-    """A background that dies away from one end of the scan, or none."""
+    """Add or remove a background that dies away from one end of the scan."""
     points, objective = trial.points, trial.objective
     if trial.structure.settles:
         yield trial.refit(settles=False)
@@ -77,14 +80,14 @@ def settling(trial: Trial) -> Iterator[Trial]:
 
 
 def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = None) -> list[Trial]:
-    """The better of a quick and a slow settling, from the first (0) or the last (1) point."""
+    """Fit a quick and a slow settling from the first (0) or last (1) point, and keep the better."""
     start, shares = by_number("settling", sizes), (2 / trial.points.per_scan, 0.1)
     starts = (start | {"settling_share": -share if end else share} for share in shares)
     return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
 
 
 def buildup(trial: Trial) -> Iterator[Trial]:
-    """Strong signals that level off, or none."""
+    """Add or remove the build-up, by which strong signals level off."""
     if trial.given_buildup is not None or not trial.structure.spectrum.count:
         return
     if trial.structure.builds_up:
@@ -95,14 +98,17 @@ def buildup(trial: Trial) -> Iterator[Trial]:
 
 
 def same_gain(trial: Trial) -> Iterator[Trial]:
-    """One gain for the scans of one sweep, or each its own. Clustered points cannot tell theirs."""
+    """Give the scans of one sweep one gain, or each its own.
+
+    A few clustered points cannot tell their own gain.
+    """
     constrained = any(map(trial.choices.constraints.mentions, ("gain", "baseline")))
     if trial.objective.model.readout.repeats and trial.structure.spectrum.count and not constrained:
         yield trial.refit(same_gain=not trial.structure.same_gain)
 
 
 def detection(trial: Trial) -> Iterator[Trial]:
-    """The data as magnitudes, if they could be, or as signed again."""
+    """Take signed data as magnitudes, if they could be, or magnitudes as signed again."""
     objective, signal = trial.objective, trial.points.signal
     if trial.choices.detection is not None:
         return
@@ -128,11 +134,15 @@ def as_magnitudes(trial: Trial) -> Trial:
 
 
 def _no_background(trial: Trial) -> set[int]:
+    """The order that stands for no background at all, if the choices allow that."""
     return {NO_BACKGROUND} if trial.choices.allows_no_background else set()
 
 
 def _as_magnitudes(trial: Trial, order: int) -> Trial:
-    """The floor's height is shared between the noise and the background, if there is one."""
+    """Start a fit of magnitudes with a background of this order.
+
+    The height of the quiet points is shared between the noise and any background.
+    """
     objective, points, model = trial.objective, trial.points, trial.objective.model
     if model.noise.magnitudes and min(order, trial.structure.baseline_order) >= 0:
         return trial.unfitted(baseline_order=order)

@@ -19,7 +19,7 @@ _USUAL = {"peg_strength": 0.1, "shift_mhz": 1.0, "undershoot": 1.0}
 
 
 def sweep_laws(trial: Trial) -> Iterator[Trial]:
-    """κ and the shift as one law for all windows, or each window's own."""
+    """Tie κ or the shift of all windows by one law, or give each window its own."""
     points, structure, mentions = trial.points, trial.structure, trial.choices.constraints.mentions
     if trial.choices.calibration or not structure.spectrum.count:
         return
@@ -32,7 +32,7 @@ def sweep_laws(trial: Trial) -> Iterator[Trial]:
 
 
 def edges(trial: Trial) -> Iterator[Trial]:
-    """The sweep's edges, or the plain board."""
+    """Add the sweep's edges, or go back to the plain board."""
     if trial.choices.has_edges or not (trial.points.windows and trial.structure.spectrum.count):
         return
     if trial.structure.edges:
@@ -48,7 +48,7 @@ def edges(trial: Trial) -> Iterator[Trial]:
 
 
 def fitted_with_edges(trial: Trial) -> Trial:
-    """Fitted. A shift that one direction cannot measure is tried at two sizes."""
+    """Fit with the sweep's edges. A shift that one direction cannot measure starts at two sizes."""
     points, values = trial.points, trial.objective.families
     measured = trial.objective.model.sweep.fits_shift
     way, options = points.direction[points.parts[points.reference].start], []
@@ -62,7 +62,7 @@ def fitted_with_edges(trial: Trial) -> Trial:
 
 
 def with_usual_sweep(trial: Trial) -> Trial:
-    """Not yet fitted, with a weak κ, a small shift or modulation, and no build-up."""
+    """Start again from a weak κ, a small shift or modulation, and no build-up."""
     if trial.choices.calibration or not trial.points.windows:
         return trial.unfitted({"modulation_mhz": 0.0})
     usual = dict.fromkeys(EDGE_TERMS, 0.0) | _USUAL
@@ -71,6 +71,7 @@ def with_usual_sweep(trial: Trial) -> Trial:
 
 
 def without_edges(trial: Trial) -> Trial:
+    """Fit with the plain board."""
     undershoots = by_number("undershoot", [0.0] * len(trial.points.windows))
     return with_undershoot(trial.refit(undershoots, edges=(), prior=None))
 
