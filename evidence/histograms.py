@@ -3,10 +3,12 @@
 DeerLab is given the true noise level and no baseline to find.
 """
 
-import time
+from collections.abc import Callable
+from functools import partial
 
 import deerlab
 import numpy as np
+import pandas as pd
 from _spectra import NAMES, absolute_error, band_coverage, case
 from _study import Tables, covers, run, shares, trials
 from threadpoolctl import threadpool_limits
@@ -16,25 +18,31 @@ import esr_via_nmr as esr
 WINDOW, WEAK, STRONG = 10, esr.Bath(peg_strength=1e-5), esr.Bath(peg_strength=2.5)
 
 
-def against_deerlab(task: tuple[str, int]) -> dict:
-    name, seed = task
-    truth, f0 = case(name)
-    scan, step = esr.simulate(truth, f0, WINDOW, bath=WEAK, seed=1000 + seed), f0[1] - f0[0]
-    edges, peak = np.append(f0, f0[-1] + step) - step / 2, WEAK.peg_strength / 2
+def scan_of(name: str, seed: int) -> esr.Scan:
+    return esr.simulate(*case(name), WINDOW, bath=WEAK, seed=1000 + seed)
+
+
+def rivals(scan: esr.Scan) -> tuple[Callable, Callable]:
+    """Our deconvolution and DeerLab's, each ready to be called. Both run on one thread."""
+    f0, peak = scan.f0_mhz, WEAK.peg_strength / 2
+    step, sigma = f0[1] - f0[0], np.asarray(scan.sigma)[0] / peak
     kernel = ((WINDOW / 2 + step / 2 - abs(f0[:, None] - f0)) / step).clip(0, 1)
-    y, sigma = scan.signal / peak, np.asarray(scan.sigma)[0] / peak
-    with threadpool_limits(1):
-        start = time.perf_counter()
-        theirs = deerlab.snlls(y, kernel, lbl=np.zeros(len(f0)), reg=True, noiselvl=sigma).lin
-        middle = time.perf_counter()
-        ours = esr.deconvolve(scan)
-        end = time.perf_counter()
+
+    @threadpool_limits.wrap(limits=1)
+    def theirs() -> np.ndarray:
+        return deerlab.snlls(scan.signal / peak, kernel, lbl=0 * f0, reg=True, noiselvl=sigma).lin
+
+    return partial(esr.deconvolve, scan), theirs
+
+
+def against_deerlab(task: tuple[str, int]) -> dict:
+    (truth, f0), (ours, theirs) = case(task[0]), (rival() for rival in rivals(scan_of(*task)))
+    edges = np.append(f0, 2 * f0[-1] - f0[-2]) - (f0[1] - f0[0]) / 2
     return {
-        "Spectrum": name.capitalize(),
+        "Spectrum": task[0].capitalize(),
         "Band holds": band_coverage(ours, truth),
         "ours": absolute_error(ours.dos, truth, edges),
         "theirs": absolute_error(esr.Histogram(edges, theirs.clip(0)), truth, edges),
-        "slower": (end - middle) / (middle - start),
     }
 
 
@@ -61,11 +69,8 @@ def saturated(task: tuple[str, int]) -> dict:
 
 def tables(scale: float) -> Tables:
     rows = run(against_deerlab, [(name, seed) for name in NAMES for seed in trials(8, scale)])
-    ratios = {
-        "Error / DeerLab's": lambda group: f"{group.ours.mean() / group.theirs.mean():.2f}",
-        "Time / DeerLab's": lambda group: f"{group.slower.median():.1f}",
-    }
-    yield "deerlab", shares(rows, "Spectrum", **ratios)
+    ratio = {"Error / DeerLab's": lambda group: f"{group.ours.mean() / group.theirs.mean():.2f}"}
+    yield "deerlab", shares(pd.concat([rows, rows.assign(Spectrum="All")]), "Spectrum", **ratio)
     names = "Gaussian, up", "Skewed line, pair"
     rows = run(saturated, [(name, seed) for name in names for seed in trials(8, scale)])
     means = {

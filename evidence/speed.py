@@ -14,7 +14,10 @@ from pathlib import Path
 import lmfit
 import numpy as np
 import pandas as pd
+from _spectra import NAMES
 from _study import Tables
+from histograms import rivals, scan_of
+from lmfit.models import ConstantModel, GaussianModel
 from scipy.special import ndtr
 
 import esr_via_nmr as esr
@@ -53,6 +56,32 @@ def commands() -> Rows:
         slowest, usual = seconds(calls[seconds(*calls, rounds=1).argmax()], bare, rounds=3)
         what = f"`{command[0]}` on the slowest NVSim spectrum"
         yield what, "The README's command, both without `--out`", slowest / usual
+
+
+def fits() -> Rows:
+    """lmfit is told the number of lines, starts near them, and gives only linear errors."""
+    (scan,) = esr.read_scans(EXAMPLE)
+
+    def three_gaussians() -> object:
+        model, start = ConstantModel(), {"c": 0.0}
+        for name, center, height in ("a", 3604, 0.05), ("b", 3704, 1), ("c", 3803, 0.05):
+            model += GaussianModel(prefix=f"{name}_")
+            area = 17 * height * scan.signal.max()
+            start |= {f"{name}_center": center, f"{name}_sigma": 7, f"{name}_amplitude": area}
+        weights = 1 / np.asarray(scan.sigma)
+        return model.fit(scan.signal, model.make_params(**start), weights, x=scan.f0_mhz)
+
+    ours, theirs = seconds(partial(esr.fit, scan), three_gaussians, rounds=15)
+    what = "`fit` of the README's scan, with its total intervals"
+    yield what, "lmfit's fit of three Gaussians, from a good start", ours / theirs
+
+
+def deconvolutions() -> Rows:
+    """The median over the scans on which the errors are compared."""
+    for name in NAMES:
+        times = [seconds(*rivals(scan_of(name, seed)), rounds=2) for seed in range(8)]
+        ratio = float(np.median([ours / theirs for ours, theirs in times]))
+        yield f"`deconvolve` of the {name} spectrum", "DeerLab's `snlls`", ratio
 
 
 def predictions() -> Rows:
@@ -114,6 +143,6 @@ def samplers(steps: int = 2000) -> Rows:
 
 
 def tables(scale: float) -> Tables:
-    rows = [*commands(), *predictions(), *scaling(), *samplers()]
+    rows = [*fits(), *deconvolutions(), *commands(), *predictions(), *scaling(), *samplers()]
     table = pd.DataFrame(rows, columns=["What", "Against", "Ratio"])
     yield "speed", table.assign(Ratio=table.Ratio.map(lambda x: f"{float(f'{x:.2g}'):g}"))
