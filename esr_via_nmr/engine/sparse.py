@@ -14,6 +14,8 @@ Matrix: TypeAlias = Array | sparse.csc_array
 _MOST_ROUNDS = 8
 # A column waits for a later round if it matches less than this share as well as the best.
 _STRONG = 0.1
+# A column under this share of the largest is left out, since it could take any weight.
+_UNSEEN = 1e-3
 
 
 def sparse_solution(
@@ -30,7 +32,8 @@ def sparse_solution(
     axes, rows = axes[:, sizes > 1e-9 * sizes[0]], columns.T
     target, whole = target - axes @ (target @ axes), rows**2 @ factors**2
     own = whole - np.sum((rows @ (axes * factors[:, None])) ** 2, axis=1)
-    norms = np.sqrt(np.maximum(own, 1e-3 * whole)) + 1e-300
+    norms = np.sqrt(np.maximum(own, 1e-3 * whole))
+    norms[norms <= _UNSEEN * norms.max()] = np.inf
     weights, residuals = np.zeros(len(norms)), target
     for _ in range(_MOST_ROUNDS):
         if active.any():

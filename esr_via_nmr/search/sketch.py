@@ -131,14 +131,14 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     hopeful = found if len(points.scans) > 1 else _hopeful(found, _cost_among(found))
     found = [sketcher.after(x, x.atom) if x in hopeful else x for x in found]
     cost = _cost_among(found)
-    best, *others = hopeful = _hopeful(found, cost)
+    best, *others = _hopeful(found, cost)
     # Under a window, the gap between two lines is just like one line of the other sign.
     opposite = [x for x in others if points.windows and x.gains @ best.gains < 0]
     for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO, bool(points.windows)):
         if replace(atom, fwhm=plain.fwhm) != plain:
             found += [sketcher.after(leader, atom) for leader in (best, *opposite[:1])]
     if points.windows and len(signs) > 1:
-        found += sketcher.lobed(np.unique([sketch.atom.fwhm for sketch in hopeful]), heights)
+        found += sketcher.lobed(widths, heights)
     return sorted(((cost(sketch), sketch) for sketch in found), key=lambda pair: pair[0])
 
 

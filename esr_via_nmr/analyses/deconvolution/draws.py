@@ -82,27 +82,28 @@ def sampled(trial: Trial, run: Run) -> Draws:
     def log_density(steps: Array) -> Array:
         values = values_at(steps)
         inside = values.clip(fit.lower, fit.upper)
-        # Beyond a bound the density falls steeply, which lets a path come back.
-        beyond = np.sum(((values - inside) / fit.scales) ** 2, axis=-1) * 1e4
-        return -(np.sum(fit.terms_at(inside) ** 2, axis=-1) + beyond) / 2
+        chi2 = np.sum(fit.terms_at(inside) ** 2, axis=-1)
+        return np.where((values == inside).all(axis=-1), -chi2 / 2, -np.inf)
 
-    def uphill(steps: Array) -> Array:
-        """The gradient of the density, if the signal were linear in the areas."""
+    def guide(steps: Array) -> tuple[Array, Array]:
+        """The log density and its gradient, if the signal were linear in the areas and the rest."""
         values = fit.model.split(vectors := values_at(steps))
         changes = (bins.areas(values) - best_areas) @ by_area + steps[:, count:] @ by_other
-        residuals = fit.residuals - changes
-        of_modes = (bins.area_slopes(values) @ (residuals @ by_area.T)[..., None])[..., 0]
-        of_prior = fit.prior_residuals(vectors) @ fit.prior_slopes.T
-        return np.hstack([of_modes, residuals @ by_other.T]) - of_prior
+        residuals, of_prior = fit.residuals - changes, fit.prior_residuals(vectors)
+        by_mode = (bins.area_slopes(values) @ (residuals @ by_area.T)[..., None])[..., 0]
+        gradient = np.hstack([by_mode, residuals @ by_other.T]) - of_prior @ fit.prior_slopes.T
+        return -(np.sum(residuals**2, axis=1) + np.sum(of_prior**2, axis=1)) / 2, gradient
 
     def watched(steps: Array) -> Array:
         areas = bins.areas(fit.model.split(values_at(steps)))
         return np.concatenate([areas, steps[..., count:]], axis=-1)
 
-    offsets = np.random.default_rng(run.seed).standard_normal((_WALKERS, len(fit.free)))
-    proposal = Hamiltonian(log_density, uphill, fit.root)
+    offsets = np.random.default_rng(run.seed).standard_normal((_WALKERS, len(fit.free))) @ fit.root
+    # Mirrored into the bounds, since κ often lies on one.
+    ends = (np.array([fit.lower, fit.upper]) - fit.values)[:, fit.free] / fit.scales[fit.free]
+    start = 2 * (0.1 * offsets).clip(*ends) - 0.1 * offsets
     steps, sampler = run_chain(
-        log_density, 0.1 * offsets @ fit.root, proposal, run, watched=watched
+        log_density, start, Hamiltonian(guide, fit.root), run, watched=watched
     )
     values = values_at(thinned(steps, 4 * _DRAWS).reshape(-1, len(fit.free)))
     areas = bins.grid.histogram(bins.areas(fit.model.split(values)))

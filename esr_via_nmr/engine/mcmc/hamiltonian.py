@@ -13,31 +13,29 @@ _TUNED_STEPS = 40
 class Hamiltonian:
     """Leapfrog paths, in coordinates where rows of ``normal @ root`` are typical offsets.
 
-    The gradient may be approximate: the Metropolis test uses only the density.
+    The paths follow a `guide`, which gives a log density and its gradient. That may be only near
+    the true density, since the Metropolis test uses the true one.
     """
 
-    def __init__(
-        self, log_density: Callable[[Array], Array], gradient: Callable[[Array], Array], root: Array
-    ) -> None:
-        self._log_density, self._gradient, self._root = log_density, gradient, root
+    def __init__(self, guide: Callable[[Array], tuple[Array, Array]], root: Array) -> None:
+        self._guide, self._root = guide, root
         self._step, self._tuning, self._rounds = 0.05, _TUNED_STEPS, 0
 
     def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
         leaps = min(int(_DURATION / self._step) + 1, _MOST_LEAPS)
         # Some short steps let a walker out of a steep corner.
         step = self._step * random.uniform(0.3, 1.3, (len(positions), 1))
-        start = random.standard_normal(positions.shape)
-        moved, momentum = positions, start + step / 2 * (self._gradient(positions) @ self._root.T)
+        start, (before, gradient) = random.standard_normal(positions.shape), self._guide(positions)
+        moved, momentum = positions, start + step / 2 * (gradient @ self._root.T)
         for leap in range(leaps, 0, -1):
             # The limit only stops a diverging path, which is rejected, from overflowing.
             moved = (moved + step * (momentum @ self._root)).clip(-1e3, 1e3)
-            kick = step if leap > 1 else step / 2
-            momentum = momentum + kick * (self._gradient(moved) @ self._root.T)
+            after, gradient = self._guide(moved)
+            momentum = momentum + (step if leap > 1 else step / 2) * (gradient @ self._root.T)
         log_ratio = np.sum(start**2 - momentum**2, axis=1) / 2
         if self._tuning:
-            change = self._log_density(moved) - self._log_density(positions) + log_ratio
-            rate = self._tuning / _TUNED_STEPS
-            self._step *= np.exp(rate * (np.exp(change.clip(max=0)).mean() - _ACCEPTANCE))
+            accepted = np.exp((after - before + log_ratio).clip(max=0)).mean()
+            self._step *= np.exp(self._tuning / _TUNED_STEPS * (accepted - _ACCEPTANCE))
             self._tuning -= 1
         return moved, log_ratio
 
