@@ -9,25 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "1.1.0"
 
-if TYPE_CHECKING:
-    from .analyses.deconvolution.deconvolve import deconvolve
-    from .analyses.field.estimate import estimate_field
-    from .analyses.fit import fit
-    from .analyses.galton_model import GaltonModel
-    from .analyses.planning.plan import plan
-    from .analyses.predict import Bath, predict
-    from .analyses.sample import sample
-    from .analyses.series import each
-    from .analyses.simulate import simulate
-    from .errors import InputError
-    from .model.spectra.histogram import Histogram
-    from .model.spectra.lines import Gaussian, Lorentzian, PseudoVoigt
-    from .model.spectra.mixture import Mixture
-    from .model.spectra.powder import Powder
-    from .results.storage import load_result
-    from .scans.reader import read_scans
-    from .scans.scan import Scan
-
 _HOMES = {
     "Bath": "analyses.predict",
     "GaltonModel": "analyses.galton_model",
@@ -51,28 +32,30 @@ _HOMES = {
     "simulate": "analyses.simulate",
 }
 
-__all__ = [
-    "Bath",
-    "GaltonModel",
-    "Gaussian",
-    "Histogram",
-    "InputError",
-    "Lorentzian",
-    "Mixture",
-    "Powder",
-    "PseudoVoigt",
-    "Scan",
-    "deconvolve",
-    "each",
-    "estimate_field",
-    "fit",
-    "load_result",
-    "plan",
-    "predict",
-    "read_scans",
-    "sample",
-    "simulate",
-]
+# Type checkers cannot read a computed `__all__`. To them, "x as x" marks an export.
+if TYPE_CHECKING:
+    from .analyses.deconvolution.deconvolve import deconvolve as deconvolve
+    from .analyses.field.estimate import estimate_field as estimate_field
+    from .analyses.fit import fit as fit
+    from .analyses.galton_model import GaltonModel as GaltonModel
+    from .analyses.planning.plan import plan as plan
+    from .analyses.predict import Bath as Bath
+    from .analyses.predict import predict as predict
+    from .analyses.sample import sample as sample
+    from .analyses.series import each as each
+    from .analyses.simulate import simulate as simulate
+    from .errors import InputError as InputError
+    from .model.spectra.histogram import Histogram as Histogram
+    from .model.spectra.lines import Gaussian as Gaussian
+    from .model.spectra.lines import Lorentzian as Lorentzian
+    from .model.spectra.lines import PseudoVoigt as PseudoVoigt
+    from .model.spectra.mixture import Mixture as Mixture
+    from .model.spectra.powder import Powder as Powder
+    from .results.storage import load_result as load_result
+    from .scans.reader import read_scans as read_scans
+    from .scans.scan import Scan as Scan
+else:
+    __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
@@ -85,4 +68,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "galton", "nv"]
+    return [*_HOMES, "galton", "nv"]
