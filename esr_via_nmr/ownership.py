@@ -8,10 +8,10 @@ from contextlib import suppress
 
 # Stands where `sealed` is to put a text's checksum.
 BLANK_SEAL = "sha256:" + "0" * 64
+PLAN_HEADER = b"f0_mhz,window_mhz,direction,signal"
 
 _SEAL = re.compile(rb"sha256:[0-9a-f]{64}")
-_PLAN_HEADER = b"f0_mhz,window_mhz,direction,signal\n"
-_UNFILLED_PLAN = re.compile(_PLAN_HEADER + rb"([-+.\de]+,[-+.\de]+,(up|down),\n)+")
+_UNFILLED_PLAN = re.compile(PLAN_HEADER + rb"\n([-+.\de]+,[-+.\de]+,(up|down),\n)+")
 
 PlanRow = tuple[float, float, str]
 
@@ -23,9 +23,10 @@ def sealed(text: str) -> str:
 
 
 def plan_order(rows: Sequence[PlanRow]) -> list[int]:
-    """A shuffle that depends on nothing but the rows themselves, and on each of them.
+    """The indices that shuffle a plan's rows into an order that only their values decide.
 
-    A plan's table has no room for a checksum, since instruments read it. Its order serves as one.
+    A plan's table has no room for a checksum, since instruments read it. Its order serves as one:
+    a change to any row gives another order.
     """
     ordered = sorted(range(len(rows)), key=rows.__getitem__)
     whole = _checksum(repr([rows[index] for index in ordered]).encode())

@@ -30,7 +30,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         module = arguments.command if arguments.command in ("simulate", "plan") else "analyse"
         with working("Working"):
-            status = import_module(f".{module}", __package__).run(arguments)
+            import_module(f".{module}", __package__).run(arguments)
         sys.stdout.flush()
     except InputError as error:
         print(f"esr-via-nmr: error: {error}", file=sys.stderr)
@@ -40,5 +40,4 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
-    return status
+    return 0

@@ -12,13 +12,13 @@ from ..results.base import Result
 
 
 def deliver(result: Result, arguments: Namespace, inputs: Sequence[str]) -> None:
+    """Write the folder if one is asked for, and print the result."""
     try:
         if arguments.out:
             from ..report.folder import write_folder  # Matplotlib is slow to load.
 
-            page = (
-                write_folder(result, arguments.out, arguments.figure_format, inputs) / "report.html"
-            )
+            folder = write_folder(result, arguments.out, arguments.figure_format, inputs)
+            page = folder / "report.html"
             say(printable(f"Wrote {page}, with its tables and plots."), file=sys.stderr)
     except InputError as error:
         rescued = result.save(Path(tempfile.mkdtemp(prefix="esr-via-nmr-")) / "result.json")

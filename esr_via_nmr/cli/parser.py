@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .. import __version__
@@ -13,6 +14,8 @@ from ..units import to_mhz
 Parser = argparse.ArgumentParser
 
 _DETECTIONS = ["signed", "magnitude", "derivative"]
+_SHAPES = ["gaussian", "lorentzian", "pseudo-voigt"]
+_UNIT = re.compile(r"_(mhz|khz|hz|mt|deg|k|us)$")
 
 
 def _frequency(text: str) -> float:
@@ -62,6 +65,15 @@ def warn_of_repeat(option: str) -> None:
     )
 
 
+def picked(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
+    """The options that have a value, as keyword arguments with the Python `names`.
+
+    An option is named as its argument without the unit: ``--bin-width`` gives ``bin_width_mhz``.
+    """
+    values = {name: getattr(arguments, _UNIT.sub("", name)) for name in names.split()}
+    return {name: value for name, value in values.items() if value is not None}
+
+
 def build_parser() -> Parser:
     parser = Parser(
         prog="esr-via-nmr",
@@ -94,24 +106,16 @@ def _input(parser: Parser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="several are fitted jointly")
     about = "Give --window and --direction once for all files, or once for each, in their order."
     add = parser.add_argument_group("reading", about).add_argument
-    add("--window", type=_frequency, action="append", metavar="MHZ", help="full width; 0 for ODMR")
-    add("--direction", choices=["up", "down"], action="append", help="default: the file's, or up")
+    repeatable = partial(add, action="append")
+    repeatable("--window", type=_frequency, metavar="MHZ", help="full width; 0 for ODMR")
+    repeatable("--direction", choices=["up", "down"], help="default: the file's, or up")
     add("--unit", help="of the frequency column: Hz, kHz, MHz or GHz")
     add("--frequency-column", metavar="NAME", help="a name, or a number counted from 1")
-    add("--signal-column", metavar="NAME", action="append", help="give it again for repeats")
-    add("--sigma-column", metavar="NAME", action="append", help="'none' ignores the file's σ")
-    add(
-        "--imaginary-column",
-        metavar="NAME",
-        action="append",
-        help="of a complex signal, which is then phased",
-    )
-    add(
-        "--reference-column",
-        metavar="NAME",
-        action="append",
-        help="divides the signal; 'none' ignores it",
-    )
+    columns = partial(repeatable, metavar="NAME")
+    columns("--signal-column", help="give it again for repeats")
+    columns("--sigma-column", help="'none' ignores the file's σ")
+    columns("--imaginary-column", help="of a complex signal, which is then phased")
+    columns("--reference-column", help="divides the signal; 'none' ignores it")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where it is ambiguous")
     add("--sheet", metavar="NAME", help="of a workbook with several tables")
 
@@ -143,34 +147,13 @@ def _lines(parser: Parser) -> None:
     )
     add = group.add_argument
     add("--lines", type=int, metavar="N", help="satellites included; default: from the data")
-    add(
-        "--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], help="default: from the data"
-    )
+    add("--shape", choices=_SHAPES, help="default: from the data")
     add("--nitrogen", choices=["14", "15", "none"], help="each line is this nucleus's multiplet")
-    add(
-        "--fix",
-        type=_assignment,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="hold a parameter, as in shift_mhz=0",
-    )
-    add(
-        "--bound",
-        type=_bound,
-        action="append",
-        default=[],
-        metavar="NAME=LOW:HIGH",
-        help="keep it in a range; either end may be empty",
-    )
-    add(
-        "--tie",
-        type=_assignment,
-        action="append",
-        default=[],
-        metavar="NAME=FORMULA",
-        help="give it by others, as in fwhm_mhz=fwhm_mhz_2",
-    )
+    rule = partial(add, type=_assignment, action="append", default=[])
+    rule("--fix", metavar="NAME=VALUE", help="hold a parameter, as in shift_mhz=0")
+    ends = "keep it in a range; either end may be empty"
+    rule("--bound", type=_bound, metavar="NAME=LOW:HIGH", help=ends)
+    rule("--tie", metavar="NAME=FORMULA", help="give it by others, as in fwhm_mhz=fwhm_mhz_2")
 
 
 def _histogram(parser: Parser) -> None:
@@ -233,7 +216,7 @@ def _simulation(parser: Parser) -> None:
     add = parser.add_argument_group("spectrum").add_argument
     add("--center", type=_frequency, default=3703.7, metavar="MHZ", help="default: 3703.7")
     add("--fwhm", type=_frequency, default=13.5, metavar="MHZ", help="default: 13.5")
-    add("--shape", choices=["gaussian", "lorentzian", "pseudo-voigt"], default="gaussian")
+    add("--shape", choices=_SHAPES, default="gaussian")
     add("--satellites", type=_frequency, nargs="+", default=[], metavar="MHZ", help="offsets")
     add("--satellite-weight", type=float, default=0.05, metavar="SHARE", help="of the line (0.05)")
     add = parser.add_argument_group("sweep").add_argument

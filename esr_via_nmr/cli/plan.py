@@ -14,7 +14,7 @@ from ..report.tables import as_csv
 from .output import deliver
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> None:
     plan = esr.plan(
         esr.load_result(arguments.result),  # type: ignore[arg-type]
         arguments.goal,
@@ -31,4 +31,3 @@ def run(arguments: Namespace) -> int:
         say(printable(f"Wrote {path}."), file=sys.stderr)
         arguments.out = None
     deliver(plan, arguments, [arguments.result])
-    return 0

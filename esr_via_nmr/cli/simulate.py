@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 from inspect import signature
 from pathlib import Path
@@ -25,31 +26,22 @@ from ..progress import say
 from ..scans.scan import MAX_POINTS, MIN_FREQUENCIES
 from ..scans.writer import scans_to_csv
 from ..seeds import chosen_seed
+from .parser import picked
 
 _SHAPES = {"gaussian": Gaussian, "lorentzian": Lorentzian, "pseudo-voigt": PseudoVoigt}
-_EFFECTS = [
-    "shift_mhz",
-    "undershoot",
-    "baseline",
-    "settling",
-    "detection",
-    "correlation",
-    "gain_noise",
-    "gain_correlation",
-    "jitter_mhz",
-    "failed_shots",
-    "saturation",
-    "modulation_mhz",
-]
-_OPEN_SYSTEM = {"angle_deg": "angle", "pump_khz": "pump", "t2_us": "t2", "drain_hz": "drain"}
+_EFFECTS = (
+    "shift_mhz undershoot baseline settling detection correlation gain_noise gain_correlation "
+    "jitter_mhz failed_shots saturation modulation_mhz"
+)
+_OPEN_SYSTEM = "angle_deg pump_khz t2_us drain_hz"
 
 
-def run(arguments: Namespace) -> int:
+def run(arguments: Namespace) -> None:
     seed = chosen_seed(arguments.seed)
     directions = ["up", "down"] if arguments.direction == "both" else [arguments.direction]
     if arguments.field is not None:
         arguments.center = ZERO_FIELD_SPLITTING_MHZ + ELECTRON_MHZ_PER_MT * arguments.field
-    if not arguments.lattice and any(vars(arguments)[x] is not None for x in _OPEN_SYSTEM.values()):
+    if not arguments.lattice and picked(arguments, _OPEN_SYSTEM):
         raise InputError("--angle, --pump, --t2 and --drain need --lattice. Add that.")
     microscopic = arguments.ensemble or arguments.lattice
     source, bath, truth = _microscopic(arguments, seed) if microscopic else _board(arguments)
@@ -57,26 +49,23 @@ def run(arguments: Namespace) -> int:
     window = arguments.window
     if arguments.fixed_edge is not None:
         f0, window = (f0 + arguments.fixed_edge) / 2, abs(f0 - arguments.fixed_edge)
-    effects = {name: getattr(arguments, name.removesuffix("_mhz")) for name in _EFFECTS}
+    effects = picked(arguments, _EFFECTS)
     scans = [
         simulate(source, f0, window, way, bath, noise=arguments.noise, seed=rng, **effects)
         for way in directions
     ]
     defaults = signature(simulate).parameters
-    truth += [
-        f"{n} {v}"
-        for n, v in effects.items()
-        if np.any(np.ravel(v) != np.ravel(defaults[n].default))
-    ]
+    for name, value in effects.items():
+        if np.any(np.ravel(value) != np.ravel(defaults[name].default)):
+            truth.append(f"{name} {value}")
     truth += [f"noise {arguments.noise:g} of the peak, seed {seed}", f"checksum {BLANK_SEAL}"]
     text = sealed(scans_to_csv(scans, truth))
     if arguments.out is None:
         say(text, end="")
-        return 0
+        return
     path = Path(arguments.out)
     path = path if path.suffix.lower() == ".csv" else path / "scan.csv"
     say(f"Wrote {write_file(path, text)}.", file=sys.stderr)
-    return 0
 
 
 def _axis(arguments: Namespace) -> Array:
@@ -91,7 +80,7 @@ def _axis(arguments: Namespace) -> Array:
 
 def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
     """The fit model's spectrum and bath, and the truth in words."""
-    if arguments.rabi is not None or arguments.repetition is not None:
+    if picked(arguments, "rabi_mhz repetition_hz"):
         raise InputError(
             "--rabi and --repetition need --ensemble or --lattice. Otherwise set --peg-strength."
         )
@@ -100,8 +89,7 @@ def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
         [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)],
         [1] + [arguments.satellite_weight] * len(offsets),
     )
-    nuclei = Bath.nuclei if arguments.nuclei is None else arguments.nuclei
-    bath = Bath(nuclei, arguments.peg_strength, arguments.positive_fraction)
+    bath = Bath(**picked(arguments, "nuclei peg_strength positive_fraction"))
     truth = [f"{arguments.shape} line at {arguments.center:g} MHz, FWHM {arguments.fwhm:g} MHz"]
     if offsets:
         listed = " and ".join(f"{offset:+g}" for offset in offsets)
@@ -117,22 +105,16 @@ def _microscopic(arguments: Namespace, seed: int) -> tuple[Microscopic, None, li
             "--ensemble and --lattice each make one line from their own couplings. Give one, and "
             "leave out --satellites, --shape, --peg-strength and --positive-fraction."
         )
-    zeeman = (
-        check_number("--center", arguments.center, ZERO_FIELD_SPLITTING_MHZ)
-        - ZERO_FIELD_SPLITTING_MHZ
-    )
-    given = {
-        "rabi_mhz": arguments.rabi,
-        "repetition_hz": arguments.repetition,
-        "nuclei": arguments.nuclei,
-    } | {name: vars(arguments)[flag] for name, flag in _OPEN_SYSTEM.items()}
-    options = {name: value for name, value in given.items() if value is not None}
+    center = check_number("--center", arguments.center, ZERO_FIELD_SPLITTING_MHZ)
+    aligned_mt = (center - ZERO_FIELD_SPLITTING_MHZ) / ELECTRON_MHZ_PER_MT
+    options = picked(arguments, f"rabi_mhz repetition_hz nuclei {_OPEN_SYSTEM}")
     kind = Lattice if arguments.lattice else partial(Ensemble, seed=seed)
-    sample = kind(zeeman / ELECTRON_MHZ_PER_MT, arguments.fwhm, **options)
+    sample = kind(aligned_mt, arguments.fwhm, **options)
     if arguments.angle and arguments.field is None:
+        # The lattice has checked the centre and the angle. Now find the field that gives both.
         fields = np.linspace(0, MAX_FIELD_MT, 10_001)
-        field = np.interp(arguments.center, lines(fields, arguments.angle)[:, 1], fields)
-        sample = kind(float(field), arguments.fwhm, **options)
+        tilted_mt = np.interp(center, lines(fields, arguments.angle)[:, 1], fields)
+        sample = replace(sample, field_mt=float(tilted_mt))
     arguments.center = sample.center_mhz if arguments.angle else arguments.center
     truth = f"true ESR line at {sample.center_mhz:g} MHz, FWHM {sample.fwhm_mhz:.3f} MHz"
     return sample, None, [truth, str(sample)]
