@@ -32,15 +32,12 @@ def numpy_variables(content: bytes) -> tuple[dict[str, Array], str]:
     """The arrays by name, and a remark on any that cannot be read."""
     try:
         files = {"": content} if content.startswith(npy.MAGIC_PREFIX) else _members(content)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About files that Python 2 wrote.
+        with warnings.catch_warnings(action="ignore"):  # About files that Python 2 wrote.
             headers = {name: _header(file) for name, file in files.items()}
             plain = {name: header for name, header in headers.items() if not header[1].hasobject}
-            if sum(
-                size * len(dtype.names or "x") for size, dtype in plain.values()
-            ) > MAX_CELLS or (
-                sum(size * dtype.itemsize for size, dtype in plain.values()) > MAX_BYTES
-            ):
+            cells = sum(size * len(dtype.names or "x") for size, dtype in plain.values())
+            unpacked = sum(size * dtype.itemsize for size, dtype in plain.values())
+            if cells > MAX_CELLS or unpacked > MAX_BYTES:
                 raise InputError(OVER_THE_LIMIT)
             arrays = {name: np.load(io.BytesIO(files[name]), allow_pickle=False) for name in plain}
     except InputError:

@@ -15,16 +15,17 @@ _OTHER_PHASE = 2.0
 
 
 def joined(scans: Sequence[Scan]) -> list[Scan]:
-    """Each point of a short scan joins the nearest scan of its sweep, at its gain and background.
+    """The scans, with those that are too short to be fitted alone merged into the others.
 
-    The points of a new sweep make a scan of their own, one for each scan that they lie beside. If
-    no scan could be fitted alone, that is an error.
+    Each such point joins the nearest scan of its sweep, its host, at that gain and background. The
+    points of a new sweep make a scan of their own, one for each scan that they lie beside. If no
+    scan could be fitted alone, that is an error.
     """
     if not len(scans[0].f0_mhz):  # The range has left no point at all.
         check_usable(scans[0])
     complex_scans = (scan for scan in scans if scan.phase_deg is not None and not is_short(scan))
     leader = max(complex_scans, key=lambda scan: np.ptp(scan.signal), default=None)
-    scans = [_in_phase(scan, leader) for scan in scans]
+    scans = [replace(_in_phase(scan, leader), quadrature=None) for scan in scans]
     pieces = [piece for scan in scans for piece in _parted(scan, scans)]
     hosts = [piece for piece in pieces if not is_short(piece)]
     groups: dict[Hashable, list[Scan]] = {}
@@ -42,39 +43,37 @@ def joined(scans: Sequence[Scan]) -> list[Scan]:
 
 
 def _in_phase(scan: Scan, leader: Scan | None) -> Scan:
-    """At the leader's phase, unless it shows another. Few points cannot tell their own."""
+    """Turn a complex scan to the leader's phase, unless it is long enough to show another."""
     if not leader or scan is leader or scan.quadrature is None or scan.phase_deg is None:
-        return replace(scan, quadrature=None)
+        return scan
     own, theirs = np.radians([scan.phase_deg, leader.phase_deg or 0])
     parts = phased(scan.f0_mhz, (scan.signal + 1j * scan.quadrature) * np.exp(1j * own), theirs)
     if not is_short(scan) and np.std(parts["quadrature"]) > _OTHER_PHASE * np.std(scan.quadrature):
-        return replace(scan, quadrature=None)
+        return scan
     notes = tuple(phase_note(theirs) if note == phase_note(own) else note for note in scan.notes)
-    return replace(replace(scan, notes=notes, **parts), quadrature=None)
+    return replace(scan, notes=notes, **parts)
 
 
 def by_host(batch: Scan, scans: Sequence[Scan]) -> list[Scan]:
-    """The batch in parts, each of which has one `host_of`, or else one sweep and one `nearest`."""
-    labels = np.column_stack(_places(batch, scans))
-    labels[:, 1] *= labels[:, 0] < 0
-    windows = np.broadcast_to(batch.window_mhz, len(labels)) * (labels[:, 0] < 0)
-    parts = np.unique(np.column_stack([labels, windows]), axis=0, return_inverse=True)[1].ravel()
+    """Split a batch by its points' hosts. Points with none go by window and `nearest` scan."""
+    hosts, neighbours = _places(batch, scans)
+    is_new = hosts < 0
+    labels = np.column_stack([hosts, neighbours * is_new, batch.window_mhz * is_new])
+    parts = np.unique(labels, axis=0, return_inverse=True)[1].ravel()
+    if not parts.any():
+        return [batch]
     timed = batch if batch.time is not None else replace(batch, time=np.arange(len(parts)))
-    return (
-        [select_points(timed, parts == part) for part in np.unique(parts)]
-        if parts.any()
-        else [batch]
-    )
+    return [select_points(timed, parts == part) for part in np.unique(parts)]
 
 
 def host_of(batch: Scan, scans: Sequence[Scan]) -> int | None:
-    """The scan of the same sweep that the first point of a batch would join."""
+    """The index of the scan that a batch's first point would join, if any has its sweep."""
     host = int(_places(batch, scans)[0][0])
     return None if host < 0 else host
 
 
 def nearest(batch: Scan, scans: Sequence[Scan]) -> int:
-    """The scan of any sweep that the first point of a batch lies in, or beside."""
+    """The index of the scan, of any sweep, that the first point of a batch lies in, or beside."""
     return int(_places(batch, scans)[1][0])
 
 
@@ -98,7 +97,7 @@ def _places(batch: Scan, scans: Sequence[Scan]) -> tuple[Array, Array]:
 
 
 def _destination(part: Scan, hosts: Sequence[Scan]) -> Hashable:
-    """Its host, or else what the points of one new scan have in common."""
+    """A key that is equal for parts that end up in one scan: their host, if they have one."""
     if (host := host_of(part, hosts)) is not None:
         return hosts[host]
     window = float(part.window_mhz)
@@ -106,7 +105,7 @@ def _destination(part: Scan, hosts: Sequence[Scan]) -> Hashable:
 
 
 def continued(host: Scan, batch: Scan) -> Scan:
-    """One scan, whose `time` counts the host's points and then those of the batch."""
+    """Append the batch to the host. The new `time` counts the host's points first."""
     both = host, batch
     window, sigma = host.window_mhz, None
     if np.ndim(window):
@@ -139,7 +138,7 @@ def _sigma_beside(host: Scan, batch: Scan) -> Array | None:
 
 
 def _parted(scan: Scan, scans: Sequence[Scan]) -> list[Scan]:
-    """A batch of many points in parts, if it spans several scans or windows with a few in any.
+    """Split a long batch that spans several scans or windows, if any of its parts is short.
 
     A survey that reaches beyond the other scans stays whole, and so does a window that grows.
     """

@@ -41,16 +41,14 @@ class Layout:
 
     @property
     def columns(self) -> set[Column | None]:
-        traced = (
-            column
-            for t in self.traces
-            for column in (*t.axis, t.signal, t.sigma, t.imaginary, t.reference)
-        )
-        return {*traced, self.window, self.direction, self.scan, self.time}
+        used = {self.window, self.direction, self.scan, self.time}
+        for trace in self.traces:
+            used |= {*trace.axis, trace.signal, trace.sigma, trace.imaginary, trace.reference}
+        return used
 
 
 def as_keys(keys: Keys) -> list[ColumnKey]:
-    """None, one or several as a list."""
+    """The columns that an option names, as a list, whether it holds none, one or several."""
     if keys is None:
         return []
     return [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
@@ -88,27 +86,28 @@ def find_layout(
         sigmas = pool.take(pool.with_role("sigma"))
         if headerless and signal is None:
             sigmas = _unnamed_sigma(pool, signals[0])
-    if sigma is None:
         errors = [_sigma_of(column, signals, sigmas) for column in signals]
     else:
         errors = _for_each(signals, sigmas, "sigma")
-    divisors = _for_each(signals, references, "reference")
     if reference is None:
         divisors = [reference_of(table, column, offered) for column in signals]
+    else:
+        divisors = _for_each(signals, references, "reference")
     parts = _for_each(signals, imaginaries, "imaginary")
     traces = [
         Trace(_axis_of(column, axis) or axis[:1], column, error, part or column.imaginary, divisor)
         for column, error, part, divisor in zip(signals, errors, parts, divisors, strict=True)
     ]
-    for trace in traces if sigma is None else ():
-        _check_sigma_unit(trace)
+    if sigma is None:
+        for trace in traces:
+            _check_sigma_unit(trace)
     is_raw = reference is None and not all(map(is_normalised, signals))
     idle = [column for column in offered if is_raw and column not in divisors]
     return Layout(traces, window, direction, scan, time, idle)
 
 
 def _for_each(signals: list[Column], given: list[Column], role: str) -> list[Column | None]:
-    """For each signal column its companion: the one that was given, or its own in their order."""
+    """Pair the `given` columns with the signal columns: one for all of them, or one for each."""
     if len(given) not in (0, 1, len(signals)):
         raise InputError(
             f"--{role}-column names {len(given)} columns for {len(signals)} signal column(s). "
@@ -293,15 +292,16 @@ def _unnamed_sigma(pool: _Pool, signal: Column) -> list[Column]:
 
 
 def _sigma_of(signal: Column, signals: list[Column], sigmas: list[Column]) -> Column | None:
+    """The σ column that goes with `signal`: by its name, else its direction, else its place."""
     matching = sigmas
     if len(sigmas) > 1:
-        matching = [c for c in sigmas if set(signal.name.words) <= set(c.name.words)] or [
-            c for c in sigmas if c.name.direction and c.name.direction == signal.name.direction
-        ]
-    if len(sigmas) > 1 and len(matching) != 1 and len(signals) > 1:
-        matching = [c for c in sigmas if c.position == signal.position + 1]
-    if len(sigmas) > 1 and len(matching) != 1:
-        raise _ambiguous("sigma", sigmas)
+        matching = [c for c in sigmas if set(signal.name.words) <= set(c.name.words)]
+        if not matching and signal.name.direction:
+            matching = [c for c in sigmas if c.name.direction == signal.name.direction]
+        if len(matching) != 1 and len(signals) > 1:
+            matching = [c for c in sigmas if c.position == signal.position + 1]
+        if len(matching) != 1:
+            raise _ambiguous("sigma", sigmas)
     fits = (c for c in matching if c.name.direction in (None, signal.name.direction))
     return next(fits, None)
 

@@ -46,7 +46,7 @@ def possible_references(columns: list[Column], signal_is_chosen: bool) -> list[C
 
 
 def reference_of(table: Table, signal: Column, offered: list[Column]) -> Column | None:
-    """The one that goes with `signal`, if that is not yet a ratio and it can be divided by."""
+    """The column to divide `signal` by. None if no offered one suits, or it is already a ratio."""
     own = [column for column in offered if column.name.direction in (None, signal.name.direction)]
     own = [column for column in own if column.name.number in (None, signal.name.number)]
     own = [column for column in own if _REFERENCE & {*column.name.words}] or own

@@ -17,16 +17,8 @@ from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
 _HEADER_BYTES, _MOST_ARRAYS, _DEEPEST = 128, 50_000, 20
 # The format's codes for the types of elements, and for the classes of arrays.
 _MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _NUMBERS, _FUNCTION, _OPAQUE = (
-    1,
-    2,
-    3,
-    4,
-    5,
-    range(6, 16),
-    16,
-    17,
-)
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_NUMBERS = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _OBJECTS = (
     "It also holds MATLAB class objects, such as tables, which cannot be read. In MATLAB, save "
@@ -50,8 +42,7 @@ def matlab_variables(content: bytes) -> tuple[dict[str, object], str]:
     outline = _Outline("<" if content[126:128] == b"IM" else ">")
     try:
         outline.check_file(memoryview(content)[_HEADER_BYTES:])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About names that occur twice.
+        with warnings.catch_warnings(action="ignore"):  # About names that occur twice.
             found = loadmat(io.BytesIO(content), simplify_cells=True)
     except InputError:
         raise
@@ -84,7 +75,7 @@ class _Outline:
             self._check_array(kind, data, 0)
 
     def _elements(self, body: memoryview, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
-        """The type and the bytes of each. One of up to four bytes shares a word with its size."""
+        """Yield each element's type and bytes. Up to four bytes may follow a half-length tag."""
         while len(body):
             kind, size = struct.unpack_from(f"{self.byte_order}II", body)
             start, stop = 8, 8 + size + -size % 8 * padded

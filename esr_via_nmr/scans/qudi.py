@@ -21,18 +21,21 @@ _MOST_NAMED_COLUMNS = 7
 
 
 def qudi_table(rows: list[Row]) -> Table | None:
-    """None for any other kind of file."""
-    table = _with_named_columns(rows) or _with_sweeps_in_rows(rows)
+    """The table of a Qudi file, or None for any other kind of file."""
+    comments = [row for row in rows if row.comment]
+    body = [row for row in rows if not row.comment]
+    if not body:
+        return None
+    table = _with_named_columns(comments, body) or _with_sweeps_in_rows(comments, body)
     if table:
-        table.simulated = says_simulated([row for row in rows if row.comment])
+        table.simulated = says_simulated(comments)
     return table
 
 
-def _with_named_columns(rows: list[Row]) -> Table | None:
-    """Today's files. A raw one names two columns, and has a further one for each sweep."""
-    setting = next((m for row in rows if row.comment and (m := _HEADERS.match(row.text))), None)
-    comments, body = ([row for row in rows if row.comment == kind] for kind in (True, False))
-    if not setting or not body:
+def _with_named_columns(comments: list[Row], body: list[Row]) -> Table | None:
+    """Read today's form. A raw file names two columns, and has a further one for each sweep."""
+    setting = next((m for row in comments if (m := _HEADERS.match(row.text))), None)
+    if not setting:
         return None
     titles = [_RAW.sub("Signal", title.strip("'\" ")) for title in setting[1].split(";;")]
     width = len(body[0].cells)
@@ -43,12 +46,11 @@ def _with_named_columns(rows: list[Row]) -> Table | None:
     return _averaged(titles[0], values[0], values[1:], width - 1)
 
 
-def _with_sweeps_in_rows(rows: list[Row]) -> Table | None:
-    """The raw files of the first Qudi, whose axis is in the header."""
-    found = (_AXIS.match(row.text) for row in rows if row.comment)
+def _with_sweeps_in_rows(comments: list[Row], body: list[Row]) -> Table | None:
+    """Read a raw file of the first Qudi, whose axis is in the header."""
+    found = (_AXIS.match(row.text) for row in comments)
     header = {m[1].lower(): np.array(_NUMBER.findall(m[2]), float) for m in found if m}
-    body = [row for row in rows if not row.comment]
-    if len(header) < 3 or not body:
+    if len(header) < 3:
         return None
     if len(body[0].cells) <= _MOST_NAMED_COLUMNS or not all(map(is_number, body[0].cells)):
         return None
@@ -82,7 +84,7 @@ def _sweep(row: Row, length: int) -> Array:
 
 
 def _axis(starts: Array, stops: Array, steps: Array, length: int) -> Array:
-    """The ranges, end to end."""
+    """The frequencies of the header's ranges, end to end."""
     if len(starts) == len(stops) == len(steps):
         with np.errstate(all="ignore"):
             counts = np.rint((stops - starts) / steps) + 1

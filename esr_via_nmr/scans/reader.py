@@ -1,7 +1,6 @@
 """Reading scans from files and DataFrames."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -77,9 +76,8 @@ def read_scans(
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     try:
         options = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
-        table = _load(
-            source, sheet, {str(key).lower() for keys in options for key in as_keys(keys)}
-        )
+        chosen = {str(key).lower() for keys in options for key in as_keys(keys)}
+        table = _load(source, sheet, chosen)
         table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
         layout = find_layout(table, *options)
         _check_points(table, layout)
@@ -96,7 +94,7 @@ def read_scans(
 
 
 def _load(source: object, sheet: str | None, chosen: set[str]) -> Table:
-    """`chosen` are the names of the columns that the user has asked for."""
+    """Read any source as a table. `chosen` names the columns that the user has asked for."""
     if isinstance(source, pd.Series):
         source = source.to_frame("signal" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
@@ -143,7 +141,7 @@ def _sweeps(
     window: float | str | None,
     direction: str | None,
 ) -> pd.DataFrame:
-    """Everything about each row but its signal."""
+    """Each row's frequency, window, direction, scan name and time."""
     ends, units = zip(*(axis_in_mhz(table, column, unit) for column in trace.axis), strict=True)
     spans = ends[1] - ends[0] if len(ends) == 2 else None
     return pd.DataFrame(
@@ -185,12 +183,12 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
             f"{len(places)} row(s) with empty or NaN cells skipped: {listed(places, 5)}."
         )
     points = points[complete]
-    if trace.sigma:
-        for index in points.index[points.sigma <= 0][:1]:
-            raise InputError(
-                f"{table.places[index]} has σ = {points.sigma[index]:g}, but sigma must be above "
-                "0. Correct it, or have the noise estimated with --sigma-column none."
-            )
+    if trace.sigma and (points.sigma <= 0).any():
+        index = points.index[points.sigma <= 0][0]
+        raise InputError(
+            f"{table.places[index]} has σ = {points.sigma[index]:g}, but sigma must be above "
+            "0. Correct it, or have the noise estimated with --sigma-column none."
+        )
     return points
 
 
@@ -204,7 +202,7 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
         table.notes.append(f"Scan names: column {layout.scan}.")
     if layout.time and points.time.notna().all():
         table.notes.append(f"The order of the points: column {layout.time}.")
-    groups = list(_groups(table, points))
+    groups = _groups(table, points)
     if not groups:
         raise InputError("Too few points: every row has an empty or NaN cell. Fill the table in.")
     if len(groups) > MAX_SCANS:
@@ -222,17 +220,16 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
     return [scan if is_short(scan) else check_usable(scan) for scan in scans]
 
 
-def _groups(table: Table, points: pd.DataFrame) -> Iterator[pd.DataFrame]:
+def _groups(table: Table, points: pd.DataFrame) -> list[pd.DataFrame]:
     """The rows of each scan. Windows with too few rows for a scan each are one that varies."""
-    counts = points.groupby(["scan", "direction", "window"]).f0.transform("nunique")
-    few = ((counts < MIN_FREQUENCIES) & (points.window > 0)).to_numpy()
-    varies = points.assign(few=few).groupby(["scan", "direction"]).few.transform("any").to_numpy()
-    empty = varies & (points.window == 0).to_numpy() & (counts < MIN_FREQUENCIES).to_numpy()
+    few = points.groupby(["scan", "direction", "window"]).f0.transform("nunique") < MIN_FREQUENCIES
+    swept = points.window > 0
+    varies = (few & swept).groupby([points.scan, points.direction]).transform("any")
+    empty = varies & few & ~swept
     if empty.any():
         table.notes.append(f"{empty.sum()} row(s) whose sweep has no width skipped.")
-    sweep = np.where(varies & (points.window > 0).to_numpy(), -1, points.window)
-    groups = points.assign(sweep=sweep)[~empty].groupby(["scan", "sweep", "direction"], sort=False)
-    return (group for _, group in groups)
+    kept = points.assign(sweep=points.window.mask(varies & swept, -1))[~empty]
+    return [group for _, group in kept.groupby(["scan", "sweep", "direction"], sort=False)]
 
 
 def _scan(table: Table, rows: pd.DataFrame, name: str, phase: float | None) -> Scan:
@@ -244,7 +241,8 @@ def _scan(table: Table, rows: pd.DataFrame, name: str, phase: float | None) -> S
         notes.append("σ is the scatter of repeated points.")
     if (direction := rows.direction.iloc[0]) not in ("up", "down"):
         direction = "up"
-        notes += ["No sweep direction is stated, so up was assumed."] if rows.window.any() else []
+        if rows.window.any():
+            notes.append("No sweep direction is stated, so up was assumed.")
     return Scan(
         f0,
         sigma=sigma if np.any(sigma) else None,

@@ -98,9 +98,8 @@ class Scan(ReadOnly):
             if (sigma <= 0).any():
                 raise InputError("sigma must be above 0. Leave it out to have the noise estimated.")
         if np.iscomplexobj(signal):
-            values = _column("signal", np.real(signal), len(f0)) + 1j * _column(
-                "signal", np.imag(signal), len(f0)
-            )
+            real = _column("signal", np.real(signal), len(f0))
+            values = real + 1j * _column("signal", np.imag(signal), len(f0))
             phase = common_phase([values], [check_direction(direction)])
             signal, quadrature, phase_deg, phase_turn_deg = phased(f0, values, phase).values()
             notes = (*notes, phase_note(phase))
@@ -146,12 +145,12 @@ def _unmasked(masks: list[Array], columns: list[Any]) -> Array:
 
 
 def check_window(window: Any, length: int) -> float | Array:
-    """One number, unless the window really varies."""
+    """Return a valid window in MHz: one number, or an array if it really varies."""
     if np.ndim(window) == 0:
         return check_number("The window", to_mhz("The window", window), 0)
     windows = _column("window_mhz", window, length)
     if not length or np.ptp(windows) == 0:
-        return check_window(windows.max(initial=0) if not length else windows[0], length)
+        return check_window(windows[0] if length else 0, length)
     if windows.min() <= 0:
         raise InputError(
             "A window that varies must be above 0. Put points with no sweep in a scan of their own."
@@ -174,9 +173,9 @@ def select_points(scan: Scan, index: Array) -> Scan:
 
 def nominal_window(scan: Scan) -> float:
     """Its window, or the one that stands for it if that varies."""
-    return (np.ndim(scan.window_mhz) and scan.nominal_window_mhz) or float(
-        np.median(scan.window_mhz)
-    )
+    if np.ndim(scan.window_mhz) and scan.nominal_window_mhz:
+        return scan.nominal_window_mhz
+    return float(np.median(scan.window_mhz))
 
 
 def is_short(scan: Scan) -> bool:

@@ -51,13 +51,10 @@ def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array
 
 
 def _only_plausible(values: Array, units: list[str], band: tuple[float, float]) -> str | None:
-    present = values[~np.isnan(values)]
-    plausible = [
-        unit
-        for unit in units
-        if (present * MHZ_PER_UNIT[unit] >= band[0]).all()
-        and (present * MHZ_PER_UNIT[unit] <= band[1]).all()
-    ]
+    """The one unit that puts all the values within `band`, in MHz. None if none or several do."""
+    low, high = band
+    in_mhz = {unit: values[~np.isnan(values)] * MHZ_PER_UNIT[unit] for unit in units}
+    plausible = [unit for unit, x in in_mhz.items() if np.all((low <= x) & (x <= high))]
     return plausible[0] if len(plausible) == 1 else None
 
 
@@ -163,8 +160,10 @@ def directions(
         cells = layout.direction.labels
         if not layout.direction.varies and len(filled := list(filterfalse(is_missing, cells))) == 1:
             cells = filled * len(cells)
-        first_places = dict(reversed(list(zip(cells, table.places, strict=True))))
-        named = {cell: _direction(cell, first_places[cell]) for cell in dict.fromkeys(cells)}
+        named: dict[str, str] = {}
+        for cell, place in zip(cells, table.places, strict=True):
+            if cell not in named:
+                named[cell] = _direction(cell, place)
         stated[:] = [named[cell] for cell in cells]
     elif spans is not None and (spans < 0).any():
         stated[:] = np.where(spans < 0, "down", "up")

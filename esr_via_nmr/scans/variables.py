@@ -24,10 +24,10 @@ _ADVICE = (
 
 
 def table_from_variables(tree: object, chosen: Collection[str], unread: str = "") -> Table:
-    """`tree` is an array, or dicts and lists of them. `chosen` are the columns that the user named.
+    """Make a table of the arrays in `tree`, which is one array, or dicts and lists of them.
 
-    Vectors of one length are the columns, and single values the metadata. `unread` says what the
-    file holds besides, in case nothing else makes a table.
+    Vectors of one length are the columns, and single values the metadata. `chosen` are the columns
+    that the user named. `unread` says what the file holds besides, in case nothing makes a table.
     """
     variables: dict[str, Array] = {}
     for path, array in _flattened(tree, "", 0):
@@ -44,9 +44,8 @@ def table_from_variables(tree: object, chosen: Collection[str], unread: str = ""
     frame.attrs = {_leaf(path): array.item() for path, array in variables.items() if not array.ndim}
     table = table_from_frame(frame)
     leaves = Counter(_leaf(column.title) for column in table.columns)
-    for (
-        column
-    ) in table.columns:  # A struct's name says nothing of its fields, unless two are alike.
+    # A struct's name says nothing of its fields, unless two are alike.
+    for column in table.columns:
         if "." in column.title and leaves[_leaf(column.title)] == 1:
             column.name = Name.of(_leaf(column.title))
     return replace(table, notes=[f"Variables: {listed(table.columns)}."])
@@ -97,9 +96,7 @@ def _beside_an_axis(variables: Mapping[str, Array], wanted: set[str]) -> pd.Data
         for length in {len(vector) for vector in vectors.values()}
     ]
     groups = [group for group in groups if len(group) > 1 and wanted <= group.keys()]
-    groups = [
-        group for group in groups if _with_role(group.keys() & vectors, "frequency")
-    ] or groups
+    groups = [g for g in groups if _with_role(g.keys() & vectors, "frequency")] or groups
     # A pair of limits is no scan, whatever its name.
     groups = [group for group in groups if min(x.size for x in group.values()) > 2] or groups
     if len(groups) != 1:
