@@ -9,12 +9,27 @@ from ..results.base import Result
 from .kinds import headline, kind_of
 
 
+class InlineFigure(Figure):
+    """A figure that a notebook shows only once.
+
+    A notebook displays a cell's last value, and then every figure that is still open in pyplot.
+    So this one closes when it is displayed. It can still be changed, saved and displayed again.
+    """
+
+    def _repr_mimebundle_(self, **_: object) -> None:
+        """IPython calls this on display. Given None, it draws the figure in its usual formats."""
+        import matplotlib.pyplot as plt
+
+        plt.close(self)
+
+
 def show(result: Result, name: str | None = None) -> Figure:
     """One figure, by default the main one, made through pyplot so that it can be displayed."""
     import matplotlib.pyplot as plt  # It picks a window system, which files do not need.
 
     paint = next(p for title, p in kind_of(result).painters(result) if name in (None, title))
-    return _painted(plt.figure(layout="constrained"), paint, result)
+    figure_class = InlineFigure if plt.get_backend().endswith("inline") else Figure
+    return _painted(plt.figure(FigureClass=figure_class, layout="constrained"), paint, result)
 
 
 def as_images(result: Result, formats: Iterable[str]) -> dict[str, bytes]:
