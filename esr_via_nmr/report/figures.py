@@ -1,12 +1,13 @@
 """A result's figures, on screen or as images."""
 
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 from matplotlib.figure import Figure
 
 from ..results.base import Result
 from .kinds import headline, kind_of
+from .panels import Painter
 
 
 class InlineFigure(Figure):
@@ -27,7 +28,8 @@ def show(result: Result, name: str | None = None) -> Figure:
     """One figure, by default the main one, made through pyplot so that it can be displayed."""
     import matplotlib.pyplot as plt  # It picks a window system, which files do not need.
 
-    paint = next(p for title, p in kind_of(result).painters(result) if name in (None, title))
+    painters = dict(kind_of(result).painters(result))
+    paint = painters[name] if name else next(iter(painters.values()))
     figure_class = InlineFigure if plt.get_backend().endswith("inline") else Figure
     return _painted(plt.figure(FigureClass=figure_class, layout="constrained"), paint, result)
 
@@ -43,7 +45,7 @@ def as_images(result: Result, formats: Iterable[str]) -> dict[str, bytes]:
     return images
 
 
-def _painted(figure: Figure, paint: Callable[[Figure], None], result: Result) -> Figure:
-    paint(figure)
+def _painted(figure: Figure, paint: Painter, result: Result) -> Figure:
+    paint(figure, result)
     figure.suptitle(headline(result))
     return figure

@@ -38,7 +38,7 @@ def write_folder(
     images, tables = as_images(result, sorted(formats)), kind_of(result).tables(result)
     texts = {
         "result.json": result.to_json(),
-        **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables},
+        **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables.items()},
         "report.html": as_page(result, images),
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
@@ -78,9 +78,10 @@ def _contents(folder: Path, names: set[str]) -> dict[Path, bytes]:
 
 
 def _unlisted_report(folder: Path) -> dict[Path, bytes]:
-    """A copied folder may lack the manifest, and release 1.0.0 wrote none.
+    """The files of an earlier report that has no manifest, with their contents.
 
-    But a report's page holds its plots, and its result gives its tables.
+    A copied folder may lack the manifest, and release 1.0.0 wrote none. The files can still be
+    recognised, since a report's page holds its plots and its result gives its tables.
     """
     try:
         page, saved = ((folder / name).read_bytes() for name in ("report.html", "result.json"))
@@ -89,15 +90,16 @@ def _unlisted_report(folder: Path) -> dict[Path, bytes]:
         return {}
     if not (is_untouched(saved) and (is_untouched(page) or _FIRST_PAGE.search(page))):
         return {}
-    tables = {f"{name}.csv": table for name, table in kind_of(result).tables(result)}
-    present = _contents(
-        folder, {*tables, *(f"{n}.png" for n, _ in kind_of(result).painters(result))}
-    )
-    return {folder / "report.html": page, folder / "result.json": saved} | {
-        path: old
-        for path, old in present.items()
-        if (_is_table(old, tables[path.name]) if path.name in tables else b64encode(old) in page)
-    }
+    tables = {f"{name}.csv": table for name, table in kind_of(result).tables(result).items()}
+    plots = {f"{name}.png" for name, _ in kind_of(result).painters(result)}
+    found = {folder / "report.html": page, folder / "result.json": saved}
+    for path, old in _contents(folder, {*tables, *plots}).items():
+        is_ours = (
+            b64encode(old) in page if path.name in plots else _is_table(old, tables[path.name])
+        )
+        if is_ours:
+            found[path] = old
+    return found
 
 
 def _is_table(content: bytes, table: pd.DataFrame) -> bool:

@@ -7,7 +7,7 @@ from html import escape
 from ..ownership import BLANK_SEAL, sealed
 from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
-from .kinds import headline, kind_of
+from .kinds import headline, kind_of, summary
 from .sections import Section, parameter_rows, verdict, warnings
 
 _STYLE = """
@@ -25,9 +25,8 @@ footer { margin: 2rem 0; color: #57606a }
 
 
 def as_fragment(result: Result) -> str:
-    kind = kind_of(result)
-    sections = [verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
-    return f"<h3>{escape(headline(result))}</h3>{_sections(sections, 'h4')}"
+    """What a notebook shows: the sections that `print` does, as HTML."""
+    return f"<h3>{escape(headline(result))}</h3>{_sections(summary(result), 'h4')}"
 
 
 def as_page(result: Result, images: Mapping[str, bytes]) -> str:
@@ -69,14 +68,13 @@ def _sections(sections: Iterable[Section], heading: str = "h2") -> str:
     parts = []
     for section in sections:
         parts.append(f"<{heading}>{escape(section.title)}</{heading}>")
-        rows = (
-            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-            for number, row in enumerate(section.table)
-            for tag in ["td" if number else "th"]
-        )
         if section.table:
-            parts.append(
-                f'<div class="table"><table><tr>{"</tr><tr>".join(rows)}</tr></table></div>'
-            )
+            header, *body = section.table
+            rows = _row(header, "th") + "".join(_row(row, "td") for row in body)
+            parts.append(f'<div class="table"><table>{rows}</table></div>')
         parts += [f"<p>{escape(paragraph)}</p>" for paragraph in section.paragraphs]
     return "\n".join(parts)
+
+
+def _row(cells: Iterable[str], tag: str) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"

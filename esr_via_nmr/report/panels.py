@@ -1,7 +1,7 @@
 """The panels that figures of scans and spectra are made of."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,15 @@ from ..results.records import Line
 from .sections import statistical
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    import matplotlib.axes
+    import matplotlib.figure
+
+# For annotations only. Matplotlib is slow to load, and text does not need it.
+Axes: TypeAlias = "matplotlib.axes.Axes"
+Figure: TypeAlias = "matplotlib.figure.Figure"
+# A painter draws a result on an empty figure.
+Painter = Callable[[Figure, Any], None]
+Painters = Iterator[tuple[str, Painter]]
 
 _MOST_IN_LEGEND = 6
 
@@ -22,14 +29,13 @@ def plain(text: str) -> str:
     """A label that Matplotlib draws as written: no mathematics, missing glyph or hidden entry."""
     from matplotlib import font_manager
 
-    glyphs = font_manager.get_font(
-        font_manager.findfont(font_manager.FontProperties())
-    ).get_charmap()
+    font = font_manager.findfont(font_manager.FontProperties())
+    glyphs = font_manager.get_font(font).get_charmap()
     text = "".join(letter if ord(letter) in glyphs else "?" for letter in printable(text))
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def scan_panels(figure: "Figure", result: ScanResult) -> "Axes":
+def scan_panels(figure: Figure, result: ScanResult) -> Axes:
     """Draw data, model and residuals, and return the empty panel for the spectrum."""
     figure.set_size_inches(8.5, 7.5)
     top, middle, bottom = figure.subplots(3, sharex=True, height_ratios=[3, 1, 3])
@@ -40,7 +46,7 @@ def scan_panels(figure: "Figure", result: ScanResult) -> "Axes":
     return bottom
 
 
-def draw_scans(axes: "Axes", result: ScanResult) -> None:
+def draw_scans(axes: Axes, result: ScanResult) -> None:
     """The points with their errors, the model through them, and its band if it has one."""
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
         color, f0, used = f"C{number}", scan.f0_mhz, curve.used
@@ -66,12 +72,12 @@ def draw_scans(axes: "Axes", result: ScanResult) -> None:
     draw_scan_legend(axes)
 
 
-def draw_scan_legend(axes: "Axes") -> None:
+def draw_scan_legend(axes: Axes) -> None:
     """Above the panel and on the right, since the axis's multiplier is on the left."""
     axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def draw_residuals(axes: "Axes", result: ScanResult) -> None:
+def draw_residuals(axes: Axes, result: ScanResult) -> None:
     axes.axhspan(-2, 2, color="0.92", lw=0)
     axes.axhline(0, color="k", lw=0.6)
     for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True)):
@@ -80,7 +86,7 @@ def draw_residuals(axes: "Axes", result: ScanResult) -> None:
     axes.set_ylabel("residual / σ")
 
 
-def draw_spectrum(axes: "Axes", spectrum: pd.DataFrame, lines: Sequence[Line]) -> None:
+def draw_spectrum(axes: Axes, spectrum: pd.DataFrame, lines: Sequence[Line]) -> None:
     """The recovered spectrum with any band that it has, and its satellites magnified."""
     frequency, density, *band = spectrum.to_numpy().T
     if band:

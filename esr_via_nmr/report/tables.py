@@ -1,16 +1,14 @@
 """CSV tables."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
 from ..results.base import ScanResult, lines_frame
 
-Tables = Iterator[tuple[str, pd.DataFrame]]
+Tables = dict[str, pd.DataFrame]
 
 
 def scan_tables(result: ScanResult) -> Tables:
-    yield "lines", lines_frame(result.lines).reset_index()
+    """The lines, and every point beside the model."""
     points = (
         {
             "scan": number,
@@ -26,7 +24,8 @@ def scan_tables(result: ScanResult) -> Tables:
         }
         for number, (scan, curve) in enumerate(zip(result.scans, result.curves, strict=True), 1)
     )
-    yield "residuals", pd.concat(map(pd.DataFrame, points))
+    residuals = pd.concat(map(pd.DataFrame, points))
+    return {"lines": lines_frame(result.lines).reset_index(), "residuals": residuals}
 
 
 def as_csv(table: pd.DataFrame, simulated: bool) -> str:

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 
 from ..errors import printable
 from ..results.base import Result
-from .kinds import headline, kind_of
-from .sections import Section, verdict, warnings
+from .kinds import headline, summary
+from .sections import Section
 
 
 def as_text(result: Result) -> str:
-    kind = kind_of(result)
-    sections = [verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
-    blocks = ("\n".join(_lines(section)) for section in sections)
+    """What `print` shows: the headline, then each section, with its table aligned."""
+    blocks = ("\n".join(_lines(section)) for section in summary(result))
     return "\n\n".join([headline(result), *blocks])
 
 

@@ -1,39 +1,38 @@
-"""One module for each kind of result, named after it, that says what its report holds."""
+"""One module for each kind of result, named after it, that says what its report holds.
 
-from collections.abc import Callable, Iterator
-from importlib import import_module
-from typing import TYPE_CHECKING, Any, Protocol, cast
+Each has a `TITLE`, and four functions of the result:
+
+- `answer` yields the sections that the user asked for.
+- `details` yields the sections on how that was obtained.
+- `tables` returns each CSV table by its name.
+- `painters` yields the name of each figure, and the function that draws it. The main one is first.
+"""
+
+from types import ModuleType
 
 from ...results.base import Result
-from ..sections import Section
-from ..tables import Tables
+from ..sections import Section, verdict, warnings
+from . import deconvolution, field, fit, plan, posterior, series
 
-if TYPE_CHECKING:  # Matplotlib is slow to load, and text does not need it.
-    from matplotlib.figure import Figure
-
-Painters = Iterator[tuple[str, Callable[["Figure"], None]]]
-
-
-class Kind(Protocol):
-    """What each module here defines."""
-
-    TITLE: str
-
-    def answer(self, result: Any) -> Iterator[Section]:
-        """What the user asked for."""
-
-    def details(self, result: Any) -> Iterator[Section]:
-        """How it was obtained."""
-
-    def tables(self, result: Any) -> Tables:
-        """The name and the content of each CSV table."""
-
-    def painters(self, result: Any) -> Painters:
-        """The name of each figure, and what draws it. The main one comes first."""
+_KINDS = {
+    "deconvolution": deconvolution,
+    "field": field,
+    "fit": fit,
+    "plan": plan,
+    "posterior": posterior,
+    "series": series,
+}
 
 
-def kind_of(result: Result) -> Kind:
-    return cast(Kind, import_module(f".{result.kind}", __name__))
+def kind_of(result: Result) -> ModuleType:
+    """The module that reports this kind of result."""
+    return _KINDS[result.kind]
+
+
+def summary(result: Result) -> list[Section]:
+    """The sections that a result shows when it is printed, or displayed in a notebook."""
+    kind = kind_of(result)
+    return [verdict(result), *kind.answer(result), *warnings(result), *kind.details(result)]
 
 
 def headline(result: Result) -> str:

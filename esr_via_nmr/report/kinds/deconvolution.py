@@ -1,12 +1,11 @@
 """The report of a deconvolution."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from ...results.deconvolution import Deconvolution
-from ..panels import draw_spectrum, scan_panels
+from ..panels import Figure, Painters, draw_spectrum, scan_panels
 from ..sections import (
     Section,
     data_section,
@@ -16,10 +15,6 @@ from ..sections import (
     window_key,
 )
 from ..tables import Tables, scan_tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Deconvolution"
 
@@ -45,21 +40,20 @@ def details(result: Deconvolution) -> Iterator[Section]:
 
 
 def tables(result: Deconvolution) -> Tables:
-    yield from scan_tables(result)
-    yield "spectrum", result.to_frame()
-    yield "selection", pd.DataFrame(vars(result.selection))
+    selection = pd.DataFrame(vars(result.selection))
+    return scan_tables(result) | {"spectrum": result.to_frame(), "selection": selection}
 
 
 def painters(result: Deconvolution) -> Painters:
-    yield "deconvolution", lambda figure: _paint(figure, result)
-    yield "selection", lambda figure: _paint_selection(figure, result)
+    yield "deconvolution", _paint
+    yield "selection", _paint_selection
 
 
-def _paint(figure: "Figure", result: Deconvolution) -> None:
+def _paint(figure: Figure, result: Deconvolution) -> None:
     draw_spectrum(scan_panels(figure, result), result.to_frame(), result.lines)
 
 
-def _paint_selection(figure: "Figure", result: Deconvolution) -> None:
+def _paint_selection(figure: Figure, result: Deconvolution) -> None:
     from matplotlib import ticker
 
     figure.set_size_inches(6, 4)

@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
 from ...model.points import Points
 from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
-from ..panels import draw_scan_legend, scan_panels
+from ..panels import Axes, Figure, Painters, draw_scan_legend, scan_panels
 from ..sections import (
     Section,
     data_section,
@@ -23,11 +21,6 @@ from ..sections import (
     with_interval,
 )
 from ..tables import Tables, scan_tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 TITLE = "Magnetic field"
 
@@ -130,22 +123,20 @@ def _in_words(label: Assignment) -> str:
 
 
 def tables(result: FieldResult) -> Tables:
-    yield "field", result.to_frame().reset_index()
-    for name, table in scan_tables(result):
-        if name != "lines":
-            yield name, table
-        elif result.lines:
-            words, predicted = zip(
-                *((_in_words(x), x.predicted_mhz) for x in result.assignments), strict=True
-            )
-            yield name, table.assign(assignment=words, predicted_mhz=pd.Series(predicted))
+    found = {"field": result.to_frame().reset_index()} | scan_tables(result)
+    if result.lines:
+        found["lines"]["assignment"] = [_in_words(label) for label in result.assignments]
+        found["lines"]["predicted_mhz"] = [label.predicted_mhz for label in result.assignments]
+    else:
+        del found["lines"]
+    return found
 
 
 def painters(result: FieldResult) -> Painters:
-    yield "field", lambda figure: _paint(figure, result)
+    yield "field", _paint
 
 
-def _paint(figure: "Figure", result: FieldResult) -> None:
+def _paint(figure: Figure, result: FieldResult) -> None:
     axes = scan_panels(figure, result)
     (_draw_pattern if result.geometry == "powder" else _draw_assignments)(axes, result)
     if result.alternatives:
@@ -160,7 +151,7 @@ def _paint(figure: "Figure", result: FieldResult) -> None:
     axes.legend(fontsize="small")
 
 
-def _draw_rival(scans: "Axes", spectrum: "Axes", result: FieldResult) -> None:
+def _draw_rival(scans: Axes, spectrum: Axes, result: FieldResult) -> None:
     """The best alternative's curve over the scans, and its transitions beside the answer's."""
     rival = result.alternatives[0]
     name = f"rival, {rival.field_mt.value:.5g} mT"
@@ -179,7 +170,7 @@ def _draw_rival(scans: "Axes", spectrum: "Axes", result: FieldResult) -> None:
 
 
 def _draw_transitions(
-    axes: "Axes", frequencies: Sequence[float], name: str, height: float, marker: str, color: str
+    axes: Axes, frequencies: Sequence[float], name: str, height: float, marker: str, color: str
 ) -> None:
     """Marks at a `height` from 0 to 1. The legend has those that lie outside the plot."""
     low, high = axes.get_xlim()
@@ -193,7 +184,7 @@ def _draw_transitions(
         )
 
 
-def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
+def _draw_assignments(axes: Axes, result: FieldResult) -> None:
     names = {"nv": "NV transition", "satellite": "13C satellite", "unexplained": "unexplained"}
     pairs = list(zip(result.lines, result.assignments, strict=True))
     for color, (role, name) in zip(("C0", "C2", "C3"), names.items(), strict=True):
@@ -219,7 +210,7 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
     axes.set_ylabel("weight")
 
 
-def _draw_pattern(axes: "Axes", result: FieldResult) -> None:
+def _draw_pattern(axes: Axes, result: FieldResult) -> None:
     values = {name: estimate.value for name, estimate in result.parameters.items()}
     plain = {"anisotropy": 0, "anisotropy_bend": 0, "splitting_mhz": result.splitting_mhz.value}
     values = plain | values | {"field_mt": result.field_mt.value}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,9 @@ from ...model.edges import TAILS_MHZ
 from ...model.spectra.free_lines import FreeLines
 from ...results.base import estimate_cells
 from ...results.fit import FitResult, spectrum_parameters
-from ..panels import draw_spectrum, scan_panels
+from ..panels import Figure, Painters, draw_spectrum, scan_panels
 from ..sections import Section, data_section, lines_section, parameter_rows, window_key
 from ..tables import Tables, scan_tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Least-squares fit"
 
@@ -59,17 +54,15 @@ def details(result: FitResult) -> Iterator[Section]:
 
 
 def tables(result: FitResult) -> Tables:
-    yield from scan_tables(result)
     rows = [{"parameter": n, **estimate_cells("value", e)} for n, e in result.parameters.items()]
-    yield "parameters", pd.DataFrame(rows)
-    yield "spectrum", _spectrum(result)
+    return scan_tables(result) | {"parameters": pd.DataFrame(rows), "spectrum": _spectrum(result)}
 
 
 def painters(result: FitResult) -> Painters:
-    yield "fit", lambda figure: _paint(figure, result)
+    yield "fit", _paint
 
 
-def _paint(figure: "Figure", result: FitResult) -> None:
+def _paint(figure: Figure, result: FitResult) -> None:
     axes, spectrum = scan_panels(figure, result), _spectrum(result)
     if spectrum.empty:
         axes.text(0.5, 0.5, "no line found", ha="center", transform=axes.transAxes)

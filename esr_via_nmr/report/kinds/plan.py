@@ -2,17 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...results.plan import Errors, Plan
+from ..panels import Figure, Painters
 from ..sections import Section
 from ..tables import Tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Plan from a fit"
 
@@ -69,14 +65,14 @@ def details(result: Plan) -> Iterator[Section]:
 
 
 def tables(result: Plan) -> Tables:
-    yield "plan", result.to_frame().assign(signal=np.nan)
+    return {"plan": result.to_frame().assign(signal=np.nan)}
 
 
 def painters(result: Plan) -> Painters:
-    yield "plan", lambda figure: _paint(figure, result)
+    yield "plan", _paint
 
 
-def _paint(figure: "Figure", result: Plan) -> None:
+def _paint(figure: Figure, result: Plan) -> None:
     figure.set_size_inches(8.5, 5)
     axes = figure.subplots()
     for number, scan in enumerate(result.scans):

@@ -1,15 +1,12 @@
 """The report of a posterior: that of a fit, with the sampler's diagnostics and samples."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from ...results.posterior import Posterior
+from ..panels import Figure, Painters
 from ..sections import Section, sampler_section
 from ..tables import Tables
-from . import Painters, fit
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from . import fit
 
 TITLE = "Posterior"
 answer = fit.answer
@@ -23,14 +20,13 @@ def details(result: Posterior) -> Iterator[Section]:
 
 
 def tables(result: Posterior) -> Tables:
-    yield from fit.tables(result)
-    yield "samples", result.samples
+    return fit.tables(result) | {"samples": result.samples}
 
 
 def painters(result: Posterior) -> Painters:
     yield from fit.painters(result)
-    yield "corner", lambda figure: _paint_corner(figure, result)
-    yield "traces", lambda figure: _paint_traces(figure, result)
+    yield "corner", _paint_corner
+    yield "traces", _paint_traces
 
 
 def _drawn(result: Posterior) -> list[str]:
@@ -51,7 +47,7 @@ def _drawn(result: Posterior) -> list[str]:
     return [name for name in names if name in varying][:_MOST_DRAWN] or varying[:_MOST_DRAWN]
 
 
-def _paint_corner(figure: "Figure", result: Posterior) -> None:
+def _paint_corner(figure: Figure, result: Posterior) -> None:
     import corner  # It loads pyplot.
     from matplotlib import ticker
 
@@ -81,7 +77,7 @@ def _paint_corner(figure: "Figure", result: Posterior) -> None:
     figure.subplots_adjust(wspace=0.18, hspace=0.18)  # Ticks at the panels' edges would collide.
 
 
-def _paint_traces(figure: "Figure", result: Posterior) -> None:
+def _paint_traces(figure: Figure, result: Posterior) -> None:
     names = _drawn(result)
     figure.set_size_inches(8.5, 1 + 1.15 * len(names))
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]

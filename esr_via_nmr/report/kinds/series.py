@@ -1,19 +1,15 @@
 """The report of a series."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...results.base import lines_frame
 from ...results.series import Row, SeriesResult
+from ..panels import Figure, Painters
 from ..sections import Section, cell
 from ..tables import Tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Series"
 
@@ -54,17 +50,18 @@ def details(result: SeriesResult) -> Iterator[Section]:
 
 
 def tables(result: SeriesResult) -> Tables:
-    yield "series", result.to_frame().reset_index()
+    found = {"series": result.to_frame().reset_index()}
     frames = {n: lines_frame(row.lines) for n, row in enumerate(result.rows, 1) if row.lines}
     if frames:
-        yield "lines", pd.concat(frames, names=["row"]).reset_index()
+        found["lines"] = pd.concat(frames, names=["row"]).reset_index()
+    return found
 
 
 def painters(result: SeriesResult) -> Painters:
-    yield "series", lambda figure: _paint(figure, result)
+    yield "series", _paint
 
 
-def _paint(figure: "Figure", result: SeriesResult) -> None:
+def _paint(figure: Figure, result: SeriesResult) -> None:
     names, numbered = _shown(result) or ["center_mhz"], list(enumerate(result.rows, 1))
     figure.set_size_inches(8.5, 2 + 2.2 * len(names))
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
