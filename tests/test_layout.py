@@ -16,6 +16,9 @@ ORDER = [
     "report",
     "cli",
 ]
+# The one exception: inside a function, `results` may import these.
+FOR_METHODS_OF_RESULTS = ("esr_via_nmr.report.", "esr_via_nmr.analyses.lmfit_bridge.")
+BY_A_STRING = ("importlib", "pkgutil", "runpy")
 
 
 def rank(module):
@@ -24,16 +27,62 @@ def rank(module):
     return ORDER.index(part) if part in ORDER else -1
 
 
+def imported_names(node, package):
+    """The full names that a statement imports."""
+    if isinstance(node, ast.Import):
+        return [alias.name for alias in node.names]
+    if isinstance(node, ast.ImportFrom):
+        source = resolve_name("." * node.level + (node.module or ""), package)
+        return [f"{source}.{alias.name}" for alias in node.names]
+    return []
+
+
+def wrong_imports(module, source):
+    """What a module imports from further down the table, and any means to import by a string."""
+    tree, package = ast.parse(source), module.rpartition(".")[0]
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    in_functions = {node for function in functions for node in ast.walk(function)}
+    wrong = []
+    for node in ast.walk(tree):
+        is_excepted = package == "esr_via_nmr.results" and node in in_functions
+        for name in imported_names(node, package):
+            if name.startswith("esr_via_nmr.") and rank(name) > rank(module):
+                if not (is_excepted and f"{name}.".startswith(FOR_METHODS_OF_RESULTS)):
+                    wrong.append(name)
+            # Nothing lies below the last part, so a string can hide nothing there.
+            elif name.startswith(BY_A_STRING) and rank(module) < len(ORDER) - 1:
+                wrong.append(name)
+        if isinstance(node, ast.Name) and node.id == "__import__":
+            wrong.append(node.id)
+    return wrong
+
+
 def test_imports_point_one_way(root):
-    paths = [path for path in (root / "esr_via_nmr").rglob("*.py") if path.stem[:2] != "__"]
+    package = root / "esr_via_nmr"
+    paths = set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}
     assert len(paths) > 50
     for path in paths:
         module = ".".join(path.relative_to(root).with_suffix("").parts)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                name = "." * node.level + (node.module or "")
-                target = resolve_name(name, module.rpartition(".")[0])
-                assert rank(target) <= rank(module), f"{module} imports {target}"
+        assert not wrong_imports(module, path.read_text(encoding="utf-8")), module
+
+
+@pytest.mark.parametrize(
+    ("module", "source", "allowed"),
+    [
+        ("results.base", "def f(): from ..report.text import as_text", True),
+        ("results.fit", "def f(): from ..analyses.lmfit_bridge import minimised_by_lmfit", True),
+        ("results.base", "from ..report.text import as_text", False),
+        ("results.base", "def f(): from ..engine import objective", False),
+        ("model.points", "def f(): from ..report.text import as_text", False),
+        ("model.points", "from .. import report", False),
+        ("model.__init__", "import esr_via_nmr.report", False),
+        ("results.base", "def f(): from importlib import import_module", False),
+        ("results.base", "import importlib", False),
+        ("results.base", "def f(): __import__('esr_via_nmr.report')", False),
+    ],
+)
+def test_the_only_exception_is_for_methods_of_results(module, source, allowed):
+    assert bool(wrong_imports(f"esr_via_nmr.{module}", source)) != allowed
 
 
 @pytest.mark.parametrize("name", ["esr_via_nmr", "esr_via_nmr.galton", "esr_via_nmr.nv"])

@@ -1,12 +1,13 @@
-"""What all results have in common."""
+"""What all results have in common.
+
+Results are plain data, and `report` imports them. So their methods import it only when called.
+"""
 
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
@@ -23,11 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-
-
-def report(part: str) -> ModuleType:
-    """Load a module of `report` on demand, so that results stay plain data."""
-    return import_module(f"..report.{part}", __package__)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,7 +70,9 @@ class Result(Record, ABC):
 
     def plot(self) -> "Figure":
         """Draw the main figure, and return it."""
-        return report("figures").show(self)
+        from ..report.figures import show
+
+        return show(self)
 
     def save(self, path: PathLike) -> Path:
         """Write strict JSON that `load_result` restores. It replaces only an unedited result."""
@@ -85,16 +83,22 @@ class Result(Record, ABC):
 
         With the `figure_format` "pdf" or "svg", each plot is also written in that.
         """
-        return report("folder").write_folder(self, folder, figure_format)
+        from ..report.folder import write_folder
+
+        return write_folder(self, folder, figure_format)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and encode(self) == encode(other)
 
     def __repr__(self) -> str:
-        return report("text").as_text(self)
+        from ..report.text import as_text
+
+        return as_text(self)
 
     def _repr_html_(self) -> str:
-        return report("html").as_fragment(self)
+        from ..report.html import as_fragment
+
+        return as_fragment(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..arrays import Array
 from ..model.spectra.histogram import Histogram
-from .base import ScanResult, report
+from .base import ScanResult
 from .records import Estimate, Record, Sampler
 
 if TYPE_CHECKING:
@@ -84,4 +84,6 @@ class Deconvolution(ScanResult):
 
     def plot_selection(self) -> "Figure":
         """Draw the score of each smoothing length."""
-        return report("figures").show(self, "selection")
+        from ..report.figures import show
+
+        return show(self, "selection")

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -147,8 +146,9 @@ class FitResult(ScanResult):
         was found, and end with the terms of the priors. Its errors are linear, and leave out the
         model's. Its ``minimizer`` serves `lmfit.conf_interval`. `spectrum` is as for `sample`.
         """
-        bridge = import_module("..analyses.lmfit_bridge", __package__)  # lmfit is slow to load.
-        return bridge.minimised_by_lmfit(self, spectrum)
+        from ..analyses.lmfit_bridge import minimised_by_lmfit  # lmfit is slow to load.
+
+        return minimised_by_lmfit(self, spectrum)
 
     @property
     def line_numbers(self) -> list[int]:

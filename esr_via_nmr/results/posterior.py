@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .base import report
 from .fit import FitResult
 from .records import Sampler
 
@@ -66,8 +65,12 @@ class Posterior(FitResult):
 
     def plot_corner(self) -> "Figure":
         """Draw the joint distributions of the spectrum's parameters."""
-        return report("figures").show(self, "corner")
+        from ..report.figures import show
+
+        return show(self, "corner")
 
     def plot_traces(self) -> "Figure":
         """Draw each walker's path through the spectrum's parameters."""
-        return report("figures").show(self, "traces")
+        from ..report.figures import show
+
+        return show(self, "traces")
