@@ -67,16 +67,10 @@ class Microscopic(ABC):
     def _broadened(self, offsets: Array, values: Array, frequency_mhz: ArrayLike) -> Array:
         """Convolve a function that is constant around each offset with the Gaussian spread."""
         sigma = self.inhomogeneous_fwhm_mhz / np.sqrt(8 * np.log(2))
-        detuning, step = (
-            np.asarray(frequency_mhz, dtype=float) - self.center_mhz,
-            offsets[1] - offsets[0],
-        )
-        pairs = zip(
-            np.append(offsets, offsets[-1] + step) - step / 2,
-            np.diff(np.pad(values, 1)),
-            strict=True,
-        )
-        return sum(
-            (jump * ndtr((detuning - edge) / sigma) for edge, jump in pairs),
-            np.zeros(detuning.shape),
-        )
+        detuning = np.asarray(frequency_mhz, dtype=float) - self.center_mhz
+        step = offsets[1] - offsets[0]
+        edges = np.append(offsets, offsets[-1] + step) - step / 2
+        total = np.zeros(detuning.shape)
+        for edge, jump in zip(edges, np.diff(np.pad(values, 1)), strict=True):
+            total = total + jump * ndtr((detuning - edge) / sigma)
+        return total

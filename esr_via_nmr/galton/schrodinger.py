@@ -23,18 +23,13 @@ def net_spin(
     width = int(np.ceil(window_mhz / min(step * np.sqrt(rate), step / 5)))
     df = window_mhz / width
     # Further from the resonances than this, a sweep does nothing more.
-    reach = (
-        (system.excited_mhz[0] + system.ground_mhz[0]) / 2
-        + 1
-        + 8 * (system.rabi_mhz + np.sqrt(rate))
-    )
+    resonant = (system.excited_mhz[0] + system.ground_mhz[0]) / 2
+    reach = resonant + 1 + 8 * (system.rabi_mhz + np.sqrt(rate))
     count = 2 * int(reach / df)
     passed = _propagators(system, (np.arange(count) + 0.5 - count / 2) * df, df / rate, rate)
     starts = np.arange(-width, count + 1)
     spans = np.column_stack([starts, starts + width]).clip(0, count)
-    distinct, alike = np.unique(spans[:, 0] + spans[:, 1], return_index=True, return_inverse=True)[
-        1:
-    ]
+    _, distinct, alike = np.unique(spans.sum(axis=1), return_index=True, return_inverse=True)
     first, last = spans[distinct].T
     # The laser comes at no fixed phase of the precession in ms=+1, so coherences there are lost.
     basis = np.eye(4)
@@ -55,16 +50,8 @@ def _propagators(system: SpinSystem, detunings: Array, duration: float, rate: fl
         system.hamiltonian(system.resonance_mhz) + detunings[:, None, None] * slope
     )
     turns = np.pi * duration * (energies[:, :, None] - energies[:, None, :])
-    chirp = (
-        states.swapaxes(1, 2)
-        @ slope
-        @ states
-        * np.pi
-        * rate
-        * duration**2
-        * spherical_jn(1, abs(turns))
-        * np.sign(turns)
-    )
+    coupling = states.swapaxes(1, 2) @ slope @ states
+    chirp = coupling * np.pi * rate * duration**2 * spherical_jn(1, abs(turns)) * np.sign(turns)
     kick = np.linalg.solve(np.eye(4) - chirp / 2, np.eye(4) + chirp / 2)
     half = np.exp(-1j * np.pi * duration * energies)
     steps = (states * half[:, None, :]) @ kick @ (half[:, :, None] * states.swapaxes(1, 2))

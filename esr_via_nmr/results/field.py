@@ -118,9 +118,8 @@ class FieldResult(ScanResult):
     @property
     def measured(self) -> dict[str, Estimate]:
         """The magnitude, and its direction, D and the temperature if they were measured."""
-        found = {"field_mt": self.field_mt} | dict(
-            zip(COMPONENTS, self.components_mt, strict=False)
-        )
+        found = {"field_mt": self.field_mt}
+        found.update(zip(COMPONENTS, self.components_mt, strict=False))
         if self.angle_deg:
             found["angle_deg"] = self.angle_deg
         if self.temperature_k:

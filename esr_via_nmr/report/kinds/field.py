@@ -138,7 +138,10 @@ def painters(result: FieldResult) -> Painters:
 
 def _paint(figure: Figure, result: FieldResult) -> None:
     axes = scan_panels(figure, result)
-    (_draw_pattern if result.geometry == "powder" else _draw_assignments)(axes, result)
+    if result.geometry == "powder":
+        _draw_pattern(axes, result)
+    else:
+        _draw_assignments(axes, result)
     if result.alternatives:
         _draw_rival(figure.axes[0], axes, result)
     systematic = _error(result.total_systematic_mt)
@@ -156,15 +159,8 @@ def _draw_rival(scans: Axes, spectrum: Axes, result: FieldResult) -> None:
     rival = result.alternatives[0]
     name = f"rival, {rival.field_mt.value:.5g} mT"
     for number, curve in enumerate(rival.curves):
-        scans.plot(
-            curve.grid_mhz,
-            curve.model,
-            "--",
-            color="C3",
-            lw=1,
-            zorder=4,
-            label=None if number else name,
-        )
+        label = None if number else name
+        scans.plot(curve.grid_mhz, curve.model, "--", color="C3", lw=1, zorder=4, label=label)
     draw_scan_legend(scans)
     _draw_transitions(spectrum, rival.transitions_mhz, name, 1, "v", "C3")
 
@@ -172,7 +168,7 @@ def _draw_rival(scans: Axes, spectrum: Axes, result: FieldResult) -> None:
 def _draw_transitions(
     axes: Axes, frequencies: Sequence[float], name: str, height: float, marker: str, color: str
 ) -> None:
-    """Marks at a `height` from 0 to 1. The legend has those that lie outside the plot."""
+    """Mark `frequencies` at a `height` from 0 to 1. The legend lists those outside the plot."""
     low, high = axes.get_xlim()
     inside = [frequency for frequency in frequencies if low <= frequency <= high]
     outside = dict.fromkeys(f"{x:.0f}" for x in frequencies if x not in inside)
@@ -194,7 +190,8 @@ def _draw_assignments(axes: Axes, result: FieldResult) -> None:
             axes.vlines(centers, 0, weights, color=color, lw=2, label=name)
     # A multiplet is named once, over its tallest line.
     rising = sorted(pairs, key=lambda pair: pair[0].weight.value)
-    for line, label in {(x.role, x.branch, x.angles_deg): (line, x) for line, x in rising}.values():
+    tallest = {(x.role, x.branch, x.angles_deg): (line, x) for line, x in rising}
+    for line, label in tallest.values():
         if label.role == "nv":
             axes.annotate(
                 _angles(label).replace(", ", "\n"),
@@ -217,11 +214,7 @@ def _draw_pattern(axes: Axes, result: FieldResult) -> None:
     pattern = branches({name: np.array([value]) for name, value in values.items()})
     ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
     grid = np.linspace(ends.min(), ends.max(), 2000)
-    axes.plot(
-        grid,
-        branch_pdf(*pattern, grid).mean(axis=0),
-        color="C3",
-        label="powder pattern in this field",
-    )
+    density = branch_pdf(*pattern, grid).mean(axis=0)
+    axes.plot(grid, density, color="C3", label="powder pattern in this field")
     axes.set_ylim(bottom=0)
     axes.set_ylabel("density (per MHz)")

@@ -86,32 +86,28 @@ def _spectrum(result: FitResult) -> pd.DataFrame:
 
 def _band(result: FitResult, grid: Array) -> dict[str, Array]:
     """The central 95% of the densities of lines that are drawn with their total errors."""
-    estimates, rng = result.parameters, np.random.default_rng(0)
-    own, model = np.array([(e.stderr, e.model_error or 0) for e in estimates.values()]).T
+    lines = FreeLines(len(result.lines), nitrogen=result.model.nitrogen)
+    drawn, densities = _drawn_parameters(result), []
+    for row in range(_DRAWS):
+        values = {family: members[row] for family, members in drawn.items()}
+        areas = values["amplitude"].clip(1e-300)
+        densities.append(areas @ lines.combined(values, lines.pdf(values, grid)) / areas.sum())
+    lower, upper = np.quantile(densities, [0.025, 0.975], axis=0)
+    return {"lower95": lower, "upper95": upper}
+
+
+def _drawn_parameters(result: FitResult) -> dict[str, Array]:
+    """Random values of each family of parameters, in the shape (draws, members)."""
+    estimates, rng = result.parameters.values(), np.random.default_rng(0)
+    best, own, model = np.array([(e.value, e.stderr, e.model_error or 0) for e in estimates]).T
     units = np.where(own > 0, own, 1)
     sizes, axes = np.linalg.eigh(result.covariance / np.outer(units, units))
     steps = rng.normal(size=(_DRAWS, len(own))) * np.sqrt(sizes.clip(0)) @ axes.T * units
     # The sweep moves all lines alike, and blurs them alike.
     alike = {p.family: rng.normal(size=_DRAWS) for p in result.model.parameters}
     families = np.array([p.family for p in result.model.parameters])
-    drawn = (
-        [e.value for e in estimates.values()]
-        + steps
-        + model * np.transpose([*map(alike.get, families)])
-    )
+    drawn = best + steps + model * np.transpose([alike[family] for family in families])
     values = {family: drawn[:, families == family] for family in alike}
-    least = np.array([e.value for e in estimates.values()])[families == "fwhm_mhz"] / 10
-    values["fwhm_mhz"] = values["fwhm_mhz"].clip(least)
+    values["fwhm_mhz"] = values["fwhm_mhz"].clip(best[families == "fwhm_mhz"] / 10)
     values["lorentz_fraction"] = values["lorentz_fraction"].clip(0, 1)
-    lines, areas = (
-        FreeLines(len(result.lines), nitrogen=result.model.nitrogen),
-        values["amplitude"].clip(1e-300),
-    )
-    densities = [
-        areas[row] @ lines.combined(one, lines.pdf(one, grid)) / areas[row].sum()
-        for row in range(_DRAWS)
-        for one in [{family: members[row] for family, members in values.items()}]
-    ]
-    return dict(
-        zip(("lower95", "upper95"), np.quantile(densities, [0.025, 0.975], axis=0), strict=True)
-    )
+    return values

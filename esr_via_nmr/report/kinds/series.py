@@ -29,7 +29,7 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     names = _shown(result)
     of_fields = "field_mt" in names
     extra = "systematic (mT)" if of_fields else "lines"
-    rows = [["row", "source", *map(_SHOWN.__getitem__, names), extra, "warnings"]]
+    rows = [["row", "source", *(_SHOWN[name] for name in names), extra, "warnings"]]
     for number, row in enumerate(result.rows, 1):
         cells = [cell(row.estimates.get(name)) for name in names]
         if row.error is None:
@@ -68,13 +68,9 @@ def _paint(figure: Figure, result: SeriesResult) -> None:
     for axes, name in zip(panels, names, strict=True):
         for flagged, label in ((False, "95% interval"), (True, "95% interval, warning")):
             points = [
-                (
-                    number,
-                    row.estimates[name].value,
-                    *(row.estimates[name].total_ci95 or row.estimates[name].ci95),
-                )
+                (number, estimate.value, *(estimate.total_ci95 or estimate.ci95))
                 for number, row in numbered
-                if name in row.estimates and _is_flagged(row) == flagged
+                if (estimate := row.estimates.get(name)) and _is_flagged(row) == flagged
             ]
             if points:
                 x, y, low, high = np.array(points).T
