@@ -13,7 +13,10 @@ from .traversal import traverse
 
 
 def tunnelling_probability(gap_mhz: ArrayLike, sweep_rate_mhz_per_s: float) -> Array:
-    """η of Eq. 17, with its constant: exp(−π²·gap²/rate) for the full gap in Hz and Hz/s."""
+    """The probability η of going straight through an anti-crossing (Eq. 17).
+
+    With its constant, it is exp(−π²·gap²/rate), for the full gap in Hz and the rate in Hz/s.
+    """
     rate = check_number("sweep_rate_mhz_per_s", sweep_rate_mhz_per_s, positive=True)
     return np.exp(-(np.pi**2) * 1e6 * np.square(gap_mhz) / rate)
 
@@ -79,7 +82,10 @@ class Checkerboard:
 
     @cached_property
     def overlaps(self) -> Array:
-        """|⟨column|row⟩|: Π cos(φ/2) over unflipped nuclei × Π sin(φ/2) over flipped ones."""
+        """The overlap of the two nuclear states at each peg, ``|⟨column|row⟩|``.
+
+        It is Π cos(φ/2) over unflipped nuclei × Π sin(φ/2) over flipped ones.
+        """
         return self._product(np.cos(self._tilt / 2), np.sin(self._tilt / 2))
 
     @property
@@ -89,7 +95,7 @@ class Checkerboard:
 
     @property
     def estimated_gaps_mhz(self) -> Array:
-        """App. A as printed: Ω × Π 2A⊥/(ωL + A∥) over flipped nuclei."""
+        """The gaps by App. A as printed: Ω × Π 2A⊥/(ωL + A∥) over flipped nuclei."""
         return self.system.rabi_mhz * self._product(
             np.ones(len(self._tilt)), 2 * np.tan(self._tilt)
         )

@@ -40,7 +40,7 @@ def binomial_transitions(nuclei: int, p: float = 0.5) -> Array:
 
 
 def binomial_populations(nuclei: int, p: float = 0.5, direction: str = "up") -> Array:
-    """Eq. 39 for an up sweep, and Eq. 40 for a down sweep.
+    """The populations after a full sweep: Eq. 39 going up, and Eq. 40 going down.
 
     Returns
     -------

@@ -77,10 +77,12 @@ class Lattice(Microscopic):
 
     @property
     def is_open(self) -> bool:
+        """Whether this is the open system, with the laser always on."""
         return any(vars(self)[name] is not None for name in _USUAL)
 
     @property
     def center_mhz(self) -> float:
+        """The true centre of the ESR line: the upper branch, at the field's angle."""
         if not self.angle_deg:
             return super().center_mhz
         return float(lines(self.field_mt, self.angle_deg)[1])

@@ -89,7 +89,7 @@ def _generator(hamiltonian_mhz: Array, jumps: list[Array]) -> Array:
 def propagators(
     generators: tuple[Array, Array], middles: Array, width_mhz: float, rate: float, steps: int
 ) -> Array:
-    """For a chirp across each bin of this width, taken as a staircase of so many `steps`."""
+    """The propagator across each bin, with the chirp taken as a staircase of so many `steps`."""
     (on_resonance, by_detuning), df = generators, width_mhz / steps
     product = np.eye(len(on_resonance))
     for offset in (np.arange(steps) + 0.5 - steps / 2) * df:

@@ -20,12 +20,12 @@ _MAX_PATHS = 200_000
 
 
 def transfer_matrix(eta: float) -> Array:
-    """T of Eq. 19."""
+    """The 2×2 matrix T that takes a pair of populations through one peg (Eq. 19)."""
     return np.array([[eta, 1 - eta], [1 - eta, eta]])
 
 
 def laser_reset(populations: ArrayLike) -> Array:
-    """L of Eq. 29, applied to pairs of shape (..., 2)."""
+    """Return all population to ms=0, for pairs of shape (..., 2). This is L of Eq. 29."""
     return np.asarray(populations) @ np.array([[1.0, 0.0], [1.0, 0.0]])
 
 

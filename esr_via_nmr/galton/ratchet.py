@@ -26,8 +26,9 @@ def ratchet_transitions(
 def ratchet_polarization(
     eta_flip: ArrayLike, eta_direct: ArrayLike, positive: bool = True, direction: str = "up"
 ) -> Array:
-    """Eq. 34 and 36, normalised to a total population of 1: half of Eq. 34 as printed.
+    """The polarization of one nucleus after one sweep (Eq. 34, 36).
 
+    It is normalised to a total population of 1, so it is half of Eq. 34 as printed.
     Only A∥ > 0 polarizes, in either direction. A down sweep reverses the sign.
     """
     sign = (1 if check_direction(direction) == "up" else -1) * bool(positive)

@@ -32,8 +32,9 @@ class Nuclei(NamedTuple):
         return SpinSystem(self.ground_mhz[one], self.excited_mhz[one], self.tilt_rad[one], rabi_mhz)
 
     def drawn(self, count: int) -> "Nuclei":
-        """So many sites that stand for all, by importance: it is the tilt that flips a nucleus.
+        """Choose `count` sites, weighted so that they stand for all.
 
+        Sites with more tilt are chosen more often, since it is the tilt that flips a nucleus.
         They lie at even steps through the sites, in the order of their couplings.
         """
         order = np.argsort(self.excited_mhz * np.cos(self.tilt_rad) - self.ground_mhz)
@@ -56,7 +57,7 @@ def _places() -> Array:
 
 
 def in_aligned_field(field_mt: float) -> Nuclei:
-    """With the paper's Hamiltonian (Sec. II B). Sites that it cannot tell apart are one kind."""
+    """The nuclei by the paper's Hamiltonian (Sec. II B). Sites with equal couplings are merged."""
     keys = [np.sum(_places() ** 2, axis=1), abs(_places().sum(axis=1))]
     (squares, along), counts = np.unique(keys, axis=1, return_counts=True)
     couplings = dipolar_couplings(
@@ -68,7 +69,10 @@ def in_aligned_field(field_mt: float) -> Nuclei:
 
 
 def in_tilted_field(field_mt: float, angle_deg: float) -> Nuclei:
-    """Each electron state, dressed by the field, adds its own dipolar field on the nucleus."""
+    """The nuclei in a field at an angle to the NV axis.
+
+    Each electron state, dressed by the field, adds its own dipolar field on the nucleus.
+    """
     axis = np.array([np.sin(np.radians(angle_deg)), 0, np.cos(np.radians(angle_deg))])
     places = _places() @ _FRAME.T * _CELL_NM / 4
     distances = np.linalg.norm(places, axis=1, keepdims=True)

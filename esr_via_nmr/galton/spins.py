@@ -49,7 +49,7 @@ class SpinSystem:
     def from_hyperfine(
         cls, field_mt: float, rabi_mhz: float, parallel_mhz: ArrayLike, perpendicular_mhz: ArrayLike
     ) -> "SpinSystem":
-        """From a field along the NV axis and each nucleus's A∥ and A⊥ (Sec. II B)."""
+        """Make a system from a field along the NV axis and each A∥ and A⊥ (Sec. II B)."""
         larmor = CARBON_MHZ_PER_MT * check_number("field_mt", field_mt, 0)
         along = larmor + frozen_vector("parallel_mhz", parallel_mhz)
         across = np.abs(frozen_vector("perpendicular_mhz", perpendicular_mhz))
@@ -69,7 +69,10 @@ class SpinSystem:
         tilt_rad: float = 0.5,
         rabi_mhz: float = 0.3,
     ) -> "SpinSystem":
-        """The couplings of Eq. 9: ω(0) = j^p and ω(1) = |α|·j^p MHz. α < 0 stands for A∥ < 0."""
+        """Make a system with the model couplings of Eq. 9.
+
+        They are ``ω(0) = j^p`` and ``ω(1) = |α|·j^p`` MHz. α < 0 stands for A∥ < 0.
+        """
         check_nuclei(nuclei)
         ground = np.arange(1, nuclei + 1) ** float(exponent)
         tilt = np.full(nuclei, tilt_rad if alpha > 0 else np.pi - tilt_rad)
@@ -77,6 +80,7 @@ class SpinSystem:
 
     @property
     def nuclei(self) -> int:
+        """The number of nuclei, N."""
         return len(self.ground_mhz)
 
     @property

@@ -73,7 +73,7 @@ def draw_scans(axes: Axes, result: ScanResult) -> None:
 
 
 def draw_scan_legend(axes: Axes) -> None:
-    """Above the panel and on the right, since the axis's multiplier is on the left."""
+    """Put the legend above the panel, on the right: the axis's multiplier is on the left."""
     axes.legend(fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
 
 

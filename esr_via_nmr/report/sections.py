@@ -46,7 +46,7 @@ def warnings(result: Result) -> list[Section]:
 
 
 def _messages(result: Result, grave: bool) -> list[str]:
-    """One for each code."""
+    """One paragraph for each code, of the grave warnings or of the others."""
     by_code: dict[str, list[str]] = {}
     for caveat in result.warnings:
         if (caveat.code in GRAVE) == grave:
@@ -80,7 +80,7 @@ def sampler_section(sampler: Sampler, seed: int | None) -> Section:
 
 
 def statistical(estimate: Estimate) -> Estimate:
-    """Without its model error, for where that is shown apart or there is no room."""
+    """The estimate without its model error, for where that is shown apart or there is no room."""
     return Estimate(estimate.value, estimate.stderr, estimate.ci95)
 
 
@@ -91,7 +91,7 @@ def with_interval(estimate: Estimate) -> list[str]:
 
 
 def cell(estimate: Estimate | None) -> str:
-    """The statistical error, then any of the model, without their labels."""
+    """An estimate for a table: its value ± statistical error ± any model error, unlabelled."""
     if estimate is None:
         return ""
     short = str(estimate).replace(" (stat)", "").removesuffix(" (model)")

@@ -39,6 +39,10 @@ class Result(Record, ABC):
         The seed, if random numbers were used.
     simulated : bool
         Whether any of the data are simulated.
+    package_version : str
+        The release that made it.
+    kind : str
+        The name of its kind in a saved file, such as ``fit``.
     """
 
     kind: ClassVar[str]

@@ -39,8 +39,10 @@ class Alternative(Record):
 
     Attributes
     ----------
-    field_mt, components_mt, transitions_mhz
-        As in `FieldResult`.
+    field_mt : Estimate
+    components_mt : tuple of Estimate
+    transitions_mhz : tuple of float
+        These three are as in `FieldResult`.
     curves : tuple of Curve
         Its model beside each scan. Only the first alternative has them.
     """
@@ -140,5 +142,5 @@ class FieldResult(ScanResult):
 
 
 def assumptions_of(result: FieldResult) -> Assumptions:
-    """From the settings. Release 1.0.0 saved others."""
+    """Rebuild a field's assumptions from its settings. Those of release 1.0.0 lack them."""
     return Assumptions(*(result.settings[field.name] for field in fields(Assumptions)))

@@ -66,7 +66,7 @@ class Model(Record):
 
     @property
     def has(self) -> Parts:
-        """The `parts`, which are never None once it is made."""
+        """The model's `parts`, typed without the None that only an older file can hold."""
         return cast(Parts, self.parts)
 
 
@@ -167,6 +167,6 @@ class FitResult(ScanResult):
 
 
 def spectrum_parameters(result: FitResult) -> dict[str, Estimate]:
-    """Those of the spectrum's shape, which come before its amplitudes."""
+    """The parameters of the spectrum's shape, which come before its amplitudes."""
     names = list(result.parameters)
     return {name: result.parameters[name] for name in names[: names.index("amplitude_1")]}

@@ -74,8 +74,17 @@ class Record(ReadOnly):
 class Estimate(Record):
     """A value with its standard error and its 95% interval, which need not be symmetric.
 
-    Both are statistical. Centres, widths, offsets and fields also have `model_error`, one standard
-    error from the model, and `total_ci95`, the interval with it. Quote that one.
+    Attributes
+    ----------
+    value : float
+    stderr : float
+        The statistical standard error.
+    ci95 : (float, float)
+        The statistical 95% interval.
+    model_error : float or None
+        One standard error from the model. Centres, widths, offsets and fields have it.
+    total_ci95 : (float, float) or None
+        The interval with the model error. Quote this one.
     """
 
     value: float
@@ -85,14 +94,14 @@ class Estimate(Record):
     total_ci95: tuple[float, float] | None = None
 
     def with_model(self, below: float, above: float) -> "Estimate":
-        """With a model error whose own 95% interval reaches this far to either side."""
+        """Return a copy with a model error whose own 95% interval reaches this far each way."""
         value, (low, high) = self.value, self.ci95
         total = value - math.hypot(value - low, below), value + math.hypot(high - value, above)
         error = math.hypot(below, above) / math.sqrt(2) / Z95
         return replace(self, model_error=error, total_ci95=total if error else self.ci95)
 
     def with_total(self, low: float, high: float) -> "Estimate":
-        """With the model error that extends the interval to these ends, where they are further."""
+        """Return a copy whose model error extends the interval to these ends, if further out."""
         wanted, own = (
             np.array([self.value - start, stop - self.value]).clip(0)
             for start, stop in ((low, high), self.ci95)
@@ -101,14 +110,14 @@ class Estimate(Record):
 
     @property
     def model_reach(self) -> Array:
-        """The inverse of `with_model`."""
+        """How far the model error reaches below and above: the arguments of `with_model`."""
         total, own = (
             np.subtract(ends, self.value) for ends in (self.total_ci95 or self.ci95, self.ci95)
         )
         return np.sqrt((total**2 - own**2).clip(0))
 
     def with_model_of(self, other: "Estimate", beyond: float = 0.0) -> "Estimate":
-        """With the model error of `other`, and a further `beyond` on the side of its sign."""
+        """Return a copy with the model error of `other`, plus `beyond` on the side of its sign."""
         if other.total_ci95 is None:
             return self
         return self.with_model(*other.model_reach + np.clip([-beyond, beyond], 0, None))
