@@ -39,8 +39,10 @@ class Alternative(Record):
 
     Attributes
     ----------
-    field_mt, components_mt, transitions_mhz
-        As in `FieldResult`.
+    field_mt : Estimate
+    components_mt : tuple of Estimate
+    transitions_mhz : tuple of float
+        These three are as in `FieldResult`.
     curves : tuple of Curve
         Its model beside each scan. Only the first alternative has them.
     """
@@ -118,9 +120,8 @@ class FieldResult(ScanResult):
     @property
     def measured(self) -> dict[str, Estimate]:
         """The magnitude, and its direction, D and the temperature if they were measured."""
-        found = {"field_mt": self.field_mt} | dict(
-            zip(COMPONENTS, self.components_mt, strict=False)
-        )
+        found = {"field_mt": self.field_mt}
+        found.update(zip(COMPONENTS, self.components_mt, strict=False))
         if self.angle_deg:
             found["angle_deg"] = self.angle_deg
         if self.temperature_k:
@@ -141,5 +142,5 @@ class FieldResult(ScanResult):
 
 
 def assumptions_of(result: FieldResult) -> Assumptions:
-    """From the settings. Release 1.0.0 saved others."""
+    """Rebuild a field's assumptions from its settings. Those of release 1.0.0 lack them."""
     return Assumptions(*(result.settings[field.name] for field in fields(Assumptions)))

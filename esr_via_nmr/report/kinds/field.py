@@ -2,17 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
 from ...model.points import Points
 from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
-from ..panels import draw_scan_legend, scan_panels
+from ..panels import Axes, Figure, Painters, draw_scan_legend, scan_panels
 from ..sections import (
     Section,
     data_section,
@@ -23,11 +21,6 @@ from ..sections import (
     with_interval,
 )
 from ..tables import Tables, scan_tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 TITLE = "Magnetic field"
 
@@ -130,24 +123,25 @@ def _in_words(label: Assignment) -> str:
 
 
 def tables(result: FieldResult) -> Tables:
-    yield "field", result.to_frame().reset_index()
-    for name, table in scan_tables(result):
-        if name != "lines":
-            yield name, table
-        elif result.lines:
-            words, predicted = zip(
-                *((_in_words(x), x.predicted_mhz) for x in result.assignments), strict=True
-            )
-            yield name, table.assign(assignment=words, predicted_mhz=pd.Series(predicted))
+    found = {"field": result.to_frame().reset_index()} | scan_tables(result)
+    if result.lines:
+        found["lines"]["assignment"] = [_in_words(label) for label in result.assignments]
+        found["lines"]["predicted_mhz"] = [label.predicted_mhz for label in result.assignments]
+    else:
+        del found["lines"]
+    return found
 
 
 def painters(result: FieldResult) -> Painters:
-    yield "field", lambda figure: _paint(figure, result)
+    yield "field", _paint
 
 
-def _paint(figure: "Figure", result: FieldResult) -> None:
+def _paint(figure: Figure, result: FieldResult) -> None:
     axes = scan_panels(figure, result)
-    (_draw_pattern if result.geometry == "powder" else _draw_assignments)(axes, result)
+    if result.geometry == "powder":
+        _draw_pattern(axes, result)
+    else:
+        _draw_assignments(axes, result)
     if result.alternatives:
         _draw_rival(figure.axes[0], axes, result)
     systematic = _error(result.total_systematic_mt)
@@ -160,28 +154,21 @@ def _paint(figure: "Figure", result: FieldResult) -> None:
     axes.legend(fontsize="small")
 
 
-def _draw_rival(scans: "Axes", spectrum: "Axes", result: FieldResult) -> None:
+def _draw_rival(scans: Axes, spectrum: Axes, result: FieldResult) -> None:
     """The best alternative's curve over the scans, and its transitions beside the answer's."""
     rival = result.alternatives[0]
     name = f"rival, {rival.field_mt.value:.5g} mT"
     for number, curve in enumerate(rival.curves):
-        scans.plot(
-            curve.grid_mhz,
-            curve.model,
-            "--",
-            color="C3",
-            lw=1,
-            zorder=4,
-            label=None if number else name,
-        )
+        label = None if number else name
+        scans.plot(curve.grid_mhz, curve.model, "--", color="C3", lw=1, zorder=4, label=label)
     draw_scan_legend(scans)
     _draw_transitions(spectrum, rival.transitions_mhz, name, 1, "v", "C3")
 
 
 def _draw_transitions(
-    axes: "Axes", frequencies: Sequence[float], name: str, height: float, marker: str, color: str
+    axes: Axes, frequencies: Sequence[float], name: str, height: float, marker: str, color: str
 ) -> None:
-    """Marks at a `height` from 0 to 1. The legend has those that lie outside the plot."""
+    """Mark `frequencies` at a `height` from 0 to 1. The legend lists those outside the plot."""
     low, high = axes.get_xlim()
     inside = [frequency for frequency in frequencies if low <= frequency <= high]
     outside = dict.fromkeys(f"{x:.0f}" for x in frequencies if x not in inside)
@@ -193,7 +180,7 @@ def _draw_transitions(
         )
 
 
-def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
+def _draw_assignments(axes: Axes, result: FieldResult) -> None:
     names = {"nv": "NV transition", "satellite": "13C satellite", "unexplained": "unexplained"}
     pairs = list(zip(result.lines, result.assignments, strict=True))
     for color, (role, name) in zip(("C0", "C2", "C3"), names.items(), strict=True):
@@ -203,7 +190,8 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
             axes.vlines(centers, 0, weights, color=color, lw=2, label=name)
     # A multiplet is named once, over its tallest line.
     rising = sorted(pairs, key=lambda pair: pair[0].weight.value)
-    for line, label in {(x.role, x.branch, x.angles_deg): (line, x) for line, x in rising}.values():
+    tallest = {(x.role, x.branch, x.angles_deg): (line, x) for line, x in rising}
+    for line, label in tallest.values():
         if label.role == "nv":
             axes.annotate(
                 _angles(label).replace(", ", "\n"),
@@ -219,18 +207,14 @@ def _draw_assignments(axes: "Axes", result: FieldResult) -> None:
     axes.set_ylabel("weight")
 
 
-def _draw_pattern(axes: "Axes", result: FieldResult) -> None:
+def _draw_pattern(axes: Axes, result: FieldResult) -> None:
     values = {name: estimate.value for name, estimate in result.parameters.items()}
     plain = {"anisotropy": 0, "anisotropy_bend": 0, "splitting_mhz": result.splitting_mhz.value}
     values = plain | values | {"field_mt": result.field_mt.value}
     pattern = branches({name: np.array([value]) for name, value in values.items()})
     ends = np.array([scan.f0_mhz[[0, -1]] for scan in result.scans])
     grid = np.linspace(ends.min(), ends.max(), 2000)
-    axes.plot(
-        grid,
-        branch_pdf(*pattern, grid).mean(axis=0),
-        color="C3",
-        label="powder pattern in this field",
-    )
+    density = branch_pdf(*pattern, grid).mean(axis=0)
+    axes.plot(grid, density, color="C3", label="powder pattern in this field")
     axes.set_ylim(bottom=0)
     axes.set_ylabel("density (per MHz)")

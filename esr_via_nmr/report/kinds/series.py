@@ -1,19 +1,15 @@
 """The report of a series."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...results.base import lines_frame
 from ...results.series import Row, SeriesResult
+from ..panels import Figure, Painters
 from ..sections import Section, cell
 from ..tables import Tables
-from . import Painters
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TITLE = "Series"
 
@@ -33,7 +29,7 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     names = _shown(result)
     of_fields = "field_mt" in names
     extra = "systematic (mT)" if of_fields else "lines"
-    rows = [["row", "source", *map(_SHOWN.__getitem__, names), extra, "warnings"]]
+    rows = [["row", "source", *(_SHOWN[name] for name in names), extra, "warnings"]]
     for number, row in enumerate(result.rows, 1):
         cells = [cell(row.estimates.get(name)) for name in names]
         if row.error is None:
@@ -54,30 +50,27 @@ def details(result: SeriesResult) -> Iterator[Section]:
 
 
 def tables(result: SeriesResult) -> Tables:
-    yield "series", result.to_frame().reset_index()
+    found = {"series": result.to_frame().reset_index()}
     frames = {n: lines_frame(row.lines) for n, row in enumerate(result.rows, 1) if row.lines}
     if frames:
-        yield "lines", pd.concat(frames, names=["row"]).reset_index()
+        found["lines"] = pd.concat(frames, names=["row"]).reset_index()
+    return found
 
 
 def painters(result: SeriesResult) -> Painters:
-    yield "series", lambda figure: _paint(figure, result)
+    yield "series", _paint
 
 
-def _paint(figure: "Figure", result: SeriesResult) -> None:
+def _paint(figure: Figure, result: SeriesResult) -> None:
     names, numbered = _shown(result) or ["center_mhz"], list(enumerate(result.rows, 1))
     figure.set_size_inches(8.5, 2 + 2.2 * len(names))
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         for flagged, label in ((False, "95% interval"), (True, "95% interval, warning")):
             points = [
-                (
-                    number,
-                    row.estimates[name].value,
-                    *(row.estimates[name].total_ci95 or row.estimates[name].ci95),
-                )
+                (number, estimate.value, *(estimate.total_ci95 or estimate.ci95))
                 for number, row in numbered
-                if name in row.estimates and _is_flagged(row) == flagged
+                if (estimate := row.estimates.get(name)) and _is_flagged(row) == flagged
             ]
             if points:
                 x, y, low, high = np.array(points).T
