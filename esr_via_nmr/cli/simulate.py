@@ -99,7 +99,7 @@ def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
 
 def _microscopic(arguments: Namespace, seed: int) -> tuple[Microscopic, None, list[str]]:
     board_options = arguments.shape, arguments.peg_strength, arguments.positive_fraction
-    both = arguments.lattice and (arguments.ensemble or arguments.nuclei)
+    both = arguments.lattice and (arguments.ensemble or arguments.nuclei is not None)
     if both or arguments.satellites or board_options != ("gaussian", 1.0, 0.5):
         raise InputError(
             "--ensemble and --lattice each make one line from their own couplings. Give one, and "

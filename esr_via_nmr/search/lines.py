@@ -177,12 +177,14 @@ def _misses(trial: Trial) -> bool:
 def _beyond_doubt(trial: Trial) -> bool:
     """Whether no other start is worth a try.
 
-    That is so if clear lines of like widths stand apart, and no noise, shape or edge could be
-    hiding others.
+    That is so if clear lines of like widths stand apart, and no noise, shape, build-up or line on
+    an edge could be hiding others.
     """
     objective, lines, score = trial.objective, lines_of(trial), trial.judged
     hiding = score.irregular or score.noise.excess or np.any(score.noise.solved.scatter.rho)
-    if hiding or not len(lines) or on_edge(objective).any() or worst_miss(objective).height:
+    if hiding or trial.structure.builds_up or not len(lines):
+        return False
+    if on_edge(objective).any() or worst_miss(objective).height:
         return False
     is_clear, widths = worth(trial).min() > WORTH_ADDING, lines[:, 1]
     return bool(is_clear and gaps(trial).min() > NEAR and widths.max() < 1.5 * widths.min())

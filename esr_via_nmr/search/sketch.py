@@ -228,7 +228,8 @@ class _Sketcher:
     ) -> Sketch:
         points, order, floor = self._points, self._order, self._floor
         if order is None:
-            widths = np.ptp(points.f0) / np.hypot(atom.fwhm, points.blur)
+            longest = max(np.ptp(scan.f0_mhz) for scan in points.scans)
+            widths = longest / np.hypot(atom.fwhm, points.blur)
             order = int(min(1 + widths / BROADER, BROADER))
         (centers, shapes), gain = self._on_grid(atom), gains[points.scan_index]
         # A failed shot has no height, and must not count for more than its neighbours.

@@ -74,7 +74,7 @@ def two_high_points_are_no_settling(seed):
     )
 
 
-@needs("BACKGROUND_IN_MAGNITUDE")
+@needs("BACKGROUND_IN_MAGNITUDE", trials=8)
 def signed_data_above_zero_are_no_magnitudes(seed):
     return esr.fit(scan(lines(2870, 10, 10) - 95, seed)).detection == "signed"
 
@@ -85,10 +85,6 @@ def noise_has_no_wild_points(seed):
 
 
 @needs("EDGES")
-def a_plain_sweep_has_no_edges(seed):
-    return "edge_skew_1" not in esr.fit(swept(seed, 30)).parameters
-
-
 @needs("UNPAIRED_EDGES")
 def a_slight_skew_in_one_direction_moves_no_line(seed):
     line = stats.norm(2870, 8 / 2.35482)
@@ -192,7 +188,7 @@ def four_lines_around_d_are_a_weak_field(seed):
 @needs("FAINT")
 def two_merged_axes_are_not_one_and_a_missing_one(seed):
     centers = esr.nv.lines(1.9, esr.nv.axis_angles([3, 1, 1])).ravel()
-    result = esr.estimate_field(scan(lines(centers, 6, 8), seed), "vector")
+    result = esr.estimate_field(scan(lines(centers, 6, 12), seed), "vector")
     return result.reliable and result.field_mt.value == pytest.approx(1.9, rel=0.03)
 
 

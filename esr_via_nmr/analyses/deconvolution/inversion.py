@@ -81,16 +81,17 @@ def _from_sketch(blank: Trial, ladder: Ladder) -> tuple[Trial, list[Trial]] | No
         return None
     lines = improved(from_sketch(blank, sketch), [thin])
     best = best_of(rungs := ladder.from_lines(lines))
-    limit = best.score + FAR_BEHIND / 2
     is_hiding = _has_bends(best) or np.any(best.judged.noise.solved.scatter.rho)
-    if is_hiding or worst_miss(best.objective).height or best_without_lines(blank).score < limit:
+    is_faint = best_without_lines(blank).score < best.score + FAR_BEHIND / 2
+    if is_hiding or is_faint or worst_miss(best.objective).height:
         return None
     if not blank.points.windows:
         return lines, rungs
     # Through a build-up or the sweep's edges, one line can look like a broad one or a doublet.
     rivals = [next(run_together(lines), lines).refit(LEVELLED, builds_up=True)]
     rivals += [from_sketch(blank, sketch) for sketch in near if sketch.atom.lobe]
-    ends = (from_lines(rival, lines_of(rival)) for rival in rivals if rival.score < limit)
+    hopeful = [rival for rival in rivals if rival.score < best.score + FAR_BEHIND]
+    ends = (from_lines(rival, lines_of(rival)) for rival in hopeful)
     return next((end for end in ends if end.score < best.score + DOUBT), lines), rungs
 
 

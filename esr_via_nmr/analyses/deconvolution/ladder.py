@@ -25,7 +25,7 @@ WEAK = 0.12
 # Each smoothing length is this much above the last. The first is this many times the lines' width.
 _RATIO, _FIRST_LENGTH = 1.4, 1.5
 # A histogram can imitate these, so it takes them from the lines, with their errors.
-_FROM_LINES = ("saturation", "saturation_form", "modulation_mhz")
+_FROM_LINES = ("saturation", "saturation_form")
 
 
 def bins_of(histogram: Trial) -> SmoothBins:
@@ -77,7 +77,9 @@ class Ladder:
             for name in values.keys() & _FROM_LINES
         }
         trial = replace(lines, constraints=replace(lines.choices.constraints, prior=priors))
-        trial = with_fixed(trial.with_noise(lines.judged.noise), {SMEAR: 0.0})
+        # These blur the spectrum just as a wider histogram would, so they cannot be left free.
+        blurs = {SMEAR: 0.0, "modulation_mhz": values.get("modulation_mhz", 0.0)}
+        trial = with_fixed(trial.with_noise(lines.judged.noise), blurs)
         grid = grid_for(fit, self.bin_width_mhz)
         noise = fit.scatter.sigma.min() * grid.width / (points.scan_windows[points.reference] or 1)
         bins = SmoothBins(grid, self._first_length(lines, grid))

@@ -24,7 +24,7 @@ class Custom(Spectrum):
 
     def __init__(self, build: Builder) -> None:
         arguments = inspect.signature(build).parameters.values() if callable(build) else ()
-        self._build, self._start = build, {a.name: a.default for a in arguments}
+        self._start = {a.name: a.default for a in arguments}
         usable = self._start and all(isinstance(value, Real) for value in self._start.values())
         if not usable or not isinstance(first := build(**self._start), DOS):
             raise InputError(
