@@ -1,6 +1,7 @@
 """One analysis for each of many sources, in parallel."""
 
 import os
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
@@ -9,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ..errors import InputError
 from ..model.points import as_scans
@@ -79,8 +80,8 @@ def each(
     work = partial(_analyse, partial(analysis, **options), {**(reading or {}), **for_reader})
     rows, simulated, first = [], False, None
     tasks = ((_name(source) or str(number), source) for number, source in enumerate(sources, 1))
+    hidden = not (_is_watched() if progress is None else progress)
     with closing(in_order(work, tasks, executor)) as outcomes:
-        hidden = None if progress is None else not progress
         for task, outcome in tqdm(outcomes, total=total, unit="scan", disable=hidden, leave=False):
             if isinstance(outcome, Exception):
                 outcome = _failed(task[0], outcome)
@@ -98,6 +99,12 @@ def each(
         seed=first.seed,
         simulated=simulated,
     )
+
+
+def _is_watched() -> bool:
+    """Whether standard error goes to a terminal or to a notebook, and not into a pipe."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel.")
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def _failed(name: str, error: Exception) -> _Outcome:

@@ -128,3 +128,40 @@ def test_threads_leave_the_warning_filters_alone(scans, threads, monkeypatch):
     monkeypatch.setattr(warnings.catch_warnings, "__exit__", lambda *_: None)
     assert len(esr.each(esr.fit, scans, executor=threads).rows) == 3
     assert not entered and warnings.filters == before
+
+
+@pytest.mark.parametrize(
+    ("terminal", "progress", "shown"),
+    [(True, None, True), (False, None, False), (True, False, False), (False, True, True)],
+)
+def test_the_bar_is_for_a_terminal(
+    scans, example_fit, capsys, monkeypatch, terminal, progress, shown
+):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    esr.each(lambda _: example_fit, scans, executor=Lazy(), progress=progress)
+    assert ("0/3" in capsys.readouterr().err) == shown
+
+
+IN_A_NOTEBOOK = """
+import io, sys, types
+from concurrent.futures import ThreadPoolExecutor
+
+shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
+sys.modules["ipykernel.zmqshell"] = types.SimpleNamespace()
+sys.modules["ipywidgets"] = None
+sys.stderr = type("OutStream", (io.StringIO,), {"__module__": "ipykernel.iostream"})()
+
+import esr_via_nmr as esr
+
+try:
+    esr.each(len, ["absent.csv"], executor=ThreadPoolExecutor(1))
+except esr.InputError:
+    print(ascii(sys.stderr.getvalue()))
+"""
+
+
+def test_a_notebook_without_widgets_gets_a_bar_and_no_warning():
+    """In a process of its own, since tqdm looks for the widgets when it is imported."""
+    shown = subprocess.check_output([sys.executable, "-c", IN_A_NOTEBOOK], text=True)
+    assert "Warning" not in shown and "0/1" in shown
