@@ -24,7 +24,7 @@ _LEAST_DISTANCE = 1e-3
 
 
 def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
-    """κ, the shift and the edges for the windows of `points`. None if it says nothing of them.
+    """Turn a calibration into a prior on κ, the shift and the edges, or None if it is unrelated.
 
     As the lines lie further from those of the calibration, it fades into the usual prior.
     """
@@ -49,8 +49,12 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
     usual = usual.only([name for name in usual.names if name != SMEAR]).completed(
         Prior(tuple(numbered("peg_strength", count)), strengths, np.diag(1 + strengths) ** 2)
     )
-    families = dict.fromkeys(name.rpartition("_")[0] for name in usual.names)
-    index = [free.model.index[family].start + window for family in families for window in theirs]
+    source = {
+        name: free.model.index[family.name].start + window
+        for family in free.model.sweep.families
+        for name, window in zip(numbered(family.name, count), theirs, strict=True)
+    }
+    index = [source[name] for name in usual.names]
     kept = np.sqrt(1 - distance**2)
     return Prior(
         usual.names,
@@ -82,7 +86,7 @@ def _check_windows(points: Points, theirs: Points, are_paired: list[bool]) -> No
 
 
 def _place(points: Points) -> float:
-    """About where the signal is."""
+    """The median frequency of the points with a strong signal."""
     heights = abs(points.centered) / points.spreads[points.scan_index]
     return float(np.median(points.f0[heights >= min(0.5, heights.max())]))
 

@@ -51,15 +51,15 @@ class GaltonModel(lmfit.Model):
     """
 
     def __init__(self, window_mhz: float, direction: str = "up", **kwargs: Any) -> None:
-        window, way = check_number("window_mhz", window_mhz, 0), check_direction(direction)
-        self.window_mhz, self.direction = window, way
-
-        super().__init__(_swept_line(window, way), **kwargs)
+        self.window_mhz = check_number("window_mhz", window_mhz, 0)
+        self.direction = check_direction(direction)
+        super().__init__(_swept_line(self.window_mhz, self.direction), **kwargs)
+        has_sweep = self.window_mhz > 0
         self.set_param_hint("fwhm_mhz", min=1e-6)
-        self.set_param_hint("peg_strength", min=0, max=MAX_FIT_PEG_STRENGTH, vary=window > 0)
+        self.set_param_hint("peg_strength", min=0, max=MAX_FIT_PEG_STRENGTH, vary=has_sweep)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without its function, which is local. The window and the direction give it again."""
+        """Leave out the function, which cannot be pickled. `__setstate__` builds it again."""
         return vars(self) | {"func": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -13,26 +13,25 @@ from .restore import objective_of
 def minimised_by_lmfit(
     result: FitResult, spectrum: Builder | None
 ) -> lmfit.minimizer.MinimizerResult:
-    """As `FitResult.to_lmfit`. It sets out from the fit, with the noise held as that found it."""
+    """Minimise a fit's residuals with lmfit, from its values and with its noise held."""
     fit = objective_of(result, spectrum)
-    own, scatter = (
-        fit.parameters[: fit.model.of_noise.start],
-        fit.scatter.scaled(result.quality.error_scale),
-    )
+    fit = fit.under(fit.scatter.scaled(result.quality.error_scale))
+    own = fit.parameters[: fit.model.of_noise.start]
     if not fit.free.size:
         raise InputError("Every parameter is fixed, so lmfit has nothing to minimise. Free one.")
 
     def residuals(params: lmfit.Parameters) -> Array:
         values = fit.values.copy()
         values[: len(own)] = [params[parameter.name].value for parameter in own]
-        of_points = scatter.residuals(fit.model.signal(values))[scatter.used]
-        return np.append(of_points, fit.prior_residuals(values))
+        of_points, of_prior = np.split(fit.terms_at(values), [len(fit.points)])
+        return np.append(-of_points[fit.scatter.used], of_prior)  # The data less the model.
 
     params = lmfit.Parameters()
     for parameter, value in zip(own, fit.values, strict=False):
         params.add(parameter.name, value, parameter.free, *parameter.bounds)
-    for parameter in (parameter for parameter in own if parameter.tie):
-        params[parameter.name].expr = parameter.tie
+    for parameter in own:
+        if parameter.tie:
+            params[parameter.name].expr = parameter.tie
     minimizer = lmfit.Minimizer(residuals, params, scale_covar=False)
     found = minimizer.least_squares(x_scale=fit.scales[fit.free], jac="3-point")
     found.minimizer = minimizer

@@ -89,12 +89,13 @@ def predict(
     )
     if not np.count_nonzero(window):
         return dos.pdf(f0)
-    bath = _DEFAULT_BATH if bath is None else bath
+    bath = Bath() if bath is None else bath
     if not isinstance(bath, Bath):
         raise InputError("bath must be a Bath, such as Bath(peg_strength=1).")
-    shift = check_number("shift_mhz", shift_mhz), check_number("undershoot", undershoot, 0, 1)
+    shift_mhz = check_number("shift_mhz", shift_mhz)
+    undershoot = check_number("undershoot", undershoot, 0, 1)
     board = partial(look_up, response_table(bath.nuclei, bath.peg_strength, bath.positive_fraction))
-    chirps = Chirps(f0.ravel(), window, sign, *shift)
+    chirps = Chirps(f0.ravel(), window, sign, shift_mhz, undershoot)
     signal = sum(share * chirps.response(part.cdf, board) for share, part in dos.boards())
     if edges:
         shapes = edge_shapes(dos.cdf, dos.pdf, chirps.f0, window, sign)
@@ -103,6 +104,3 @@ def predict(
             shape = shapes[LINEAR_TERMS.index(check_choice("An edge", name, LINEAR_TERMS))]
             signal += height * check_number(name, size) * shape
     return sign * np.reshape(signal, f0.shape)
-
-
-_DEFAULT_BATH = Bath()

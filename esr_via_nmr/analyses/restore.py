@@ -30,8 +30,10 @@ _ANOTHER_SPECTRUM = (
 
 
 def record_of(best: Objective, calibration: Prior | None) -> Model:
+    """Describe a fitted model as plain data, from which `objective_of` can rebuild it."""
     model = best.model
-    spectrum, structure, histogram = model.spectrum, model.structure, _tabulated(best)
+    spectrum, structure = model.spectrum, model.structure
+    histogram = _tabulated(best)
     return Model(
         "custom" if histogram else getattr(spectrum, "shape", "gaussian"),
         baseline_name(structure.baseline_order),
@@ -67,7 +69,7 @@ def _tabulated(fit: Objective) -> tuple[tuple[float, ...], tuple[float, ...]] | 
 
 
 def objective_of(result: FitResult | FieldResult, builder: Builder | None = None) -> Objective:
-    """The objective that a fit minimised, at its minimum."""
+    """Rebuild the objective that a fit minimised, at its minimum."""
     saved, points = result.model, Points(result.scans)
     assert saved is not None
     used = np.concatenate([curve.used for curve in result.curves])

@@ -89,15 +89,12 @@ def sample(
     names, count = best.model.names, best.model.of_noise.start
     flat = values.reshape(-1, len(names))[:, :count]
     named = {
-        name: Estimate.from_samples(column) for name, column in zip(names, flat.T, strict=False)
-    }
-    named = {
-        name: with_model(estimate, result.parameters[name], best)
-        for name, estimate in named.items()
+        name: with_both_errors(Estimate.from_samples(column), result.parameters[name], best)
+        for name, column in zip(names, flat.T, strict=False)
     }
     lines, derived = _lines(best, values, named)
     lines = tuple(
-        replace(new, offset_mhz=with_model(new.offset_mhz, old.offset_mhz, best))
+        replace(new, offset_mhz=with_both_errors(new.offset_mhz, old.offset_mhz, best))
         if new.offset_mhz and old.offset_mhz
         else new
         for new, old in zip(lines, result.lines, strict=True)
@@ -133,7 +130,7 @@ def sample(
 
 
 def for_sampling(fit: Objective) -> Objective:
-    """With the edges held if the data leave the scan's displacement open, as one direction does.
+    """Hold the edges if the data leave the scan's displacement open, as one direction does.
 
     The posterior is then a thin, curved ridge, along which a sampler needs ten times the steps.
     """
@@ -146,7 +143,7 @@ def draws_from(
     earlier: Array | None = None,
     watched: Callable[[Array], Array] = np.asarray,
 ) -> tuple[Array, Sampler]:
-    """As `run_chain`, from around the best fit or from where `earlier` draws stopped."""
+    """Run the sampler, from around the best fit or from where `earlier` draws stopped."""
     proposal = StudentMixture(*target.ellipsoid())
     if earlier is None:
         start = target.scattered(max(16, 2 * target.size + 2), np.random.default_rng(run.seed))
@@ -156,8 +153,8 @@ def draws_from(
     return run_chain(target, start, proposal, run, evolution=0.2, watched=watched)
 
 
-def with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
-    """With the statistical and the total error.
+def with_both_errors(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
+    """Give a `sampled` estimate both a statistical and a total error, using the fit's.
 
     If the sampler has the edges free, its interval is the total one, and the fit tells which share
     of that is statistical. Otherwise the fit tells what the edges add.
@@ -177,6 +174,7 @@ def with_model(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate
 
 
 def _positions(posterior: Posterior, target: Target) -> Array:
+    """A posterior's saved chain, in the coordinates that the sampler moves in."""
     columns = [posterior.columns.index(target.best.model.names[index]) for index in target.free]
     return target.position(target.best.expand(posterior.chain[..., columns], target.free))
 
@@ -204,7 +202,7 @@ def _lines(
 
 
 def _upper_limit(widths: Array, narrowest: float) -> float | None:
-    """The 95% limit, if the density has not fallen off at the narrowest width that is allowed."""
+    """A width's 95% upper limit, if its samples reach the narrowest width allowed. Else None."""
     limit = float(np.quantile(widths, 0.95))
     if not np.ptp(widths) or not np.isfinite(narrowest) or narrowest > 0.9 * limit:
         return None

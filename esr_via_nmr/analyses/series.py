@@ -78,7 +78,9 @@ def each(
     total = len(sources) if isinstance(sources, Sized) else None
     for_reader = {name: options.pop(name) for name in _READING & options.keys()}
     work = partial(_analyse, partial(analysis, **options), {**(reading or {}), **for_reader})
-    rows, simulated, first = [], False, None
+    rows: list[Row] = []
+    simulated = False
+    first: _Outcome | None = None
     tasks = ((_name(source) or str(number), source) for number, source in enumerate(sources, 1))
     hidden = not (_is_watched() if progress is None else progress)
     with closing(in_order(work, tasks, executor)) as outcomes:
@@ -87,7 +89,8 @@ def each(
                 outcome = _failed(task[0], outcome)
             rows.append(outcome.row)
             simulated |= outcome.simulated
-            first = first or (outcome if outcome.row.error is None else None)
+            if first is None and outcome.row.error is None:
+                first = outcome
     if not rows:
         raise InputError("There are no sources. Check the list of files.")
     if first is None:
@@ -120,7 +123,7 @@ def _name(source: Any) -> str:
 
 
 def _analyse(analysis: Callable, reading: dict[str, Any], name: str, source: Any) -> _Outcome:
-    """Runs in a worker, and sends back only what the row keeps."""
+    """Analyse one source in a worker, and send back only what its row keeps."""
     readable = isinstance(source, (*_PATHS, *_TABLES))
     with working(name, shown=False):  # The series has its own bar.
         result = analysis(read_scans(source, **reading) if readable else as_scans(source))
@@ -139,7 +142,7 @@ def _analyse(analysis: Callable, reading: dict[str, Any], name: str, source: Any
 
 
 def _caveats(rows: list[Row]) -> Iterator[Caveat]:
-    """The failures, then each kind of warning once, in the words of the first row that has it."""
+    """Count the failures, then give each kind of warning once, as its first row words it."""
     if failed := sum(row.error is not None for row in rows):
         yield Caveat(
             "failed_rows", f"{failed} of {len(rows)} sources gave no result. Their rows say why."

@@ -72,7 +72,8 @@ def simulate(
         s of the build-up. A polarization that is x of the strongest gives x/(1 + s|x|), scaled so
         that the strongest point keeps its height.
     """
-    f0, rng = frozen_vector("f0_mhz", f0_mhz), np.random.default_rng(seed)
+    f0 = frozen_vector("f0_mhz", f0_mhz)
+    rng = np.random.default_rng(seed)
     check_choice("detection", detection, [*DETECTIONS, "complex"])
     response: Callable[[Array], Array]
     if not isinstance(source, Microscopic):
@@ -111,12 +112,12 @@ def simulate(
     if check_number("saturation", saturation, 0):
         signal = built_up(signal, peak, saturation, form=1)
     if check_number("gain_noise", gain_noise, 0):
-        signal = signal * (
-            1 + gain_noise * _deviates(rng, len(f0), "gain_correlation", gain_correlation)
-        )
+        gains = 1 + gain_noise * _deviates(rng, len(f0), "gain_correlation", gain_correlation)
+        signal = signal * gains
     if check_number("failed_shots", failed_shots, 0, 1):
         signal = signal * (rng.random(len(f0)) > failed_shots)
-    terms, (height, share) = frozen_vector("baseline", np.atleast_1d(baseline)), settling
+    terms = frozen_vector("baseline", np.atleast_1d(baseline))
+    height, share = settling
     age = np.linspace(0, 1, len(f0)) / check_number("The settling share", share, positive=True)
     background = peak * (
         terms @ polynomials(f0, len(terms) - 1) + check_number("settling", height) * np.exp(-age)
@@ -128,15 +129,14 @@ def simulate(
         if detection == "magnitude":
             signal = np.hypot(signal + floor, background + quadrature)
         else:
-            signal = (signal + background + floor + 1j * quadrature) * np.exp(
-                2j * np.pi * rng.random()
-            )
+            phase = np.exp(2j * np.pi * rng.random())
+            signal = (signal + background + floor + 1j * quadrature) * phase
     time = np.arange(len(f0)) if (np.diff(f0) <= 0).any() else None
     return Scan(f0, signal, sigma or None, window_mhz, direction, simulated=True, time=time)
 
 
 def _deviates(rng: np.random.Generator, count: int, name: str, rho: float) -> Array:
-    """Standard normal, with the correlation ρ^|i − j|."""
+    """Draw standard normal numbers with a correlation of ρ to the power of their distance."""
     deviates = rng.standard_normal(count)
     for index in range(1, count if check_number(name, rho, 0, 1) else 0):
         deviates[index] = rho * deviates[index - 1] + np.sqrt(1 - rho**2) * deviates[index]

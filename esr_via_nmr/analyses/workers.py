@@ -13,7 +13,10 @@ IN_FLIGHT = 256
 
 
 class _Processes:
-    """A process for each core, with one task at a time. In a pool, one death would fail all."""
+    """Runs tasks in a separate process for each core, one task at a time in each.
+
+    In a shared pool, the death of one process would fail every task.
+    """
 
     def __init__(self) -> None:
         self._threads = ThreadPoolExecutor(loky.cpu_count())
@@ -52,7 +55,7 @@ class _Processes:
 def in_order(
     work: Callable, tasks: Iterable[tuple], executor: Executor | None
 ) -> Generator[tuple[tuple, Any], None, None]:
-    """Each task with ``work(*task)``, or the exception that it raised.
+    """Yield each task in order, with ``work(*task)`` or the exception that it raised.
 
     If the user's `executor` breaks, the tasks that it has not finished run in our own processes.
     """

@@ -126,7 +126,7 @@ class Finding:
     def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
         """The options stay as they are, so the errors from those that are held carry over."""
         from ...engine.mcmc.target import Target  # Slow to load.
-        from ..sample import draws_from, for_sampling, with_model
+        from ..sample import draws_from, for_sampling, with_both_errors
 
         best, measured = for_sampling(self.conclusion.best), self.measured
         names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
@@ -141,7 +141,7 @@ class Finding:
         draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
         columns = read(draws).reshape(-1, len(varying)).T
         sampled = (
-            with_model(Estimate.from_samples(column), fitted, best)
+            with_both_errors(Estimate.from_samples(column), fitted, best)
             for column, fitted in zip(columns, measured.with_sweep, strict=True)
         )
         pairs = zip(measured.estimates.items(), sampled, strict=True)
