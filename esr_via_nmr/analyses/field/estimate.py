@@ -101,8 +101,8 @@ def estimate_field(
         return crystal_field(source, assumed, settings, run, nitrogen)
 
 
-def with_model(result: FieldResult) -> FieldResult:
-    """A result of release 1.0.0 holds no model, so its scans are fitted again."""
+def refitted_if_old(result: FieldResult) -> FieldResult:
+    """Fit the scans again if the result holds no model, as one of release 1.0.0 does not."""
     if result.model is not None:
         return result
     names = OPTIONS - {"calibration"} | {"angle_error_deg", "splitting_error_mhz", "field_range_mt"}

@@ -1,15 +1,13 @@
 """The points that a plan may choose from, and those that it keeps as checks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...errors import InputError
-from ...model.points import Limits
+from ...model.points import Limits, Points
 from ...ownership import PlanRow
 from ...scans.batches import by_host, host_of
 from ...scans.scan import Scan, select_points
@@ -23,106 +21,90 @@ _STEPS_IN_GAP = 20
 _CANDIDATES_PER_POINT, _CANDIDATES = 5, (150, 2000)
 
 
-@dataclass(frozen=True, eq=False)
-class Candidates:
-    """A grid of frequencies for each sweep and each scan that it would continue, end to end."""
+def candidates_for(
+    fit: Objective, window: float | None, direction: str | None, ranges: Sequence[Limits]
+) -> Points:
+    """Lay a grid of frequencies for each sweep, in one piece for each scan that it would continue.
 
-    sweeps: list[Scan]
+    Without a `window`, all that were used are offered. An open limit is where the scans end.
+    """
+    points = fit.points
+    grids = [_grid(fit, limits) for limits in ranges]
+    f0 = np.unique(np.concatenate(grids))
+    sweeps = []
+    for size in sorted(set(points.scan_windows)) if window is None else [window]:
+        used = [s for s, own in zip(points.scans, points.scan_windows, strict=True) if own == size]
+        if window is None and np.ndim(used[0].window_mhz):  # Its sweeps can only be repeated.
+            sweeps += [_repeats(s, grids) for s in used if direction in (None, s.direction)]
+        else:
+            ways = [direction] if direction else ["up", "down"] if size else ["up"]
+            sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
+    if not (sweeps := [sweep for sweep in sweeps if len(sweep.f0_mhz)]):
+        raise InputError("No sweep that was used fits this range and direction. Give a window.")
+    return Points(tuple(piece for sweep in sweeps for piece in by_host(sweep, points.scans)))
 
-    @classmethod
-    def of(
-        cls,
-        fit: Objective,
-        window: float | None,
-        direction: str | None,
-        ranges: Sequence[Limits],
-    ) -> "Candidates":
-        """At one `window`, or at all that were used. An open limit is where the scans end."""
-        points, sweeps = fit.points, []
-        grids = [_grid(fit, limits) for limits in ranges]
-        f0 = np.unique(np.concatenate(grids))
-        for size in sorted(set(points.scan_windows)) if window is None else [window]:
-            used = [
-                s for s, own in zip(points.scans, points.scan_windows, strict=True) if own == size
-            ]
-            if window is None and np.ndim(used[0].window_mhz):  # Its sweeps can only be repeated.
-                sweeps += [_repeats(s, grids) for s in used if direction in (None, s.direction)]
-            else:
-                ways = [direction] if direction else ["up", "down"] if size else ["up"]
-                sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
-        if not (sweeps := [sweep for sweep in sweeps if len(sweep.f0_mhz)]):
-            raise InputError("No sweep that was used fits this range and direction. Give a window.")
-        return cls([piece for sweep in sweeps for piece in by_host(sweep, points.scans)])
 
-    @cached_property
-    def f0(self) -> Array:
-        return np.concatenate([sweep.f0_mhz for sweep in self.sweeps])
+def rows_of(candidates: Points, chosen: Array) -> list[PlanRow]:
+    """The frequency, window and direction of each `chosen` candidate."""
+    ways = [candidates.scans[index].direction for index in candidates.scan_index[chosen]]
+    windows = candidates.window[chosen].astype(float)
+    return list(zip(candidates.f0[chosen].tolist(), windows.tolist(), ways, strict=True))
 
-    @cached_property
-    def sweep_index(self) -> Array:
-        return np.repeat(np.arange(len(self.sweeps)), [len(s.f0_mhz) for s in self.sweeps])
 
-    @cached_property
-    def windows(self) -> Array:
-        return np.concatenate([np.broadcast_to(s.window_mhz, len(s.f0_mhz)) for s in self.sweeps])
+def batches_of(candidates: Points, chosen: Array) -> list[Scan]:
+    """Group the `chosen` candidates into one scan for each sweep, keeping their order."""
+    sweeps = candidates.scan_index[chosen]
+    return [
+        select_points(candidates.scans[i], chosen[sweeps == i] - candidates.parts[i].start)
+        for i in np.unique(sweeps)
+    ]
 
-    @cached_property
-    def rows(self) -> list[PlanRow]:
-        ways = (self.sweeps[index].direction for index in self.sweep_index)
-        return list(zip(self.f0.tolist(), self.windows.astype(float).tolist(), ways, strict=True))
 
-    def batches(self, chosen: Array) -> list[Scan]:
-        """The `chosen` candidates, in that order, as one scan for each sweep."""
-        sweeps, starts = (
-            self.sweep_index[chosen],
-            np.searchsorted(self.sweep_index, self.sweep_index),
-        )
-        own = chosen - starts[chosen]
-        return [select_points(self.sweeps[i], own[sweeps == i]) for i in np.unique(sweeps)]
+def checks_among(candidates: Points, fit: Objective, total: int) -> list[int]:
+    """Choose the candidates that check the model, in a plan of `total` points.
 
-    def checks(self, fit: Objective, total: int) -> list[int]:
-        """Of `total` points: in turn the middle of the widest gap, where a line may hide, and a
-        repeat of an early point on a flank, which shows a drift."""
-        points, f0, sweep_index = fit.points, self.f0, self.sweep_index
-        hosts = [host_of(sweep, points.scans) for sweep in self.sweeps]
-        # In a new sweep, a check would tell only that sweep's own baseline.
-        allowed = np.array([host is not None for host in hosts])[sweep_index]
-        gaps = _distances(f0, points.f0) * (allowed if allowed.any() else sweep_index == 0)
-        order = points.f0.argsort()  # Where the noise is large, a point would reveal little.
-        quiet = np.interp(f0, points.f0[order], 1 / fit.scatter.sigma[order])
-        slopes = abs(np.asarray(fit.model.expected(fit.values).slope)) * fit.scatter.weights
-        repeats: list[int] = []
-        for index in np.argsort(-slopes * (1.5 - points.progress))[
-            : total // _POINTS_PER_CHECK + 9
-        ]:
-            own = np.isin(
-                sweep_index, [i for i, h in enumerate(hosts) if h == points.scan_index[index]]
-            )
-            if own.any() and f0[own].min() <= points.f0[index] <= f0[own].max():
-                repeats.append(int(np.where(own, abs(f0 - points.f0[index]), np.inf).argmin()))
-        chosen: list[int] = []
-        for number in range(total // _POINTS_PER_CHECK):
-            if number % 2 and repeats:
-                chosen.append(repeats[number // 2 % len(repeats)])
-            else:
-                # Of like gaps, that furthest from other checks. The two directions take turns.
-                turn = 1 + 1e-6 * (sweep_index % 2 == (len(points) // 10 + number // 2) % 2)
-                apart = np.sqrt(_distances(f0, [*f0[chosen], f0.min() - 1, f0.max() + 1]))
-                chosen.append(int(np.argmax(gaps * quiet * turn * (apart + 1e-3))))
-                gaps = np.minimum(gaps, abs(f0 - f0[chosen[-1]]))
-                gaps = gaps if gaps.any() else 1.0 * (sweep_index == sweep_index[chosen[0]])
-        return chosen
+    Two kinds take turns: the middle of the widest gap, where a line may hide, and a repeat of an
+    early point on a flank, which shows a drift.
+    """
+    points, count = fit.points, total // _POINTS_PER_CHECK
+    f0, sweep_index = candidates.f0, candidates.scan_index
+    of_sweeps = [host_of(sweep, points.scans) for sweep in candidates.scans]
+    hosts = np.array([-1 if host is None else host for host in of_sweeps])[sweep_index]
+    # In a new sweep, a check would tell only that sweep's own baseline.
+    allowed = hosts >= 0
+    gaps = _distances(f0, points.f0) * (allowed if allowed.any() else sweep_index == 0)
+    order = points.f0.argsort()  # Where the noise is large, a point would reveal little.
+    quiet = np.interp(f0, points.f0[order], 1 / fit.scatter.sigma[order])
+    slopes = abs(np.asarray(fit.model.expected(fit.values).slope)) * fit.scatter.weights
+    repeats: list[int] = []
+    for index in np.argsort(-slopes * (1.5 - points.progress))[: count + 9]:
+        own = hosts == points.scan_index[index]
+        if own.any() and f0[own].min() <= points.f0[index] <= f0[own].max():
+            repeats.append(int(np.where(own, abs(f0 - points.f0[index]), np.inf).argmin()))
+    chosen: list[int] = []
+    for number in range(count):
+        if number % 2 and repeats:
+            chosen.append(repeats[number // 2 % len(repeats)])
+        else:
+            # Of like gaps, that furthest from other checks. The two directions take turns.
+            turn = 1 + 1e-6 * (sweep_index % 2 == (len(points) // 10 + number // 2) % 2)
+            apart = np.sqrt(_distances(f0, [*f0[chosen], f0.min() - 1, f0.max() + 1]))
+            chosen.append(int(np.argmax(gaps * quiet * turn * (apart + 1e-3))))
+            gaps = np.minimum(gaps, abs(f0 - f0[chosen[-1]]))
+            gaps = gaps if gaps.any() else 1.0 * (sweep_index == sweep_index[chosen[0]])
+    return chosen
 
 
 def _grid(fit: Objective, limits: Limits) -> Array:
-    """Round frequencies. Without limits, they keep to the stretches that were scanned."""
-    points, (low, high) = fit.points, limits
-    start, stop = points.f0.min() if low is None else low, points.f0.max() if high is None else high
+    """Round frequencies within the `limits`, or without any, within the stretches scanned."""
+    points = fit.points
+    start = points.f0.min() if limits[0] is None else limits[0]
+    stop = points.f0.max() if limits[1] is None else limits[1]
     if not start < stop:
         raise InputError(f"The range from {start:g} to {stop:g} MHz is empty. Give low, then high.")
     finest = fit.families["fwhm_mhz"].min() if "fwhm_mhz" in fit.families else points.blur
-    most = np.clip(_CANDIDATES_PER_POINT * len(np.unique(points.f0)), *_CANDIDATES)
     measured = np.unique(points.f0)
+    most = np.clip(_CANDIDATES_PER_POINT * len(measured), *_CANDIDATES)
     breaks = np.flatnonzero(np.diff(measured) > _STEPS_IN_GAP * max(points.steps)) + 1
     stretches = np.array([part[[0, -1]] for part in np.split(measured, breaks)]).clip(start, stop)
     grids = [_round_grid(stretches, finest, most)]
@@ -138,14 +120,12 @@ def _round_grid(stretches: Array, width: float, most: int) -> Array:
     wanted = max(min(width, length) / _STEPS_PER_WIDTH, length / most)
     steps = 10 ** np.floor(np.log10(wanted)) * np.array([1, 2, 5, 10])
     step = steps[np.argmin(abs(np.log(steps / wanted)))]
-    grids = (
-        np.round(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1), 9).clip(
-            low, high
-        )
-        for low, high in stretches
-        if low < high
-    )
-    return np.concatenate([*grids])
+    grids = []
+    for low, high in stretches:
+        if low < high:
+            multiples = np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+            grids.append(np.round(step * multiples, 9).clip(low, high))
+    return np.concatenate(grids)
 
 
 def _repeats(scan: Scan, grids: Sequence[Array]) -> Scan:
@@ -154,7 +134,7 @@ def _repeats(scan: Scan, grids: Sequence[Array]) -> Scan:
 
 
 def _distances(f0: Array, measured: Sequence[float] | Array) -> Array:
-    """To the nearest frequency that was measured."""
+    """The distance from each `f0` to the nearest frequency that was measured."""
     ordered = np.concatenate([[-np.inf], np.sort(measured), [np.inf]])
     above = np.searchsorted(ordered, f0)
     return np.minimum(ordered[above] - f0, f0 - ordered[above - 1])

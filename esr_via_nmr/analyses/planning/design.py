@@ -6,7 +6,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.edges import EDGE_TERMS
-from .knowledge import Goal, Outlook
+from .goals import Goal
+from .knowledge import Outlook
 
 # Points are placed in at most this many lots, and each lot is then moved while that helps.
 _LOTS, _PASSES = 30, 3
@@ -16,7 +17,9 @@ _RIDGE, _HELD = 1e-3, 1e6
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """For each draw: the `precision` now, what a point at each candidate adds, and the goal.
+    """The linearised problem of placing points, for each draw of the parameters.
+
+    It holds the `precision` now, the `rows` that each candidate adds, and the `goal`'s slopes.
 
     The shapes are (draws, parameters, parameters), (draws, candidates, parameters) and
     (draws, parameters, quantities). `plain` is the precision that holding the sweep's edges adds.
@@ -43,17 +46,21 @@ class Design:
         return cls(precision, rows, slopes, _HELD * np.diag(edges))
 
     def _added(self, counts: Array) -> Array:
+        """The precision that this many points at each candidate add."""
         (where,) = np.nonzero(counts)
         return (self.rows[:, where].swapaxes(1, 2) * counts[where]) @ self.rows[:, where]
 
     def variances(self, counts: Array) -> Array:
-        """For each draw the mean over the quantities, with this many points at each candidate."""
+        """The goal's variance for each draw, with this many points at each candidate."""
         moved = np.linalg.solve(self.precision + self._added(counts), self.goal)
         return np.sum(self.goal * moved, axis=1).mean(axis=1)
 
     def _best(self, precision: Array, lot: int) -> int:
-        """The statistical variance counts once more. Values come from the plain board, and points
-        that only chased the edges would narrow the total interval, but not the scatter."""
+        """The candidate at which a `lot` of points lowers the goal's variance most.
+
+        The statistical variance is added to the total one. Values come from the plain board, and
+        points that only chased the edges would narrow the total interval, but not the scatter.
+        """
         kinds = [precision, precision + self.plain] if self.plain.any() else [precision]
         reach = self.rows @ np.linalg.inv(kinds)
         gains = np.sum((reach @ self.goal) ** 2, axis=-1)
@@ -61,7 +68,7 @@ class Design:
         return int(np.argmax(gains.sum(axis=(0, 1))))
 
     def placed(self, count: int, given: Array) -> Array:
-        """The counts at each candidate, once `count` points are added to those `given`."""
+        """Add `count` points to those `given`, and return the number at each candidate."""
         lots = np.diff(np.linspace(0, count, min(count, _LOTS) + 1).round().astype(int)).tolist()
         counts, places = given.copy(), []
         # The points still to be placed count as spread evenly. Else a new sweep, whose first two

@@ -1,6 +1,6 @@
 """What a result knows of a goal, and what it would know after further points."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,46 +12,24 @@ from ...engine.objective import Objective
 from ...model.edges import Prior
 from ...model.measurement import Measurement
 from ...model.noise import Noise
-from ...model.parameters import Parameter, Values
+from ...model.parameters import Parameter
 from ...model.points import Points, by_frequency
 from ...model.spectra.in_field import InField
-from ...results.records import Estimate
+from ...results.plan import Errors
 from ...scans.batches import continued, host_of, nearest
 from ...scans.scan import Scan
 from ...search.choices import Choices
 from ..field.quantities import CAUSES
 from ..model_error import with_edges_free, with_edges_held
+from .goals import Goal
 
 # Pairs of draws on either side of the best fit, over which a plan is averaged.
 _PAIRS = 5
 
 
-@dataclass(frozen=True)
-class Goal:
-    """The `quantities` to be measured, and the variance in them that no points could remove.
-
-    `estimates` are the result's own, if it reports them.
-    """
-
-    quantities: Callable[[Values], Array]
-    floor: float
-    estimates: Sequence[Estimate]
-
-    def slopes(self, at: Objective) -> Array:
-        """By the free parameters, in units of their scales: shape (parameters, quantities)."""
-        steps = 1e-6 * at.chain
-        here, beside = (self.quantities(at.model.split(at.values + s)) for s in (0, steps))
-        return (beside - here) / 1e-6
-
-    def variance(self, at: Objective) -> float:
-        """The mean over the quantities."""
-        root = np.asarray(np.linalg.qr(at.information, mode="r"))
-        return float(np.mean(np.sum(np.linalg.solve(root.T, self.slopes(at)) ** 2, axis=0)))
-
-
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """A fit as it was `held`, with the user's `choices` and the factor on its errors."""
+    """What a fit knows. `held` is its objective, and `error_scale` the factor on its errors."""
 
     held: Objective
     choices: Choices
@@ -69,7 +47,7 @@ class Knowledge:
 
     @cached_property
     def free(self) -> Objective:
-        """With all set free that the total error allows for."""
+        """The fit with every parameter set free that the total error allows for."""
         held = self.held
         free = held.under(held.scatter.scaled(self.error_scale))
         if held.points.windows:
@@ -80,7 +58,7 @@ class Knowledge:
 
     @cached_property
     def draws(self) -> Array:
-        """The best values, then others that the data allow. They are the same every time."""
+        """Parameter vectors to average a plan over: the best, then seeded draws around it."""
         free = self.free
         steps = np.random.default_rng(0).standard_normal((_PAIRS, len(free.free))) @ free.root
         # What the data leave open, such as the baseline of two points, says nothing of the lines.
@@ -89,13 +67,14 @@ class Knowledge:
         positive = np.isin([f.name for f in free.model.family_of], ["fwhm_mhz", "amplitude"])
         return moved.clip(np.where(positive, free.values / 2, free.lower), free.upper)
 
-    def errors(self, goal: Goal, batches: Sequence[Scan]) -> tuple[float, float]:
+    def errors(self, goal: Goal, batches: Sequence[Scan]) -> Errors:
         """The statistical and the total error once the `batches` have been measured."""
         total = Outlook(self, batches).at(self.free.values, measured=True)
         held = with_edges_held(total)
         fixed = (replace(p, fixed=True) for p in held.parameters if p.name in self._assumed)
-        own, whole = goal.variance(held.with_parameters(fixed)), goal.variance(total) + goal.floor
-        return float(np.sqrt(min(own, whole))), float(np.sqrt(whole))
+        own = goal.variance(held.with_parameters(fixed))
+        whole = goal.variance(total) + goal.floor
+        return Errors(float(np.sqrt(min(own, whole))), float(np.sqrt(whole)))
 
 
 class Outlook:
@@ -105,8 +84,11 @@ class Outlook:
     """
 
     def __init__(self, known: Knowledge, batches: Sequence[Scan]) -> None:
-        self.known, old = known, known.free.points
-        scans, self.like, places = list(old.scans), list(range(len(old.scans))), []
+        self.known = known
+        old = known.free.points
+        scans = list(old.scans)
+        self.like = list(range(len(scans)))  # For each scan, the old one that it takes after.
+        places = []  # For each batch, its scan and its place among that scan's points.
         for batch in batches:
             like = host = host_of(batch, old.scans)
             if like is None:
@@ -121,26 +103,25 @@ class Outlook:
             signal = np.interp(batch.f0_mhz, model.f0_mhz, model.signal)
             batch = replace(batch, signal=signal, sigma=sigma, time=np.arange(len(signal)))
             if host is None:
-                places.append((len(scans), 0, len(signal)))
+                places.append((len(scans), slice(0, len(signal))))
                 scans.append(batch)
                 self.like.append(like)
             else:
-                places.append((host, len(scans[host].f0_mhz), len(signal)))
+                start = len(scans[host].f0_mhz)
+                places.append((host, slice(start, start + len(signal))))
                 scans[host] = continued(scans[host], batch)
         self.points = Points(tuple(map(by_frequency, scans)))
-        taken = [
-            self.points.order[self.points.parts[scan]][n:][:count] for scan, n, count in places
-        ]
+        taken = [self.points.order[self.points.parts[scan]][place] for scan, place in places]
         self.index = np.concatenate([np.zeros(0, int), *taken])
-        self.old = np.zeros(len(self.points), dtype=bool)
-        self.old[np.setdiff1d(np.arange(len(self.points)), self.index)] = (
-            known.free.model.noise.used
-        )
 
     def at(self, values: Array, measured: bool) -> Objective:
-        """From `values` of the old model. New points count only if they are `measured`."""
-        free, used = self.known.free, self.old.copy()
-        used[self.index] = measured
+        """The objective with the further points, at these `values` of the old model.
+
+        The new points count only if they are `measured`.
+        """
+        free = self.known.free
+        used = np.full(len(self.points), measured)
+        used[np.setdiff1d(np.arange(len(self.points)), self.index)] = free.model.noise.used
         noise = Noise(self.points, used, free.model.noise.magnitudes)
         model = Measurement(replace(free.model.structure, prior=self._prior), noise)
         objective = Objective.of(model, self._parameters(model, free.at(values)))
@@ -154,16 +135,19 @@ class Outlook:
         return replace(self.known.choices, calibration=None).edge_prior(self.points, free)
 
     def _parameters(self, model: Measurement, old: Objective) -> list[Parameter]:
-        found, count = {p.name: p for p in old.parameters}, len(old.points.scans)
+        """The old parameters, with copies of the most similar ones for new scans and windows."""
+        found = {p.name: p for p in old.parameters}
+        count = len(old.points.scans)
         for family in *model.readout.families, model.noise.families[0]:
             for number, name in enumerate(family.names[count:], count):
                 like = self.like[number]
                 p = found[f"{family.name}_{like + 1}"]
-                value, ways = old.named[p.name], self.points.scans[number].direction
+                value = p.value
                 if family.name == "gain":
-                    opposite = ways != old.points.scans[like].direction
-                    sign = -1 if opposite and not model.noise.magnitudes else 1
-                    p, value = Parameter(name, value, abs(value) or 1.0), sign * value
+                    p = Parameter(name, value, abs(value) or 1.0)
+                    way = self.points.scans[number].direction
+                    if way != old.points.scans[like].direction and not model.noise.magnitudes:
+                        value = -value
                 found[name] = replace(p, name=name, value=value, tie=None)
         if self.points.windows != old.points.windows:
             nearest = abs(np.subtract.outer(self.points.windows, old.points.windows)).argmin(axis=1)
@@ -178,7 +162,10 @@ class Outlook:
 
 
 def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:
-    """An undershoot turns the board's kink into a step, which a plan would use as a ruler."""
+    """Fix the undershoot at 0.
+
+    It turns the board's kink into a step, which a plan would use as a ruler.
+    """
     return [
         Parameter(p.name, 0.0, 1.0, fixed=True) if p.family == "undershoot" else p
         for p in parameters

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_count, check_direction, check_number
-from ...model.points import Range, range_setting, ranges_in_mhz
+from ...model.points import Points, Range, range_setting, ranges_in_mhz
 from ...model.spectra.custom import Builder
 from ...ownership import plan_order
 from ...progress import working
@@ -18,12 +18,12 @@ from ...results.fit import FitResult
 from ...results.plan import Errors, Plan, Point, Sweep
 from ...results.records import GRAVE, Caveat
 from ...units import to_mhz
-from ..field.estimate import with_model
+from ..field.estimate import refitted_if_old
 from ..restore import choices_of, objective_of
-from .candidates import Candidates
+from .candidates import batches_of, candidates_for, checks_among, rows_of
 from .design import Design
-from .goals import goal_named
-from .knowledge import Goal, Knowledge, Outlook
+from .goals import Goal, goal_named
+from .knowledge import Knowledge, Outlook
 
 MAX_POINTS, _BEYOND_REACH = 10_000, 1_000_000
 
@@ -70,12 +70,15 @@ def plan(
     if not isinstance(result, FitResult | FieldResult):
         raise InputError("plan needs a fit, a posterior or a field result: call plan(fit(scans)).")
     if isinstance(result, FieldResult):
-        result, goal = with_model(result), goal or "field_mt"
+        result = refitted_if_old(result)
+        goal = goal or "field_mt"
     elif not (result.lines or result.model.histogram):
         raise InputError("The fit found no line to plan for. Scan an even grid over a wider range.")
-    goal, count = str(goal or "center_mhz"), check_count("points", points, 1, MAX_POINTS)
+    goal = str(goal or "center_mhz")
+    count = check_count("points", points, 1, MAX_POINTS)
     wanted = None if error is None else check_number("error", error, positive=True)
-    limits, way = ranges_in_mhz(range_mhz), direction and check_direction(direction)
+    limits = ranges_in_mhz(range_mhz)
+    way = direction and check_direction(direction)
     known = Knowledge(
         objective_of(result, spectrum), choices_of(result), result.quality.error_scale
     )
@@ -83,18 +86,19 @@ def plan(
     if not target.variance(known.free):
         raise InputError(f"The fit holds {goal} fixed, so no point tells it. Choose another goal.")
     options = {
-        window: _Option(known, target, Candidates.of(known.free, window, way, limits), count)
+        window: _Option(known, target, candidates_for(known.free, window, way, limits), count)
         for window in _windows(windows_mhz, known)
     }
     best = min(options.values(), key=lambda option: option.errors.total)
-    present = _present(known, target)
+    linear_now = known.errors(target, [])
+    present = _reported(target) or linear_now
     needed, limit = best.needed(wanted) if wanted else (None, None)
     carried = (c for c in result.warnings if c.code in (*GRAVE, "misfit", "drift"))
     return Plan(
         goal=goal,
         points=best.points,
         present=present,
-        expected=_expected(best.errors, present, known.errors(target, [])[1]),
+        expected=_expected(best.errors, present, linear_now.total),
         windows=tuple((w, option.errors) for w, option in options.items() if w is not None),
         points_needed=0 if wanted and present.total <= wanted else needed,
         least_error=limit,
@@ -106,8 +110,8 @@ def plan(
     )
 
 
-def _about_range(result: FitResult | FieldResult, candidates: Candidates) -> Iterator[Caveat]:
-    f0, reach = candidates.f0, candidates.windows / 2
+def _about_range(result: FitResult | FieldResult, candidates: Points) -> Iterator[Caveat]:
+    f0, reach = candidates.f0, candidates.window / 2
     seen = (abs(f0 - x.center_mhz.value) < reach + x.fwhm_mhz.value for x in result.lines)
     if result.lines and not any(map(np.any, seen)):
         yield Caveat(
@@ -117,10 +121,10 @@ def _about_range(result: FitResult | FieldResult, candidates: Candidates) -> Ite
         )
 
 
-def _present(known: Knowledge, goal: Goal) -> Errors:
-    """As the result reports them, if that is with the model's error. Otherwise linearised."""
+def _reported(goal: Goal) -> Errors | None:
+    """The goal's errors as the result reports them, or None if that has no model error."""
     if not goal.estimates or any(estimate.model_error is None for estimate in goal.estimates):
-        return Errors(*known.errors(goal, []))
+        return None
     own, model = np.mean([(e.stderr**2, (e.model_error or 0) ** 2) for e in goal.estimates], axis=0)
     return Errors(np.sqrt(own), np.sqrt(own + model))
 
@@ -130,12 +134,14 @@ def _expected(after: Errors, present: Errors, linear_now: float) -> Errors:
 
     Linearising overstates an error that the sweep's priors set, as far as that is still there.
     """
-    share, excess = min(after.total / linear_now, 1), max(1 - present.total / linear_now, 0)
+    share = min(after.total / linear_now, 1)
+    excess = max(1 - present.total / linear_now, 0)
     total = min(after.total * (1 - excess * share), present.total)
     return Errors(min(after.statistical, total), total)
 
 
 def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[float | None]:
+    """Check the windows to choose from. [None] stands for a mix of all that were used."""
     if given is None:
         return [None]
     sizes = [to_mhz("The window", size) for size in np.ravel(given).tolist()]
@@ -154,21 +160,21 @@ class _Option:
 
     known: Knowledge
     goal: Goal
-    candidates: Candidates
+    candidates: Points
     count: int
 
     @cached_property
     def _outlook(self) -> Outlook:
-        return Outlook(self.known, self.candidates.sweeps)
+        return Outlook(self.known, self.candidates.scans)
 
     @cached_property
     def _design(self) -> Design:
         return Design.of(self._outlook, self.goal)
 
     def _counts(self, total: int) -> tuple[Array, Array]:
-        """At each candidate: the checks, and all points."""
-        places = self.candidates.checks(self.known.free, min(total, MAX_POINTS))
-        checks = np.bincount(np.array(places, int), minlength=len(self.candidates.f0))
+        """Place `total` points, and count the checks and all points at each candidate."""
+        places = checks_among(self.candidates, self.known.free, min(total, MAX_POINTS))
+        checks = np.bincount(np.array(places, int), minlength=len(self.candidates))
         checks *= max(total // MAX_POINTS, 1)
         return checks, self._design.placed(total - checks.sum(), checks)
 
@@ -177,17 +183,18 @@ class _Option:
         """Each point's candidate, and whether it is a check. Shuffled, so that drift shows."""
         checks, counts = self._counts(self.count)
         places = np.repeat(np.tile(np.arange(len(counts)), 2), np.append(checks, counts - checks))
-        order = np.array(plan_order([self.candidates.rows[place] for place in places]))
+        order = np.array(plan_order(rows_of(self.candidates, places)))
         return places[order], order < checks.sum()
 
     @cached_property
     def errors(self) -> Errors:
-        """At the best fit, widened by how much worse these points would do for the other draws."""
+        """The errors after the plan at the best fit, widened by how much worse other draws do."""
         places = self._chosen[0]
-        own, whole = self.known.errors(self.goal, self.candidates.batches(places))
-        variances = self._design.variances(np.bincount(places, minlength=len(self.candidates.f0)))
+        at_best = self.known.errors(self.goal, batches_of(self.candidates, places))
+        variances = self._design.variances(np.bincount(places, minlength=len(self.candidates)))
         excess = max(variances.mean() - variances[0], 0)
-        return Errors(own * np.sqrt(1 + excess / variances[0]), np.sqrt(whole**2 + excess))
+        statistical = at_best.statistical * np.sqrt(1 + excess / variances[0])
+        return Errors(statistical, np.sqrt(at_best.total**2 + excess))
 
     @cached_property
     def _signal(self) -> Array:
@@ -196,21 +203,24 @@ class _Option:
 
     @property
     def points(self) -> tuple[Point, ...]:
-        (places, checks), rows = self._chosen, self.candidates.rows
-        columns = zip(*(rows[place] for place in places), strict=True)
+        places, checks = self._chosen
+        columns = zip(*rows_of(self.candidates, places), strict=True)
         return tuple(map(Point, *columns, self._signal[places], checks))
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:
-        index = self.candidates.sweep_index
+        index = self.candidates.scan_index
         return tuple(
             Sweep(float(np.median(s.window_mhz)), s.direction, s.f0_mhz, self._signal[index == i])
-            for i, s in enumerate(self.candidates.sweeps)
+            for i, s in enumerate(self.candidates.scans)
             if i in index[self._chosen[0]]
         )
 
     def needed(self, wanted: float) -> tuple[int | None, float]:
-        """The points for a `wanted` total error, if any number will do, and the least error."""
+        """Bisect for the number of points that gives a `wanted` total error.
+
+        Return that number, or None if none is enough, and the least error that can be reached.
+        """
 
         def error(total: int) -> float:
             variances = self._design.variances(self._counts(total)[1])
