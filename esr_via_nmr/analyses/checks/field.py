@@ -166,11 +166,13 @@ def about_satellites(labels: Labels) -> Iterator[Caveat]:
         if label.role == "unexplained" and abs(float(line.offset_mhz or 0)) > OUTER_SHELLS_MHZ
     ]
     if wrong:
+        sighting, centers = labels.sighting, labels.rows[:, 0]
+        nearest = sighting.nearest_satellites(centers)[0]
         yield Caveat(
             "satellite_mismatch",
-            f"The satellite(s) at {listed(labels.rows[wrong, 0])} contradict the geometry "
-            f"{labels.crystal.assumed.geometry}, in which the nearest first-shell 13C satellites "
-            f"are at {listed(labels.nearest_satellites[0][wrong])}. If they are such satellites, "
+            f"The satellite(s) at {listed(centers[wrong])} contradict the geometry "
+            f"{sighting.crystal.assumed.geometry}, in which the nearest first-shell 13C satellites "
+            f"are at {listed(nearest[wrong])}. If they are such satellites, "
             "the angle is wrong, and so is the field.",
         )
 

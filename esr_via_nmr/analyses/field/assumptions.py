@@ -35,7 +35,7 @@ def geometry_name(geometry: Any) -> str:
 
 
 def given_splitting(splitting_mhz: float | None, temperature_k: float | None) -> float | None:
-    """D as the user gave it, directly or through the temperature."""
+    """Check and return D as the user gave it, directly or through the temperature."""
     if splitting_mhz is not None and temperature_k is not None:
         raise InputError("The temperature sets the zero-field splitting. Give only one of them.")
     if temperature_k is None:

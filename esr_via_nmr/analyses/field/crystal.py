@@ -23,7 +23,7 @@ from ..checks.picture import about_artefacts
 from ..conclusion import quality_of
 from ..restore import choices_of
 from .labels import Labels
-from .result import Finding, close_rivals
+from .result import close_rivals, conclude_field, field_result
 from .sighting import Sighting
 
 # A field is refused if two lines or more, with this share of the area, are foreign to it.
@@ -44,7 +44,7 @@ def crystal_field(
     run: Run | None,
     nitrogen: int | str | None,
 ) -> FieldResult:
-    """From the scans and the options of a `fit`."""
+    """Find the field in a crystal, from the scans and the options of a `fit` of free lines."""
     blank = _blank(fit, nitrogen)
     trials = find_crystals(blank, assumed)
     _check_signal(trials, best_without_lines(blank), assumed, bool(fit.lines))
@@ -52,8 +52,8 @@ def crystal_field(
     _check_lines([Sighting(trial.objective) for trial in trials], assumed)
     if held_at_end(trials[0], assumed):
         raise _no_field(assumed, blank.points, _CHECK_INPUT)
-    finding = Finding(trials, run, fit.settings.get("priors", {}))
-    sighting = Sighting(finding.conclusion.best)
+    conclusion = conclude_field(trials[0])
+    sighting = Sighting(conclusion.best)
     labels = Labels(sighting, fit.lines)
     caveats = [
         *_doubts(sighting, fit),
@@ -61,16 +61,17 @@ def crystal_field(
         *about_satellites(labels),
     ]
     settings = {**settings, **fit.settings, "nitrogen": blank.choices.nitrogen}
-    return finding.result(settings, caveats, labels)
+    return field_result(trials, conclusion, settings, caveats, run, labels)
 
 
 def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
+    """Whether the fitted field lies at an end of the allowed range, other than 0."""
     field = trial.objective.named["field_mt"]
     return any(end and abs(field - end) < 1e-3 for end in assumed.field_range_mt)
 
 
 def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
-    """Without the constraints on single lines, which the crystal does not have.
+    """Start a trial with no lines, and none of the fit's constraints on single lines.
 
     It has the fit's build-up, or a tilt that splits the lines would stand in for that.
     """
@@ -83,7 +84,7 @@ def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
 
 
 def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:
-    """Whether the scans hold lines at all, by the crystal's fit and by that of free lines."""
+    """Warnings that the scans may hold no lines, from the crystal's fit and that of free lines."""
     # A search for free lines can miss a rich spectrum, but hardly a line or two.
     codes = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, "no_line")
     inherited = [caveat for caveat in fit.warnings if caveat.code in codes]

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...engine.objective import Objective
-from ...model.spectra.crystal import Crystal, state_of
+from ...model.spectra.crystal import state_of
 from ...nv.geometry import acute
 from ...results.field import Assignment
 from ...results.records import Line
@@ -18,18 +17,10 @@ _BRANCHES = ("lower", "upper")
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """The free `lines` beside the `sighting` of a crystal."""
+    """Matches the free `lines` of a fit to the transitions of a fitted crystal."""
 
     sighting: Sighting
     lines: tuple[Line, ...]
-
-    @property
-    def best(self) -> Objective:
-        return self.sighting.best
-
-    @property
-    def crystal(self) -> Crystal:
-        return self.sighting.crystal
 
     @cached_property
     def rows(self) -> Array:
@@ -37,33 +28,23 @@ class Labels:
         rows = [(x.center_mhz.value, x.fwhm_mhz.value, x.weight.value) for x in self.lines]
         return np.reshape(rows, (-1, 3))
 
-    @cached_property
-    def places(self) -> Array:
-        """Where the field puts each transition's hyperfine lines."""
-        return self.crystal.places(self.best.families)
-
-    @cached_property
-    def members(self) -> Array:
+    def _members(self, places: Array) -> Array:
         """Whether each transition is part of each line, shape (lines, transitions)."""
-        values, (centers, widths, _) = self.best.families, self.rows.T[..., None]
-        gaps = abs(centers[..., None] - self.places).min(axis=-1)
+        values = self.sighting.best.families
+        centers, widths, _ = self.rows.T[..., None]
+        gaps = abs(centers[..., None] - places).min(axis=-1)
         # The middle of a multiplet that was fitted as one line need not be a line itself.
-        gaps = np.minimum(gaps, abs(centers - self.places.mean(axis=-1)))
+        gaps = np.minimum(gaps, abs(centers - places.mean(axis=-1)))
         reach = MERGED * np.hypot(widths, values["fwhm_mhz"])
         strays = abs(centers - values["stray_mhz"]).min(axis=1, initial=np.inf)
         return (gaps < reach) & (gaps.min(axis=1) < strays)[:, None]
 
     @cached_property
-    def nearest_satellites(self) -> tuple[Array, Array]:
-        return self.crystal.geometry.nearest_satellites(
-            state_of(self.best.families), self.rows[:, 0]
-        )
-
-    @cached_property
     def assignments(self) -> tuple[Assignment, ...]:
-        """One for each line."""
-        geometry, state = self.crystal.geometry, state_of(self.best.families)
-        angles = np.repeat(acute(geometry.angles(state)[0]), 2)
+        """Say of each line whether it is an NV transition, a satellite or unexplained."""
+        crystal, values = self.sighting.crystal, self.sighting.best.families
+        angles = np.repeat(acute(crystal.geometry.angles(state_of(values))[0]), 2)
+        places = crystal.places(values)  # Where the field puts each transition's hyperfine lines.
 
         def label(role: str, parts: Array, predicted: float) -> Assignment:
             branches = {_BRANCHES[part % 2] for part in parts}
@@ -72,19 +53,17 @@ class Labels:
 
         centers, widths, weights = self.rows.T
         is_weak = weights / widths < SATELLITE_HEIGHT * np.max(weights / widths, initial=0)
-        labels, satellites = [], is_weak & self.sighting.near_satellites(centers, widths)
-        for index, ((center, fwhm, _), members) in enumerate(
-            zip(self.rows, self.members, strict=True)
-        ):
+        is_satellite = is_weak & self.sighting.near_satellites(centers, widths)
+        satellites, parents = self.sighting.nearest_satellites(centers)
+        labels = []
+        for index, members in enumerate(self._members(places)):
             if members.any():
-                own = self.places[members].ravel()
-                near = own[abs(own - center) < MERGED * fwhm]
-                labels.append(
-                    label("nv", np.flatnonzero(members), (near if near.size else own).mean())
-                )
-            elif satellites[index]:
-                places, parents = self.nearest_satellites
-                labels.append(label("satellite", parents[[index]], places[index]))
+                own = places[members].ravel()
+                near = own[abs(own - centers[index]) < MERGED * widths[index]]
+                predicted = (near if near.size else own).mean()
+                labels.append(label("nv", np.flatnonzero(members), predicted))
+            elif is_satellite[index]:
+                labels.append(label("satellite", parents[[index]], satellites[index]))
             else:
                 labels.append(Assignment("unexplained"))
         return tuple(labels)

@@ -21,7 +21,7 @@ from ...search.patterns import find_patterns
 from ..calibration import prior_from
 from ..checks.field import POWDER_WEIGHTS
 from .crystal import held_at_end
-from .result import Finding, close_rivals
+from .result import close_rivals, conclude_field, field_result
 
 _OPTIONS = OPTIONS - {"lines", "shape", "nitrogen"}
 # The chance of taking noise for a pattern, at any one of the fields that are tried.
@@ -38,7 +38,7 @@ def powder_field(
     range_mhz: Range | None = None,
     **options: Any,
 ) -> FieldResult:
-    """The options are those of `fit`. The baseline is constant unless it is set."""
+    """Fit a powder pattern. The options are `fit`'s, but the baseline is constant by default."""
     if others := sorted(options.keys() - _OPTIONS):
         raise InputError(f"A powder pattern takes no option {', '.join(others)}. Leave it out.")
     points = Points.of(scans, range_mhz)
@@ -50,24 +50,26 @@ def powder_field(
     even = PowderSpectrum(assumed=assumed)
     spectra = even, replace(even, loose=frozenset(["orientation"]))
     trials = close_rivals(find_patterns(points, spectra, choices, [option_moves]))
-    finding = Finding(trials, run, {})
-    _check_pattern(finding.conclusion.best, finding.conclusion.quality, assumed)
+    conclusion = conclude_field(trials[0])
+    _check_pattern(conclusion.best, conclusion.quality, assumed)
     if held_at_end(trials[0], assumed):
         raise InputError(
             f"The field is not {assumed.field_range_in_words}: the fit is held at an end of that "
             "range. Widen it with --field-range (field_range_mt= in Python), up to 100 mT."
         )
     settings = {**settings, **choices.settings(), "range_mhz": range_setting(range_mhz)}
-    return finding.result(settings, [POWDER_WEIGHTS])
+    return field_result(trials, conclusion, settings, [POWDER_WEIGHTS], run)
 
 
 def _check_pattern(best: Objective, quality: Quality, assumed: Assumptions) -> None:
+    """Refuse a pattern that an F test cannot tell from noise, or that explains too little."""
     scatter, freedom = best.scatter, best.degrees_of_freedom
     if freedom < 3:
         raise InputError(
             f"{len(best.points)} points cannot determine a powder pattern. Take 20 or more."
         )
-    basis, signal = scatter.whiten(best.model.readout.basis).T, scatter.whiten(best.points.signal)
+    basis = scatter.whiten(best.model.readout.basis).T
+    signal = scatter.whiten(best.points.signal)
     total = np.sum((signal - basis @ np.linalg.lstsq(basis, signal, rcond=None)[0]) ** 2)
     extra = max(len(best.free) - basis.shape[1], 1)
     variance = max(best.chi2 / freedom, 1.0 if best.points.has_sigma.all() else 1e-9)

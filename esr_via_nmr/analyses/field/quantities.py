@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -42,7 +42,7 @@ def quantities(geometry: str, values: Values) -> dict[str, Array]:
 
 
 def transitions_of(objective: Objective) -> tuple[float, ...]:
-    """A crystal's, by rising frequency. A powder has none."""
+    """The frequencies of a crystal's transitions, rising. A powder has none."""
     spectrum = objective.model.spectrum
     centers = spectrum.lines(objective.families)[0][: getattr(spectrum, "transitions", 0)]
     return tuple(np.sort(centers).tolist())
@@ -50,7 +50,10 @@ def transitions_of(objective: Objective) -> tuple[float, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """The `quantities` of a concluded fit. If its lines are `displaced`, that is a cause too."""
+    """Estimates the `quantities` of a concluded fit, with the error from each of `CAUSES`.
+
+    If the lines are `displaced` from where the field puts them, that is a cause too.
+    """
 
     conclusion: Conclusion
     displaced: bool
@@ -64,15 +67,14 @@ class Measured:
         return list(quantities(self.spectrum.assumed.geometry, self.conclusion.best.families))
 
     def stacked(self, values: Values) -> Array:
-        """Shape (..., quantities)."""
+        """The quantities as one array, of shape (..., quantities)."""
         return np.concatenate([*quantities(self.spectrum.assumed.geometry, values).values()], -1)
 
     @cached_property
     def estimates(self) -> dict[str, Estimate]:
-        """The error of the model is that from all causes."""
-        total = np.sqrt(
-            sum(np.square(x) for x in self._reaches.values()) + np.zeros((len(self.names), 2))
-        )
+        """Each quantity by name, with a model error that sums all causes in quadrature."""
+        squares = map(np.square, self._reaches.values())
+        total = np.sqrt(sum(squares, np.zeros((len(self.names), 2))))
         return {
             name: within(estimate.with_model(*reach), 0, 90 if name == "angle_deg" else np.inf)
             for name, estimate, reach in zip(self.names, self.with_sweep, total, strict=True)
@@ -88,7 +90,7 @@ class Measured:
 
     @cached_property
     def with_sweep(self) -> list[Estimate]:
-        """With the error of the sweep as their only model error."""
+        """The estimates with the error of the sweep as their only model error."""
         return self.conclusion.estimates(self.stacked)
 
     @cached_property
@@ -105,7 +107,7 @@ class Measured:
         return reaches
 
     def _freeing(self, cause: str, names: list[str]) -> Array:
-        """What the freedom of these parameters adds, as far as the data and their priors allow."""
+        """How far the 95% intervals grow when these parameters are set free under their priors."""
         best, scale = self.conclusion.best, self.conclusion.quality.error_scale
         freed = [replace(p, fixed=False) for p in best.parameters if p.name in names]
         linear = cause == "places" or cause in self.spectrum.loose
@@ -131,7 +133,8 @@ class Measured:
         since an axis's lines move as a pair.
         """
         best, crystal = self.conclusion.best, cast(Crystal, self.spectrum)
-        fitted, gaps = best.named["strain_mhz"], np.diff(crystal.lines(best.families)[0])
+        fitted = best.named["strain_mhz"]
+        gaps = np.diff(crystal.lines(best.families)[0])
         by_size = 2 * fitted / gaps[: crystal.transitions : 2].clip(1e-9).repeat(2)
         by_azimuth = crystal.geometry.strain_slopes(state_of(best.families))
         slopes = np.hypot(by_azimuth, by_size.clip(max=1) * (crystal.geometry.axes > 1))
@@ -148,13 +151,13 @@ class Measured:
 
     def alternatives(self, rivals: Sequence[Trial]) -> Iterator[Alternative]:
         """Those rivals that differ from this field, and from each other."""
-        best, variance = self.conclusion.best, self.conclusion.quality.error_scale**2
-        around = partial(Uncertainty, paths={}, variance=variance, z=self.conclusion.own.z)
+        variance = self.conclusion.quality.error_scale**2
         listed = [list(self.estimates.values())[:-1]]
         for rival in rivals:
             objective = rival.objective
-            held = objective.under(best.scatter)
-            found = [within(estimate, 0, np.inf) for estimate in self._read(around(held))[:-1]]
+            held = objective.under(self.conclusion.best.scatter)
+            around = Uncertainty(held, {}, variance, self.conclusion.own.z)
+            found = [within(estimate, 0, np.inf) for estimate in self._read(around)[:-1]]
             if not any(_is_same_field(earlier, found) for earlier in listed):
                 listed.append(found)
                 field, *rest = found
@@ -164,7 +167,10 @@ class Measured:
 
 
 def _is_same_field(estimates: Sequence[Estimate], others: Sequence[Estimate]) -> bool:
-    """For the magnitude and then the direction. A very wide error must not hide another field."""
+    """Whether two fields agree in magnitude and in direction.
+
+    The magnitudes must also be near, so that a very wide error cannot hide another field.
+    """
     is_near = np.isclose(estimates[0].value, others[0].value, *_MOST_APART)
     return bool(is_near) and all(map(_agrees, estimates, others))
 

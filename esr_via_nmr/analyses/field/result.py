@@ -1,8 +1,6 @@
 """From the rival fits of a spectrum in a field to the result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ import numpy as np
 from ...constants import SPLITTING_MHZ_PER_KELVIN
 from ...engine.mcmc.run import Run
 from ...nv.levels import temperature_at
-from ...results.field import COMPONENTS, Alternative, FieldResult
+from ...results.field import COMPONENTS, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
 from ...search.descent import DOUBT
 from ...search.moves.field import changed, in_field
@@ -33,119 +31,115 @@ _IRRELEVANT = ("one_direction", "shared_gain", "derivative")
 
 
 def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
-    """The field to report, then those that fit about as well. `trials` go by rising score."""
+    """From `trials` by rising score, pick the one to report, then those that fit about as well."""
     close = [trial for trial in trials if trial.score < trials[0].score + DOUBT]
     tied = (trial for trial in close if trial.score < trials[0].score + _TIE)
     best = min(tied, key=lambda trial: trial.objective.named["field_mt"])
     return [best, *(trial for trial in close if trial is not best)]
 
 
-@dataclass(frozen=True, eq=False)
-class Finding:
-    """The `trials` of `close_rivals`. With a `run`, the field is sampled under these `priors`."""
+def conclude_field(trial: Trial) -> Conclusion:
+    """Polish the fit, with the lines where the Hamiltonian puts them, whatever the data ask."""
+    spectrum = in_field(trial)
+    if "places" in spectrum.loose:
+        trial = changed(trial, loose=spectrum.loose - {"places"}).fitted().settled()
+    single = spectrum.assumed.geometry == "single"
+    return conclude(trial, (*_PROFILED, "angle_deg") if single else _PROFILED)
 
-    trials: Sequence[Trial]
-    run: Run | None
-    priors: Mapping[str, Any]
 
-    @cached_property
-    def conclusion(self) -> Conclusion:
-        """The lines are where the Hamiltonian puts them, even if the data ask otherwise."""
-        trial = self.trials[0]
-        if self.displaced:
-            trial = changed(trial, loose=in_field(trial).loose - {"places"}).fitted().settled()
-        single = in_field(trial).assumed.geometry == "single"
-        return conclude(trial, (*_PROFILED, "angle_deg") if single else _PROFILED)
+def field_result(
+    trials: Sequence[Trial],
+    conclusion: Conclusion,
+    settings: dict[str, Any],
+    caveats: Sequence[Caveat],
+    run: Run | None,
+    labels: Labels | None = None,
+) -> FieldResult:
+    """Build the result from the `trials` of `close_rivals` and the `conclusion` of the first.
 
-    @property
-    def displaced(self) -> bool:
-        return "places" in in_field(self.trials[0]).loose
+    With a `run`, the field is sampled, under any priors in the `settings`.
+    """
+    best, quality = conclusion.best, conclusion.quality
+    choices = trials[0].choices
+    displaced = "places" in in_field(trials[0]).loose
+    measured = Measured(conclusion, displaced)
+    spectrum = measured.spectrum
+    # The first trial counts too, since the final fit can leave it if it is a gross misfit.
+    alternatives = tuple(measured.alternatives((*trials[1:], trials[0])))
+    estimates, sampler = measured.estimates, None
+    if run:
+        estimates, sampler = _sampled(measured, run, settings.get("priors", {}))
+    field = estimates["field_mt"]
+    fitted = spectrum.measures_splitting
+    assumed = Estimate.normal(spectrum.assumed.splitting_mhz, 0.0)
+    splitting = estimates["splitting_mhz"] if fitted else assumed
+    shown = {"field_mt", *(() if "splitting" in spectrum.loose else ("splitting_mhz",))}
+    parameters = {name: e for name, e in conclusion.parameters.items() if name not in shown}
+    general = about_fit(best, quality, (), parameters, choices.settings())
+    # Lines off their places are in the error, so the curve is judged with them moved.
+    excused = displaced and not any(about_curve(trials[0].objective))
+    irrelevant = (*_IRRELEVANT, "poor_fit") if excused else _IRRELEVANT
+    return FieldResult(
+        geometry=spectrum.assumed.geometry,
+        field_mt=field,
+        systematic_mt=measured.systematic("field_mt"),
+        alternatives=alternatives,
+        transitions_mhz=transitions_of(best),
+        components_mt=tuple(estimates[name] for name in COMPONENTS if name in estimates),
+        angle_deg=estimates.get("angle_deg"),
+        splitting_mhz=splitting,
+        temperature_k=_temperature(splitting) if fitted else None,
+        splitting_systematic_mhz=measured.systematic("splitting_mhz") if fitted else {},
+        assignments=labels.assignments if labels else (),
+        parameters=parameters,
+        model=record_of(best, choices.calibration),
+        sampler=sampler,
+        warnings=(
+            *about_rivals(field, alternatives, best),
+            *about_field(field, bool(labels and labels.sighting.is_blend)),
+            *(about_sampler(sampler) if sampler else about_optimiser(conclusion.converged)),
+            *caveats,
+            *about_options(best, spectrum, displaced),
+            *(about_splitting(splitting) if fitted else ()),
+            *(caveat for caveat in general if caveat.code not in irrelevant),
+        ),
+        lines=labels.lines if labels else (),
+        quality=quality,
+        scans=best.points.scans,
+        curves=curves_of(best),
+        detection=best.model.detection,
+        noise=conclusion.noise,
+        settings=settings,
+        seed=run.seed if run else None,
+        simulated=best.points.simulated,
+    )
 
-    @cached_property
-    def measured(self) -> Measured:
-        return Measured(self.conclusion, self.displaced)
 
-    @cached_property
-    def alternatives(self) -> tuple[Alternative, ...]:
-        """The first trial counts too, since the final fit can leave it if it is a gross misfit."""
-        return tuple(self.measured.alternatives((*self.trials[1:], self.trials[0])))
+def _sampled(
+    measured: Measured, run: Run, priors: Mapping[str, Any]
+) -> tuple[dict[str, Estimate], Sampler]:
+    """Sample the quantities. Options that are held stay so, and their errors carry over."""
+    from ...engine.mcmc.target import Target  # Slow to load.
+    from ..sample import draws_from, for_sampling, with_both_errors
 
-    def result(
-        self,
-        settings: dict[str, Any],
-        caveats: Sequence[Caveat],
-        labels: Labels | None = None,
-    ) -> FieldResult:
-        conclusion, measured, choices = self.conclusion, self.measured, self.trials[0].choices
-        best, quality, spectrum = conclusion.best, conclusion.quality, measured.spectrum
-        estimates, sampler = self._sampled(self.run) if self.run else (measured.estimates, None)
-        field, fitted = estimates["field_mt"], spectrum.measures_splitting
-        assumed = Estimate.normal(spectrum.assumed.splitting_mhz, 0.0)
-        splitting = estimates["splitting_mhz"] if fitted else assumed
-        shown = {"field_mt", *(() if "splitting" in spectrum.loose else ("splitting_mhz",))}
-        parameters = {name: e for name, e in conclusion.parameters.items() if name not in shown}
-        general = about_fit(best, quality, (), parameters, choices.settings())
-        # Lines off their places are in the error, so the curve is judged with them moved.
-        excused = self.displaced and not any(about_curve(self.trials[0].objective))
-        irrelevant = (*_IRRELEVANT, "poor_fit") if excused else _IRRELEVANT
-        return FieldResult(
-            geometry=spectrum.assumed.geometry,
-            field_mt=field,
-            systematic_mt=measured.systematic("field_mt"),
-            alternatives=self.alternatives,
-            transitions_mhz=transitions_of(best),
-            components_mt=tuple(estimates[name] for name in COMPONENTS if name in estimates),
-            angle_deg=estimates.get("angle_deg"),
-            splitting_mhz=splitting,
-            temperature_k=_temperature(splitting) if fitted else None,
-            splitting_systematic_mhz=measured.systematic("splitting_mhz") if fitted else {},
-            assignments=labels.assignments if labels else (),
-            parameters=parameters,
-            model=record_of(best, choices.calibration),
-            sampler=sampler,
-            warnings=(
-                *about_rivals(field, self.alternatives, best),
-                *about_field(field, bool(labels and labels.sighting.is_blend)),
-                *(about_sampler(sampler) if sampler else about_optimiser(conclusion.converged)),
-                *caveats,
-                *about_options(best, spectrum, self.displaced),
-                *(about_splitting(splitting) if fitted else ()),
-                *(caveat for caveat in general if caveat.code not in irrelevant),
-            ),
-            lines=labels.lines if labels else (),
-            quality=quality,
-            scans=best.points.scans,
-            curves=curves_of(best),
-            detection=best.model.detection,
-            noise=conclusion.noise,
-            settings=settings,
-            seed=self.run.seed if self.run else None,
-            simulated=best.points.simulated,
-        )
+    best = for_sampling(measured.conclusion.best)
+    names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
+    priors = {name: prior for name, prior in priors.items() if name in names}
+    target = Target(best, measured.conclusion.quality, priors)
+    varying = [bool(estimate.stderr) for estimate in measured.estimates.values()]
 
-    def _sampled(self, run: Run) -> tuple[dict[str, Estimate], Sampler]:
-        """The options stay as they are, so the errors from those that are held carry over."""
-        from ...engine.mcmc.target import Target  # Slow to load.
-        from ..sample import draws_from, for_sampling, with_both_errors
+    def read(positions: np.ndarray) -> np.ndarray:
+        return measured.stacked(best.model.split(target.physical(positions)))
 
-        best, measured = for_sampling(self.conclusion.best), self.measured
-        names = {name for p in best.parameters if p.free for name in (p.name, p.family)}
-        priors = {name: prior for name, prior in self.priors.items() if name in names}
-        target = Target(best, self.conclusion.quality, priors)
-        varying = [bool(estimate.stderr) for estimate in measured.estimates.values()]
-
-        def read(positions: np.ndarray) -> np.ndarray:
-            return measured.stacked(best.model.split(target.physical(positions)))
-
-        # Axes that swap their roles are no failure to converge, so only the answer is watched.
-        draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
-        columns = read(draws).reshape(-1, len(varying)).T
-        sampled = (
-            with_both_errors(Estimate.from_samples(column), fitted, best)
-            for column, fitted in zip(columns, measured.with_sweep, strict=True)
-        )
-        pairs = zip(measured.estimates.items(), sampled, strict=True)
-        return {name: new.with_model_of(old) for (name, old), new in pairs}, sampler
+    # Axes that swap their roles are no failure to converge, so only the answer is watched.
+    draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
+    columns = read(draws).reshape(-1, len(varying)).T
+    sampled = (
+        with_both_errors(Estimate.from_samples(column), fitted, best)
+        for column, fitted in zip(columns, measured.with_sweep, strict=True)
+    )
+    pairs = zip(measured.estimates.items(), sampled, strict=True)
+    return {name: new.with_model_of(old) for (name, old), new in pairs}, sampler
 
 
 def _temperature(splitting: Estimate) -> Estimate:

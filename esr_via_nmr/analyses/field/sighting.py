@@ -22,7 +22,7 @@ SATELLITE_HEIGHT, OUTER_SHELLS_MHZ = 0.35, 20.0
 
 @dataclass(frozen=True, eq=False)
 class Sighting:
-    """Of the `best` fit of a crystal."""
+    """Tells which transitions and stray lines of the `best` fit of a crystal show in the scans."""
 
     best: Objective
 
@@ -34,13 +34,12 @@ class Sighting:
     def rows(self) -> Array:
         """Centre, FWHM and area of the transitions, then of the strays. Unscanned areas are 0."""
         centers, widths, areas = self.crystal.lines(self.best.families)
-        return np.transpose(
-            [centers, widths, areas * self.best.points.shows(centers, widths.min())]
-        )
+        scanned = self.best.points.shows(centers, widths.min())
+        return np.transpose([centers, widths, areas * scanned])
 
     @property
     def centers(self) -> Array:
-        """Of the transitions."""
+        """The frequencies of the transitions."""
         return self.rows[: self.crystal.transitions, 0]
 
     @cached_property
@@ -61,9 +60,8 @@ class Sighting:
     @property
     def _reach(self) -> float:
         """Transitions merge if they are closer than this."""
-        return MERGED * (
-            self.best.named["fwhm_mhz"] + hyperfine_offsets(self.crystal.nitrogen).max()
-        )
+        hyperfine = hyperfine_offsets(self.crystal.nitrogen).max()
+        return MERGED * (self.best.named["fwhm_mhz"] + hyperfine)
 
     @cached_property
     def distinct(self) -> list[float]:
@@ -71,10 +69,9 @@ class Sighting:
 
         Transitions that merge count as one line.
         """
+        shown = self.rows[: self.crystal.transitions][self.shown]
         runs: list[list[Array]] = []
-        for row in sorted(
-            self.rows[: self.crystal.transitions][self.shown], key=lambda row: row[0]
-        ):
+        for row in sorted(shown, key=lambda row: row[0]):
             if not runs or row[0] - runs[-1][0][0] > self._reach:
                 runs.append([])
             runs[-1].append(row)
@@ -94,9 +91,13 @@ class Sighting:
         is_vector = self.crystal.assumed.geometry == "vector"
         return self.unsplit or (is_vector and parting(self.best.named) < 1)
 
+    def nearest_satellites(self, centers: Array) -> tuple[Array, Array]:
+        """The first-shell satellite nearest to each line: its frequency, and its transition."""
+        return self.crystal.geometry.nearest_satellites(state_of(self.best.families), centers)
+
     def near_satellites(self, centers: Array, widths: Array) -> Array:
         """Whether each line is near a satellite of the first shell."""
-        places = self.crystal.geometry.nearest_satellites(state_of(self.best.families), centers)[0]
+        places = self.nearest_satellites(centers)[0]
         return abs(places - centers) < np.hypot(OUTER_SHELLS_MHZ, widths) / 2
 
     @cached_property
@@ -111,5 +112,5 @@ class Sighting:
 
     @property
     def foreign_share(self) -> float:
-        """Their share of all the area."""
+        """The share of the total area that is in `foreign` lines."""
         return float(self.foreign[:, 2].sum() / (self.rows[:, 2].sum() or 1))
