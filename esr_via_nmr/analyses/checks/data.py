@@ -37,7 +37,7 @@ def listed(frequencies: Sequence[float] | Array) -> str:
 
 
 def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Caveat]:
-    """Points that were set aside, and what the sweeps cannot tell."""
+    """Warn of points that were set aside, of doubtful settings, and of what sweeps cannot tell."""
     points = noise.points
     if (clipped := clipped_points(points) & ~noise.used).any():
         yield Caveat(
@@ -105,7 +105,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
 
 
 def about_axis(f0: Array) -> Iterator[Caveat]:
-    """Frequencies at which nobody drives an electron."""
+    """Warn of frequencies that look like another unit, or like offsets from a carrier."""
     low, high = f0.min(), f0.max()
     span = f"The frequencies run from {low:.6g} to {high:.6g} MHz"
     if low > _HIGHEST_MHZ or (high < _LOWEST_MHZ and low > high / 5):
@@ -126,9 +126,10 @@ def about_axis(f0: Array) -> Iterator[Caveat]:
 def about_signs(
     scatter: Scatter, fitted: Array, gains: Array, quality: Quality, doubtful: bool
 ) -> Iterator[Caveat]:
-    """Signs that the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
+    """Warn if the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
     points = scatter.points
-    noise, fitted = Noise(points, scatter.used), scatter.mean(fitted)
+    noise = Noise(points, scatter.used)
+    fitted = scatter.mean(fitted)
     settled = scatter.used & _is_settled(points)
     rough = noise.rough(points.signal - fitted)
     # Correlated noise makes lobes too, which neighbouring points do not show.
@@ -157,7 +158,7 @@ def about_signs(
 
 
 def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[Caveat]:
-    """Signs that the model or its noise does not describe the points."""
+    """Warn if the model or its noise does not describe the points."""
     points, noise = scatter.points, Noise(scatter.points, scatter.used)
     if quality.misfit:
         yield Caveat(
@@ -178,14 +179,17 @@ def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[
 
 
 def _is_settled(points: Points) -> Array:
-    """All but the first and the last few points of each scan, which may be off to either side."""
+    """Mask out the first and the last few points of each scan, which may be off to either side."""
     counts = np.bincount(points.scan_index)[points.scan_index]
     place = points.rank - np.array([part.start for part in points.parts])[points.scan_index]
     return np.minimum(place, counts - 1 - place) >= np.floor(_SETTLING * counts)
 
 
 def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Array) -> bool:
-    """The data must show it too, since any gross misfit leaves residuals of both signs."""
+    """Whether the residuals have a lobe of the wrong sign, and the data have lobes of both.
+
+    The residuals alone would not do, since any gross misfit leaves some of both signs.
+    """
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
     lobes = [(points.signal - fitted, -gains), (points.centered, -gains), (points.centered, gains)]
     return all(
@@ -195,16 +199,14 @@ def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Arr
 
 
 def _notches(points: Points, sigma: Array) -> list[float]:
-    """Where the signal turns round in a V near zero. Between two true lines it turns in a U."""
+    """Find where the signal turns round in a V near zero. Between true lines it turns in a U."""
     found = []
     for part in points.parts:
         f0, signal, _ = merge_repeats(points.f0[part], points.signal[part])
         tops = _tops(signal, max(0.3 * signal.max(), 8 * np.median(sigma[part])))
         for left, right in pairwise(tops):
-            place, lower, higher = (
-                left + signal[left:right].argmin(),
-                *sorted(signal[[left, right]]),
-            )
+            place = left + signal[left:right].argmin()
+            lower, higher = sorted(signal[[left, right]])
             if (
                 signal[place] < 0.25 * lower
                 and lower > 0.4 * higher

@@ -24,7 +24,7 @@ _CONTRADICTED = 3.0
 def about_rivals(
     field: Estimate, alternatives: Sequence[Alternative], best: Objective
 ) -> Iterator[Caveat]:
-    """Other fields that fit, and where to scan in order to tell the first from the answer."""
+    """Warn of other fields that fit, and say where to scan to rule out the first of them."""
     if not alternatives:
         return
     fields, points = [field, *(other.field_mt for other in alternatives)], best.points
@@ -47,7 +47,10 @@ def about_rivals(
 
 
 def about_field(field: Estimate, is_blend: bool) -> Iterator[Caveat]:
-    """What any geometry may need. In a blend, the field does not part the branches or the axes."""
+    """Warn of a field that is too low to part the lines, or that the data barely determine.
+
+    In a blend, the field does not part the branches or the axes.
+    """
     if is_blend or field.value * ELECTRON_MHZ_PER_MT < _STRAIN_MHZ:
         yield Caveat(
             "low_field",
@@ -63,7 +66,7 @@ def about_field(field: Estimate, is_blend: bool) -> Iterator[Caveat]:
 
 
 def about_splitting(splitting: Estimate) -> Iterator[Caveat]:
-    """A fitted D that room temperature does not explain."""
+    """Warn of a fitted D that room temperature does not explain."""
     change = splitting.value - ZERO_FIELD_SPLITTING_MHZ
     if abs(change) > max(_UNUSUAL_SPLITTING_MHZ, 3 * splitting.stderr):
         yield Caveat(
@@ -75,7 +78,7 @@ def about_splitting(splitting: Estimate) -> Iterator[Caveat]:
 
 
 def about_options(best: Objective, spectrum: InField, displaced: bool) -> Iterator[Caveat]:
-    """What was assumed, and the data will not have."""
+    """Warn if the data contradict the assumed D, the assumed angle or the lines' places."""
     found, fitted = [], {parameter.name: parameter for parameter in best.parameters}
     for option, parameters in spectrum.options().items():
         priors = [(fitted[p.name].value, *p.prior) for p in parameters if p.prior]
@@ -97,7 +100,8 @@ def about_options(best: Objective, spectrum: InField, displaced: bool) -> Iterat
 
 def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
     """Lines that the field does not explain, and transitions that show no line."""
-    geometry, strays = sighting.crystal.assumed.geometry, listed(sorted(sighting.foreign[:, 0]))
+    geometry = sighting.crystal.assumed.geometry
+    strays = listed(sorted(sighting.foreign[:, 0]))
     if sighting.foreign_share > _STRONG_STRAY:
         yield Caveat(
             "wrong_geometry",
@@ -129,7 +133,9 @@ def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
 
 
 def _fewest_for_vector(sighting: Sighting) -> int:
-    """Three lines give three components with no check, unless they hold every transition.
+    """The number of distinct lines that a field vector needs.
+
+    Three lines give three components with no check, unless they hold every transition.
 
     The only check that a fourth gives is that D comes out as usual.
     """
@@ -140,7 +146,7 @@ def _fewest_for_vector(sighting: Sighting) -> int:
 
 
 def what_few_lines_support(sighting: Sighting) -> str:
-    """For `vector` or `single`: that the lines do not determine it, and what would."""
+    """Say that the lines are too few for `vector` or `single`, and what would help."""
     lines, splitting = sighting.distinct, sighting.best.named["splitting_mhz"]
     is_vector = sighting.crystal.assumed.geometry == "vector"
     wanted = "a field vector" if is_vector else "both a field and its angle"

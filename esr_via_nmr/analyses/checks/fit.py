@@ -8,15 +8,12 @@ import numpy as np
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...model.readout import BASELINES
-from ...model.spectra.free_lines import blends
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
 from .data import about_data, about_quality, about_signs
-from .lines import about_lines, about_strongest
+from .lines import about_lines, about_strongest, trace_one_shape
 from .picture import about_artefacts, about_curve
 from .sweep import about_collapse, about_shift, explains_lobes
 
-# A hump of so many lines may be any shape at all.
-_MANY_LINES = 4
 # In standard errors. Chance gives that once in 8,000 fits.
 _CLEAR_DRIFT = 4.0
 
@@ -29,11 +26,14 @@ def about_fit(
     settings: Mapping[str, Any],
     other_centers: Array | None = None,
 ) -> Iterator[Caveat]:
-    """For any spectrum, the gravest first. `other_centers` are those of a count that fits too."""
+    """Give all the warnings on a fit of any spectrum, the gravest first.
+
+    `other_centers` are those under another count of lines that fits nearly as well.
+    """
     has_signal = bool(best.model.spectrum.count)
-    of_lines = (
-        list(about_lines(best.points, lines, other_centers)) if lines or not has_signal else []
-    )
+    of_lines: list[Caveat] = []
+    if lines or not has_signal:
+        of_lines += about_lines(best.points, lines, other_centers)
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
     collapse = list(about_collapse(best)) if lines else []
     # A background with many bends can swallow the opposite lobe of a sweep.
@@ -42,9 +42,10 @@ def about_fit(
     yield from collapse
     missed = [*about_curve(best), *(about_artefacts(best) if lines else ())]
     yield from missed
-    yield from about_strongest(best, lines) if lines else ()
+    if lines:
+        yield from about_strongest(best, lines)
     crowded = any(caveat.code in ("blend", "weak_line") for caveat in of_lines)
-    if settings.get("lines") is None and ((crowded and missed) or _trace_one_shape(lines)):
+    if settings.get("lines") is None and ((crowded and missed) or trace_one_shape(lines)):
         yield Caveat(
             "arbitrary_lines",
             "The lines overlap or are weak, and only outline a shape that is not made of such "
@@ -59,18 +60,10 @@ def about_fit(
 
 
 def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
-    """On signs and quality. A second sign is no fault where the sweep or a lock-in explains it."""
+    """Warn of a misfit, and of a second sign that neither the sweep nor a lock-in explains."""
     if not (best.model.structure.derivative or explains_lobes(best)):
         yield from about_signs(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
     yield from about_quality(best.scatter, best.fitted, quality)
-
-
-def _trace_one_shape(lines: tuple[Line, ...]) -> bool:
-    """Whether many lines overlap, and the data cannot tell the weight of some from zero."""
-    lines = tuple(line for line in lines if line.role == "main")
-    shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
-    runs = ([lines[index].weight for index in run] for run in blends(shapes))
-    return any(len(run) >= _MANY_LINES and any(w.value < 2 * w.stderr for w in run) for run in runs)
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:
@@ -92,15 +85,15 @@ def about_sampler(sampler: Sampler) -> list[Caveat]:
 
 
 def _about_drift(best: Objective, quality: Quality) -> Iterator[Caveat]:
-    """A score test of a change in time. It needs points taken out of the order of frequency."""
+    """Warn of a change in time, by a score test. It needs points taken out of frequency order."""
     points = best.points
     shuffled = [s.time is not None and len(set(np.sign(np.diff(s.time)))) > 1 for s in points.scans]
     if not any(shuffled) or not best.model.spectrum.count:
         return
     signal, age = best.model.expected(best.values), points.progress - 0.5
     changes = np.array([-signal.slope, signal.lines]) * age * np.array(shuffled)[points.scan_index]
-    rows, span = best.scatter.slopes(changes, best.fitted), np.linalg.qr(best.information)[0]
-    span = span[: len(points)]
+    rows = best.scatter.slopes(changes, best.fitted)
+    span = np.linalg.qr(best.information)[0][: len(points)]
     errors = np.sqrt(np.sum(rows**2, axis=1) - np.sum((rows @ span) ** 2, axis=1) + 1e-9) ** -1
     sizes = rows @ best.residuals * errors**2
     # The drift itself may be what has widened the errors.
@@ -117,7 +110,7 @@ def _about_drift(best: Objective, quality: Quality) -> Iterator[Caveat]:
 
 
 def _about_bounds(objective: Objective, bounded_by_user: set[str]) -> Iterator[Caveat]:
-    """Parameters held at a bound, other than those for which that is an ordinary answer."""
+    """Warn of a parameter held at a bound, if that is the user's or one of the shift."""
     distance = np.minimum(objective.values - objective.lower, objective.upper - objective.values)
     stuck = [
         p.name

@@ -16,12 +16,17 @@ NARROW_LINE_MHZ = 8.0
 _BROAD = 1 / 3
 # Points below this share of a line's height say little of it.
 _FOOT = 1 / 8
+# A hump of so many lines may be any shape at all.
+_MANY_LINES = 4
 
 
 def about_lines(
     points: Points, lines: Sequence[Line], other_centers: Array | None = None
 ) -> Iterator[Caveat]:
-    """`other_centers` are those under another count of lines that fits nearly as well."""
+    """Warn of lines that are missing, unresolved, cut off, weak, blended or narrow.
+
+    `other_centers` are those under another count of lines that fits nearly as well.
+    """
     if not lines:
         yield Caveat(
             "no_line",
@@ -40,7 +45,7 @@ def about_lines(
             f"The line at {listed(cut)} runs off the edge of the scan, so its centre, width and "
             "weight depend on the assumed shape and baseline. Scan a wider range.",
         )
-    if weak := [x.center_mhz.value for x in lines if x.weight.value < 2 * x.weight.stderr]:
+    if weak := [x.center_mhz.value for x in lines if _is_weak(x)]:
         yield Caveat(
             "weak_line",
             f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, "
@@ -56,10 +61,29 @@ def about_lines(
         )
 
 
-def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator[Caveat]:
+def _humps(lines: Sequence[Line]) -> list[list[Line]]:
+    """Group the lines into runs that overlap."""
     shapes = np.array([(line.center_mhz.value, line.fwhm_mhz.value) for line in lines])
-    groups = [shapes[blend].T for blend in blends(shapes) if len(blend) > 1]
-    close = [listed(sorted(c)) for c, widths in groups if len(c) > 2 or np.ptp(c) <= widths.mean()]
+    return [[lines[index] for index in run] for run in blends(shapes)]
+
+
+def trace_one_shape(lines: Sequence[Line]) -> bool:
+    """Whether many lines overlap, and the data cannot tell the weight of some from zero."""
+    humps = _humps([line for line in lines if line.role == "main"])
+    return any(len(hump) >= _MANY_LINES and any(map(_is_weak, hump)) for hump in humps)
+
+
+def _is_weak(line: Line) -> bool:
+    return line.weight.value < 2 * line.weight.stderr
+
+
+def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator[Caveat]:
+    close = []
+    for hump in _humps(lines):
+        centers = sorted(line.center_mhz.value for line in hump)
+        width = np.mean([line.fwhm_mhz.value for line in hump])
+        if len(hump) > 2 or (len(hump) == 2 and np.ptp(centers) <= width):
+            close.append(listed(centers))
     if other_centers is not None:
         doubt = (
             f"A count of {len(other_centers)}, with centres at {listed(other_centers)}, describes "
@@ -80,7 +104,7 @@ def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator
 
 
 def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
-    """Whether the data pin down the line that stands out most. All the weights rest on it."""
+    """Warn if the data do not pin down the strongest line, on which all the weights rest."""
     points, shapes = best.points, abs(best.components) * best.scatter.weights
     index = best.strengths.argmax()
     center, area = (best.families[name][index] for name in ("center_mhz", "amplitude"))
@@ -90,10 +114,10 @@ def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
     is_inside = points.f0.min() < center < points.f0.max()
     carrying = np.sum(shapes[index] > _FOOT * shapes[index].max())
     main = [other for other in lines if other.role == "main" or other is line]
-    rows = np.array([(other.center_mhz.value, other.fwhm_mhz.value) for other in main])
-    hump = next(run for run in blends(rows) if main.index(line) in run)
-    is_broad = np.ptp(rows[hump, 0]) + fwhm.value > _BROAD * np.ptp(points.f0)
-    if any(_runs_off(points, main[i]) for i in hump) and (is_broad or not is_inside):
+    hump = next(hump for hump in _humps(main) if line in hump)
+    spread = np.ptp([other.center_mhz.value for other in hump])
+    is_broad = spread + fwhm.value > _BROAD * np.ptp(points.f0)
+    if any(_runs_off(points, other) for other in hump) and (is_broad or not is_inside):
         reason, remedy = "comes back to no baseline, and may be a drift", "Scan a wider range"
     elif area < 2 * np.sqrt(variance) or line.center_mhz.stderr > np.hypot(fwhm.value, blur) / 2:
         reason, remedy = "has a weight or a place that the data leave open", "Average for longer"
@@ -131,9 +155,8 @@ def _runs_off(points: Points, line: Line) -> bool:
             return False
         # Where one edge is held, the other has to cross the whole line.
         edges = scan.f0_mhz + np.array([[-0.5], [0.5]]) * scan.window_mhz
-        crosses = (edges.min(axis=1) <= center - 0.8 * fwhm) & (
-            edges.max(axis=1) >= center + 0.8 * fwhm
-        )
+        lowest, highest = edges.min(axis=1), edges.max(axis=1)
+        crosses = (lowest <= center - 0.8 * fwhm) & (highest >= center + 0.8 * fwhm)
         if np.ndim(scan.window_mhz) and crosses.any():
             return False
     return True

@@ -27,7 +27,7 @@ _CLEARLY_SQUARE, _PER_UNKNOWN = 12.0, 4.0
 
 
 def about_curve(best: Objective) -> Iterator[Caveat]:
-    """A run of points that the curve misses by about the height of a line."""
+    """Warn if the curve misses a run of points by about the height of a line."""
     miss = worst_miss(best)
     if miss.height > AS_TALL_AS_A_LINE:
         yield Caveat(
@@ -40,11 +40,13 @@ def about_curve(best: Objective) -> Iterator[Caveat]:
 
 
 def about_artefacts(best: Objective) -> Iterator[Caveat]:
-    """A ripple or a dropout that describes the clearest scan as well as the lines do."""
+    """Warn if a ripple or a dropout describes the clearest scan as well as the lines do."""
     points = best.points
     kept = best.scatter.used & (points.scan_index == points.reference)
-    f0, signal, left = points.f0[kept], points.signal[kept], np.sum(best.departures[kept] ** 2)
-    variance, unknowns = left / len(f0), len(best.free) / len(points.scans)
+    f0, signal = points.f0[kept], points.signal[kept]
+    left = np.sum(best.departures[kept] ** 2)
+    variance = left / len(f0)
+    unknowns = len(best.free) / len(points.scans)
     if _left_by_ripple(f0, signal) < left + 2 * (unknowns - _OF_RIPPLE) * variance:
         what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
     elif (
@@ -62,7 +64,7 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
 
 
 def _less(signal: Array, shapes: Array) -> Array:
-    """What least squares leaves of the signal, with these rows."""
+    """Subtract from the signal its least-squares fit by the rows of `shapes`."""
     return signal - np.linalg.lstsq(shapes.T, signal, rcond=None)[0] @ shapes
 
 
@@ -77,9 +79,8 @@ def _left_by_ripple(f0: Array, signal: Array) -> float:
 
     def left(count: float) -> float:
         phases = 2 * np.pi * count * position
-        return float(
-            np.sum(_less(signal, np.vstack([background, np.cos(phases), np.sin(phases)])) ** 2)
-        )
+        shapes = np.vstack([background, np.cos(phases), np.sin(phases)])
+        return float(np.sum(_less(signal, shapes) ** 2))
 
     least = minimize_scalar(left, bounds=(periods - 0.3, periods + 0.3)).fun
     return least - _IMPURITY * (periods > 3) * flat @ flat
@@ -89,12 +90,8 @@ def _left_by_dropouts(f0: Array, signal: Array, variance: float) -> float:
     """The sum of squares that is left if the signal jumps wherever it passes half its range."""
     runs = stretches(signal > (signal.min() + signal.max()) / 2)
     jumps = np.unique(runs.clip(1, len(f0) - 1))
-    if (
-        len(jumps) > len(f0) / 6 or len(jumps) > 8
-    ):  # That is noise, which enough jumps would follow.
+    if len(jumps) > min(len(f0) / 6, 8):  # That is noise, which enough jumps would follow.
         return np.inf
     steps = np.arange(len(f0)) >= jumps[:, None]
-    return float(
-        np.sum(_less(signal, np.vstack([polynomials(f0, 1), steps])) ** 2)
-        + 2 * len(jumps) * _PER_UNKNOWN * variance
-    )
+    left = np.sum(_less(signal, np.vstack([polynomials(f0, 1), steps])) ** 2)
+    return float(left + 2 * len(jumps) * _PER_UNKNOWN * variance)

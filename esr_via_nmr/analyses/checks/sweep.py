@@ -25,18 +25,21 @@ REMEDY = (
 
 def explains_lobes(best: Objective) -> bool:
     """Whether the sweep's edges account for any lobe of the other sign, with the plateau intact."""
-    if not (best.points.windows and best.model.spectrum.count) or has_collapsed(best):
+    if not (best.points.windows and best.model.spectrum.count):
         return False
     lobe = _depth(best.families["amplitude"] @ best.responses)
-    return lobe > _PLAIN_LOBE and worst_miss(best).height < _WELL_FOLLOWED
+    return (
+        lobe > _PLAIN_LOBE and not has_collapsed(best) and worst_miss(best).height < _WELL_FOLLOWED
+    )
 
 
 def has_collapsed(best: Objective) -> bool:
     """Whether the signal comes from the ends of the sweep, and hardly from its middle."""
     if not (best.points.windows and best.model.spectrum.count):
         return False
-    index, (shifts, errors) = np.sum(best.components**2, axis=1).argmax(), best.displacements
-    response, centers = best.responses[index], best.model.spectrum.lines(best.families)[0]
+    index = np.sum(best.components**2, axis=1).argmax()
+    response = best.responses[index]
+    centers = best.model.spectrum.lines(best.families)[0]
     if best.model.structure.edges and index < len(centers):  # The board's own horns are no fault.
         # Only in the scan where it is tallest, since a narrower window shows less of it.
         own = best.points.scan_index == best.points.scan_index[response.argmax()]
@@ -44,13 +47,14 @@ def has_collapsed(best: Objective) -> bool:
         is_seen = gaps.min() < best.points.blur / 4 and not best.points.windows_vary
         if is_seen and response[gaps.argmin()] < _LOWEST_PLATEAU * response.max():
             return True
+    shifts, errors = best.displacements
     # The plain board's shift has no prior, so in noisy scans it can be large by chance.
     clear = shifts if best.model.structure.edges else shifts - 3 * errors
     return bool(clear.max() > _MOST_SHIFT_MHZ or _depth(response) > _DEEPEST_LOBE)
 
 
 def _depth(response: Array) -> float:
-    """Of the opposite lobe, as a share of the main one."""
+    """The depth of the opposite lobe, as a share of the main one's height."""
     return float(-response.min() / max(response.max(), 1e-300))
 
 
