@@ -1,7 +1,6 @@
 """Where to measure next."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -154,22 +153,24 @@ def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[fl
     return list(sizes)
 
 
-@dataclass(frozen=True, eq=False)
 class _Option:
-    """The best `count` points among some candidates."""
+    """The best `count` points among some candidates, and the `errors` that they would leave."""
 
-    known: Knowledge
-    goal: Goal
-    candidates: Points
-    count: int
-
-    @cached_property
-    def _outlook(self) -> Outlook:
-        return Outlook(self.known, self.candidates.scans)
-
-    @cached_property
-    def _design(self) -> Design:
-        return Design.of(self._outlook, self.goal)
+    def __init__(self, known: Knowledge, goal: Goal, candidates: Points, count: int) -> None:
+        self.known, self.goal, self.candidates = known, goal, candidates
+        self._outlook = Outlook(known, candidates.scans)
+        self._design = Design.of(self._outlook, goal)
+        checks, counts = self._counts(count)
+        places = np.repeat(np.tile(np.arange(len(counts)), 2), np.append(checks, counts - checks))
+        order = np.array(plan_order(rows_of(candidates, places)))  # Shuffled, so that drift shows.
+        self._places = places[order]  # Each point's candidate.
+        self._is_check = order < checks.sum()
+        # The errors at the best fit are widened by how much worse the other draws would do.
+        at_best = known.errors(goal, batches_of(candidates, self._places))
+        variances = self._design.variances(counts)
+        excess = max(variances.mean() - variances[0], 0)
+        statistical = at_best.statistical * np.sqrt(1 + excess / variances[0])
+        self.errors = Errors(statistical, np.sqrt(at_best.total**2 + excess))
 
     def _counts(self, total: int) -> tuple[Array, Array]:
         """Place `total` points, and count the checks and all points at each candidate."""
@@ -179,33 +180,14 @@ class _Option:
         return checks, self._design.placed(total - checks.sum(), checks)
 
     @cached_property
-    def _chosen(self) -> tuple[Array, Array]:
-        """Each point's candidate, and whether it is a check. Shuffled, so that drift shows."""
-        checks, counts = self._counts(self.count)
-        places = np.repeat(np.tile(np.arange(len(counts)), 2), np.append(checks, counts - checks))
-        order = np.array(plan_order(rows_of(self.candidates, places)))
-        return places[order], order < checks.sum()
-
-    @cached_property
-    def errors(self) -> Errors:
-        """The errors after the plan at the best fit, widened by how much worse other draws do."""
-        places = self._chosen[0]
-        at_best = self.known.errors(self.goal, batches_of(self.candidates, places))
-        variances = self._design.variances(np.bincount(places, minlength=len(self.candidates)))
-        excess = max(variances.mean() - variances[0], 0)
-        statistical = at_best.statistical * np.sqrt(1 + excess / variances[0])
-        return Errors(statistical, np.sqrt(at_best.total**2 + excess))
-
-    @cached_property
     def _signal(self) -> Array:
         at = self._outlook.at(self.known.free.values, measured=False)
         return at.scatter.mean(at.fitted)[self._outlook.index]
 
     @property
     def points(self) -> tuple[Point, ...]:
-        places, checks = self._chosen
-        columns = zip(*rows_of(self.candidates, places), strict=True)
-        return tuple(map(Point, *columns, self._signal[places], checks))
+        columns = zip(*rows_of(self.candidates, self._places), strict=True)
+        return tuple(map(Point, *columns, self._signal[self._places], self._is_check))
 
     @property
     def sweeps(self) -> tuple[Sweep, ...]:
@@ -213,7 +195,7 @@ class _Option:
         return tuple(
             Sweep(float(np.median(s.window_mhz)), s.direction, s.f0_mhz, self._signal[index == i])
             for i, s in enumerate(self.candidates.scans)
-            if i in index[self._chosen[0]]
+            if i in index[self._places]
         )
 
     def needed(self, wanted: float) -> tuple[int | None, float]:
