@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
+from ...engine.objective import Objective
 from ...model.noise import Noise
 from ...model.points import Points
 from ...model.scatter import Scatter
@@ -123,22 +124,18 @@ def about_axis(f0: Array) -> Iterator[Caveat]:
         )
 
 
-def about_signs(
-    scatter: Scatter, fitted: Array, gains: Array, quality: Quality, doubtful: bool
-) -> Iterator[Caveat]:
+def about_signs(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
     """Warn if the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
-    points = scatter.points
-    noise = Noise(points, scatter.used)
-    fitted = scatter.mean(fitted)
+    points, scatter = best.points, best.scatter
     settled = scatter.used & _is_settled(points)
-    rough = noise.rough(points.signal - fitted)
+    rough = Noise(points, scatter.used).rough(best.departures)
     # Correlated noise makes lobes too, which neighbouring points do not show.
-    typical = SIGMA_PER_MAD * np.median(abs(points.signal - fitted))
+    typical = SIGMA_PER_MAD * np.median(abs(best.departures))
     sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
     remedy = f"For chirped DNP, check the phase. {REMEDY}" if points.windows else _AS_DERIVATIVE
-    if _has_opposite_lobe(points, fitted, settled / rough, gains) or (
+    if _has_opposite_lobe(best, settled / rough) or (
         (quality.misfit or doubtful or scatter.all_linked)
-        and _swings_both_ways(noise, settled, sigma)
+        and _swings_both_ways(scatter, settled, sigma)
     ):
         yield Caveat(
             "both_signs",
@@ -157,9 +154,8 @@ def about_signs(
         )
 
 
-def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[Caveat]:
+def about_quality(best: Objective, quality: Quality) -> Iterator[Caveat]:
     """Warn if the model or its noise does not describe the points."""
-    points, noise = scatter.points, Noise(scatter.points, scatter.used)
     if quality.misfit:
         yield Caveat(
             "misfit",
@@ -167,9 +163,9 @@ def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[
             f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
             "for that, and may still be too small. Look at the "
             "residuals, and check σ, the window and the number of lines."
-            + (" Scans of different spectra need --each." if len(points.scans) > 1 else ""),
+            + (" Scans of different spectra need --each." if len(best.points.scans) > 1 else ""),
         )
-    if (ratio := _noise_ratio(noise, scatter.residuals(level))) > 1:
+    if (ratio := _noise_ratio(best.scatter, best.residuals)) > 1:
         yield Caveat(
             "uneven_noise",
             f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
@@ -185,13 +181,14 @@ def _is_settled(points: Points) -> Array:
     return np.minimum(place, counts - 1 - place) >= np.floor(_SETTLING * counts)
 
 
-def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Array) -> bool:
+def _has_opposite_lobe(best: Objective, weights: Array) -> bool:
     """Whether the residuals have a lobe of the wrong sign, and the data have lobes of both.
 
     The residuals alone would not do, since any gross misfit leaves some of both signs.
     """
+    points, gains = best.points, best.families["gain"]
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
-    lobes = [(points.signal - fitted, -gains), (points.centered, -gains), (points.centered, gains)]
+    lobes = [(best.departures, -gains), (points.centered, -gains), (points.centered, gains)]
     return all(
         found.worth > max(least, 50 * found.inflation)
         for found in (best_candidate(points, lobe, weights, sign) for lobe, sign in lobes)
@@ -230,7 +227,7 @@ def _rise(f0: Array, flank: Array) -> float:
     return float(np.interp(np.interp(0.85, shares, distances) / 3, distances, flank / flank[-1]))
 
 
-def _swings_both_ways(noise: Noise, settled: Array, sigma: Array) -> bool:
+def _swings_both_ways(noise: Scatter, settled: Array, sigma: Array) -> bool:
     """Whether a scan goes well above and well below the level of both its ends, or of zero."""
     for part in noise.points.parts:
         signal = noise.points.signal[part][noise.used[part]]
@@ -246,7 +243,7 @@ def _swings_both_ways(noise: Noise, settled: Array, sigma: Array) -> bool:
     return False
 
 
-def _noise_ratio(noise: Noise, residuals: Array) -> float:
+def _noise_ratio(noise: Scatter, residuals: Array) -> float:
     """The point-to-point scatter on the lines over that beside them, or 1 if chance explains it.
 
     Third differences cancel a smooth misfit. They are correlated, so 2.3 count as one.

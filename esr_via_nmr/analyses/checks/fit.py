@@ -62,8 +62,8 @@ def about_fit(
 def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
     """Warn of a misfit, and of a second sign that neither the sweep nor a lock-in explains."""
     if not (best.model.structure.derivative or explains_lobes(best)):
-        yield from about_signs(best.scatter, best.fitted, best.families["gain"], quality, doubtful)
-    yield from about_quality(best.scatter, best.fitted, quality)
+        yield from about_signs(best, quality, doubtful)
+    yield from about_quality(best, quality)
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:
