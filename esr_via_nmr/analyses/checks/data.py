@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
+from ...engine.objective import Objective
 from ...model.noise import Noise
 from ...model.points import Points
 from ...model.scatter import Scatter
@@ -37,7 +38,7 @@ def listed(frequencies: Sequence[float] | Array) -> str:
 
 
 def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Caveat]:
-    """Points that were set aside, and what the sweeps cannot tell."""
+    """Warn of points that were set aside, of doubtful settings, and of what sweeps cannot tell."""
     points = noise.points
     if (clipped := clipped_points(points) & ~noise.used).any():
         yield Caveat(
@@ -105,7 +106,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
 
 
 def about_axis(f0: Array) -> Iterator[Caveat]:
-    """Frequencies at which nobody drives an electron."""
+    """Warn of frequencies that look like another unit, or like offsets from a carrier."""
     low, high = f0.min(), f0.max()
     span = f"The frequencies run from {low:.6g} to {high:.6g} MHz"
     if low > _HIGHEST_MHZ or (high < _LOWEST_MHZ and low > high / 5):
@@ -123,21 +124,18 @@ def about_axis(f0: Array) -> Iterator[Caveat]:
         )
 
 
-def about_signs(
-    scatter: Scatter, fitted: Array, gains: Array, quality: Quality, doubtful: bool
-) -> Iterator[Caveat]:
-    """Signs that the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
-    points = scatter.points
-    noise, fitted = Noise(points, scatter.used), scatter.mean(fitted)
+def about_signs(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
+    """Warn if the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
+    points, scatter = best.points, best.scatter
     settled = scatter.used & _is_settled(points)
-    rough = noise.rough(points.signal - fitted)
+    rough = Noise(points, scatter.used).rough(best.departures)
     # Correlated noise makes lobes too, which neighbouring points do not show.
-    typical = SIGMA_PER_MAD * np.median(abs(points.signal - fitted))
+    typical = SIGMA_PER_MAD * np.median(abs(best.departures))
     sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
     remedy = f"For chirped DNP, check the phase. {REMEDY}" if points.windows else _AS_DERIVATIVE
-    if _has_opposite_lobe(points, fitted, settled / rough, gains) or (
+    if _has_opposite_lobe(best, settled / rough) or (
         (quality.misfit or doubtful or scatter.all_linked)
-        and _swings_both_ways(noise, settled, sigma)
+        and _swings_both_ways(scatter, settled, sigma)
     ):
         yield Caveat(
             "both_signs",
@@ -156,9 +154,8 @@ def about_signs(
         )
 
 
-def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[Caveat]:
-    """Signs that the model or its noise does not describe the points."""
-    points, noise = scatter.points, Noise(scatter.points, scatter.used)
+def about_quality(best: Objective, quality: Quality) -> Iterator[Caveat]:
+    """Warn if the model or its noise does not describe the points."""
     if quality.misfit:
         yield Caveat(
             "misfit",
@@ -166,9 +163,9 @@ def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[
             f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
             "for that, and may still be too small. Look at the "
             "residuals, and check σ, the window and the number of lines."
-            + (" Scans of different spectra need --each." if len(points.scans) > 1 else ""),
+            + (" Scans of different spectra need --each." if len(best.points.scans) > 1 else ""),
         )
-    if (ratio := _noise_ratio(noise, scatter.residuals(level))) > 1:
+    if (ratio := _noise_ratio(best.scatter, best.residuals)) > 1:
         yield Caveat(
             "uneven_noise",
             f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
@@ -178,16 +175,20 @@ def about_quality(scatter: Scatter, level: Array, quality: Quality) -> Iterator[
 
 
 def _is_settled(points: Points) -> Array:
-    """All but the first and the last few points of each scan, which may be off to either side."""
+    """Mask out the first and the last few points of each scan, which may be off to either side."""
     counts = np.bincount(points.scan_index)[points.scan_index]
     place = points.rank - np.array([part.start for part in points.parts])[points.scan_index]
     return np.minimum(place, counts - 1 - place) >= np.floor(_SETTLING * counts)
 
 
-def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Array) -> bool:
-    """The data must show it too, since any gross misfit leaves residuals of both signs."""
+def _has_opposite_lobe(best: Objective, weights: Array) -> bool:
+    """Whether the residuals have a lobe of the wrong sign, and the data have lobes of both.
+
+    The residuals alone would not do, since any gross misfit leaves some of both signs.
+    """
+    points, gains = best.points, best.families["gain"]
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
-    lobes = [(points.signal - fitted, -gains), (points.centered, -gains), (points.centered, gains)]
+    lobes = [(best.departures, -gains), (points.centered, -gains), (points.centered, gains)]
     return all(
         found.worth > max(least, 50 * found.inflation)
         for found in (best_candidate(points, lobe, weights, sign) for lobe, sign in lobes)
@@ -195,16 +196,14 @@ def _has_opposite_lobe(points: Points, fitted: Array, weights: Array, gains: Arr
 
 
 def _notches(points: Points, sigma: Array) -> list[float]:
-    """Where the signal turns round in a V near zero. Between two true lines it turns in a U."""
+    """Find where the signal turns round in a V near zero. Between true lines it turns in a U."""
     found = []
     for part in points.parts:
         f0, signal, _ = merge_repeats(points.f0[part], points.signal[part])
         tops = _tops(signal, max(0.3 * signal.max(), 8 * np.median(sigma[part])))
         for left, right in pairwise(tops):
-            place, lower, higher = (
-                left + signal[left:right].argmin(),
-                *sorted(signal[[left, right]]),
-            )
+            place = left + signal[left:right].argmin()
+            lower, higher = sorted(signal[[left, right]])
             if (
                 signal[place] < 0.25 * lower
                 and lower > 0.4 * higher
@@ -228,7 +227,7 @@ def _rise(f0: Array, flank: Array) -> float:
     return float(np.interp(np.interp(0.85, shares, distances) / 3, distances, flank / flank[-1]))
 
 
-def _swings_both_ways(noise: Noise, settled: Array, sigma: Array) -> bool:
+def _swings_both_ways(noise: Scatter, settled: Array, sigma: Array) -> bool:
     """Whether a scan goes well above and well below the level of both its ends, or of zero."""
     for part in noise.points.parts:
         signal = noise.points.signal[part][noise.used[part]]
@@ -244,7 +243,7 @@ def _swings_both_ways(noise: Noise, settled: Array, sigma: Array) -> bool:
     return False
 
 
-def _noise_ratio(noise: Noise, residuals: Array) -> float:
+def _noise_ratio(noise: Scatter, residuals: Array) -> float:
     """The point-to-point scatter on the lines over that beside them, or 1 if chance explains it.
 
     Third differences cancel a smooth misfit. They are correlated, so 2.3 count as one.
