@@ -7,7 +7,7 @@ supported interface. They load on first use, so that the command line starts qui
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 _HOMES = {
     "Bath": "analyses.predict",

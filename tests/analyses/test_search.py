@@ -236,11 +236,16 @@ class TestVerdict:
             np.sin(np.linspace(-1, 2.2, 121)),
             np.exp(-np.linspace(0, 4, 121)),
             np.tanh(np.linspace(-3, 5, 121)),
+            np.tanh(np.linspace(-2, 5, 121)),
         ],
-        ids=["bow", "warm-up", "slow step"],
+        ids=["bow", "warm-up", "slow step", "early step"],
     )
     def test_a_drift(self, drift):
         assert not esr.fit(odmr(self.F0, drift, 0.01)).reliable
+
+    def test_a_line_that_runs_off_the_scan_is_no_step(self):
+        result = esr.fit(odmr(self.F0, 0.5 ** ((self.F0 - 2795) / 15) ** 2, 0.02))
+        assert result.reliable and "edge" in codes(result)
 
     @pytest.mark.parametrize("points", [3, 6, 25])
     @pytest.mark.slow

@@ -6,7 +6,7 @@ These checks ignore the noise that was fitted, since a flexible noise can excuse
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import least_squares, minimize_scalar
 
 from ...arrays import Array
 from ...engine.objective import Objective
@@ -21,6 +21,8 @@ _FEWEST_PERIODS = 1.5
 _OF_RIPPLE = 6
 # A ripple of over three periods may leave this share of the variance more: none is a pure sine.
 _IMPURITY = 0.02
+# Lines run off the scan if they still have this share of their height at one of its ends.
+_OFF_THE_SCAN = 0.05
 # In χ²: the lead that jumps need, since three points of a weak line can look as square as a
 # dropout, and what an unknown costs them or the lines.
 _CLEARLY_SQUARE, _PER_UNKNOWN = 12.0, 4.0
@@ -40,12 +42,12 @@ def about_curve(best: Objective) -> Iterator[Caveat]:
 
 
 def about_artefacts(best: Objective) -> Iterator[Caveat]:
-    """Warn if a ripple or a dropout describes the clearest scan as well as the lines do."""
+    """Warn if a ripple, a dropout or a step describes the clearest scan as well as the lines."""
     points = best.points
     kept = best.scatter.used & (points.scan_index == points.reference)
     f0, signal = points.f0[kept], points.signal[kept]
     left = np.sum(best.departures[kept] ** 2)
-    variance = left / len(f0)
+    variance, heights = left / len(f0), abs(best.components[:, kept]).sum(axis=0)
     unknowns = len(best.free) / len(points.scans)
     if _left_by_ripple(f0, signal) < left + 2 * (unknowns - _OF_RIPPLE) * variance:
         what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
@@ -54,6 +56,10 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
         < left + (_PER_UNKNOWN * unknowns - _CLEARLY_SQUARE) * variance
     ):
         what, cause = "A sudden jump in the level", "a blocked laser or a lost lock"
+    elif (
+        heights[[0, -1]].max() > _OFF_THE_SCAN * heights.max() and _left_by_step(f0, signal) < left
+    ):
+        what, cause = "A slow step in the level", "a drift of the laser or of the temperature"
     else:
         return
     yield Caveat(
@@ -84,6 +90,22 @@ def _left_by_ripple(f0: Array, signal: Array) -> float:
 
     least = minimize_scalar(left, bounds=(periods - 0.3, periods + 0.3)).fun
     return least - _IMPURITY * (periods > 3) * flat @ flat
+
+
+def _left_by_step(f0: Array, signal: Array) -> float:
+    """The sum of squares that the best smooth step leaves, on a slope.
+
+    A line that runs off the scan can be half of such a step, with the background as the rest.
+    """
+    slope, position = polynomials(f0, 1), (f0 - f0[0]) / np.ptp(f0)
+
+    def left(place_and_rate: Array) -> Array:
+        step = np.tanh((position - place_and_rate[0]) * place_and_rate[1])
+        return _less(signal / signal.std(), np.vstack([slope, step]))
+
+    starts = [np.array([place, 8]) for place in np.linspace(0, 1, 9)]
+    start = min(starts, key=lambda x: np.sum(left(x) ** 2))
+    return float(2 * least_squares(left, start).cost * signal.var())
 
 
 def _left_by_dropouts(f0: Array, signal: Array, variance: float) -> float:
