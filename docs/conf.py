@@ -14,6 +14,7 @@ default_role = "code"
 add_module_names = False
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 napoleon_google_docstring, napoleon_use_ivar, napoleon_use_rtype = False, True, False
+napoleon_use_param = False  # Arguments that share a description stay together.
 
 html_theme, html_title = "furo", f"{project} {release}"
 html_show_copyright = False

@@ -86,6 +86,7 @@ def test_simulate_writes_what_fit_reads(cli, tmp_path):
         (["fit", "bare.csv", "--window", 5, "--max-steps", 50], "--mcmc"),
         (["deconvolve", "bare.csv", "--window", 5, "--smoothing", 0], "above 0"),
         (["simulate", "--out", "bare.csv"], "another name"),
+        (["simulate", "--lattice", "--nuclei", 0, "--out", "new.csv"], "Give one"),
     ],
 )
 def test_bad_input_gets_one_message(cli, narrow, tmp_path, monkeypatch, arguments, remedy):
