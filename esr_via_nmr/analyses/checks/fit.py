@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ...arrays import Array
 from ...engine.objective import Objective
 from ...model.readout import BASELINES
+from ...model.scatter import Scatter
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
-from .data import about_data, about_quality, about_signs
+from .data import about_data
 from .lines import about_lines, about_strongest, trace_one_shape
 from .picture import about_artefacts, about_curve
+from .signs import about_signs
 from .sweep import about_collapse, about_shift, explains_lobes
 
 # In standard errors. Chance gives that once in 8,000 fits.
@@ -63,7 +66,47 @@ def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[
     """Warn of a misfit, and of a second sign that neither the sweep nor a lock-in explains."""
     if not (best.model.structure.derivative or explains_lobes(best)):
         yield from about_signs(best, quality, doubtful)
-    yield from about_quality(best, quality)
+    yield from _about_quality(best, quality)
+
+
+def _about_quality(best: Objective, quality: Quality) -> Iterator[Caveat]:
+    """Warn if the model or its noise does not describe the points."""
+    if quality.misfit:
+        yield Caveat(
+            "misfit",
+            "The model does not describe the data within their noise: the residuals are "
+            f"structured or too large (reduced χ² {quality.reduced_chi2:.3g}). Errors were widened "
+            "for that, and may still be too small. Look at the "
+            "residuals, and check σ, the window and the number of lines."
+            + (" Scans of different spectra need --each." if len(best.points.scans) > 1 else ""),
+        )
+    if (ratio := _noise_ratio(best.scatter, best.residuals)) > 1:
+        yield Caveat(
+            "uneven_noise",
+            f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
+            "which the fitted noise does not allow for. Errors may be too small, and extra lines "
+            "may be noise. Leave out --noise, or mend any misfit.",
+        )
+
+
+def _noise_ratio(noise: Scatter, residuals: Array) -> float:
+    """The point-to-point scatter on the lines over that beside them, or 1 if chance explains it.
+
+    Third differences cancel a smooth misfit. They are correlated, so 2.3 count as one.
+    """
+    on, beside = [], []
+    for part in noise.points.parts:
+        values = residuals[part][noise.used[part]]
+        height = np.abs(noise.points.centered[part][noise.used[part]])
+        high = np.minimum(height[1:-2], height[2:-1]) > 0.3 * height.max()
+        squares = np.diff(values, 3) ** 2
+        on += list(squares[high])
+        beside += list(squares[~high])
+    if min(len(on), len(beside)) < 8 or np.mean(on) < 20:  # 20 is the mean square for σ = 1.
+        return 1.0
+    ratio = np.mean(on) / max(np.mean(beside), 10)
+    clear = ratio > max(special.fdtri(len(on) / 2.3, len(beside) / 2.3, 0.999), 3)
+    return float(np.sqrt(ratio)) if clear else 1.0
 
 
 def about_optimiser(converged: bool) -> list[Caveat]:
