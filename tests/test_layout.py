@@ -4,6 +4,8 @@ from importlib.util import resolve_name
 
 import pytest
 
+import esr_via_nmr as esr
+
 ORDER = [
     "nv",
     "galton",
@@ -22,8 +24,13 @@ BY_A_STRING = ("importlib", "pkgutil", "runpy")
 
 
 def rank(module):
-    """Helpers at the top of the package come before all the parts."""
+    """Helpers at the top of the package come before all the parts.
+
+    A public name, such as `esr_via_nmr.fit`, counts where it is defined.
+    """
     part = [*module.split("."), ""][1]
+    if part in esr.__all__:
+        part = getattr(esr, part).__module__.split(".")[1]
     return ORDER.index(part) if part in ORDER else -1
 
 
@@ -75,6 +82,8 @@ def test_imports_point_one_way(root):
         ("results.base", "def f(): from ..engine import objective", False),
         ("model.points", "def f(): from ..report.text import as_text", False),
         ("model.points", "from .. import report", False),
+        ("model.points", "from .. import fit", False),
+        ("model.points", "from .. import Scan", True),
         ("model.__init__", "import esr_via_nmr.report", False),
         ("results.base", "def f(): from importlib import import_module", False),
         ("results.base", "import importlib", False),

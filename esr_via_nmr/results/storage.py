@@ -31,8 +31,9 @@ def load_result(path: PathLike) -> Result:
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} is damaged, or is not a saved result: {cause}. "
-            "Restore it from a copy, or run the analysis again."
+            f"{path} is damaged, or is not a saved result: {cause}. Restore it from a copy, or run "
+            "the analysis again. If it is a scan, first fit it with --out FOLDER, and then give "
+            "FOLDER/result.json."
         ) from None
 
 

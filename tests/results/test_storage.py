@@ -126,6 +126,11 @@ def test_a_missing_setting_is_named(tmp_path):
         esr.load_result(tmp_path / "result.json")
 
 
+def test_a_scan_in_place_of_a_result_gets_its_remedy(root):
+    with pytest.raises(esr.InputError, match="If it is a scan, first fit it"):
+        esr.load_result(root / "data" / "simulated_satellites.csv")
+
+
 @pytest.mark.parametrize("name", ["scan.csv", "settings.json"])
 def test_saving_replaces_only_a_saved_result(example_fit, tmp_path, name):
     (tmp_path / name).write_text('{"mine": 1}')
