@@ -247,6 +247,16 @@ class TestVerdict:
         result = esr.fit(odmr(self.F0, 0.5 ** ((self.F0 - 2795) / 15) ** 2, 0.02))
         assert result.reliable and "edge" in codes(result)
 
+    @pytest.mark.parametrize(("held", "seed"), [(3650, 0), (3650, 1), (3750, 2), (3750, 3)])
+    def test_a_line_is_a_step_where_one_edge_is_held(self, held, seed):
+        moved = np.linspace(3660, 3740, 41)
+        f0, window = (moved + held) / 2, abs(moved - held)
+        line = stats.norm(3697, 11 / 2.35482)
+        signal = np.random.default_rng(seed).normal(abs(line.cdf(moved) - line.cdf(held)), 0.03)
+        result = esr.fit(esr.Scan(f0, signal, window_mhz=window))
+        low, high = result.lines[0].fwhm_mhz.total_ci95
+        assert "artefact" not in codes(result) and low < 11 < high
+
     @pytest.mark.parametrize("points", [3, 6, 25])
     @pytest.mark.slow
     def test_a_dropout(self, points):

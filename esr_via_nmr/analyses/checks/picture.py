@@ -47,7 +47,7 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
     kept = best.scatter.used & (points.scan_index == points.reference)
     f0, signal = points.f0[kept], points.signal[kept]
     left = np.sum(best.departures[kept] ** 2)
-    variance, heights = left / len(f0), abs(best.components[:, kept]).sum(axis=0)
+    variance = left / len(f0)
     unknowns = len(best.free) / len(points.scans)
     if _left_by_ripple(f0, signal) < left + 2 * (unknowns - _OF_RIPPLE) * variance:
         what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
@@ -56,9 +56,7 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
         < left + (_PER_UNKNOWN * unknowns - _CLEARLY_SQUARE) * variance
     ):
         what, cause = "A sudden jump in the level", "a blocked laser or a lost lock"
-    elif (
-        heights[[0, -1]].max() > _OFF_THE_SCAN * heights.max() and _left_by_step(f0, signal) < left
-    ):
+    elif _may_be_a_step(best, kept) and _left_by_step(f0, signal) < left:
         what, cause = "A slow step in the level", "a drift of the laser or of the temperature"
     else:
         return
@@ -92,11 +90,18 @@ def _left_by_ripple(f0: Array, signal: Array) -> float:
     return least - _IMPURITY * (periods > 3) * flat @ flat
 
 
-def _left_by_step(f0: Array, signal: Array) -> float:
-    """The sum of squares that the best smooth step leaves, on a slope.
+def _may_be_a_step(best: Objective, kept: Array) -> bool:
+    """Whether the lines run off the scan, and so could be half of a step in the background.
 
-    A line that runs off the scan can be half of such a step, with the background as the rest.
+    Where one edge of the window is held, a true line is itself a step, and that shows nothing.
     """
+    heights = abs(best.components[:, kept]).sum(axis=0)
+    holds_an_edge = np.ptp(best.points.window[kept]) > np.ptp(best.points.f0[kept])
+    return not holds_an_edge and heights[[0, -1]].max() > _OFF_THE_SCAN * heights.max()
+
+
+def _left_by_step(f0: Array, signal: Array) -> float:
+    """The sum of squares that the best smooth step leaves, on a slope."""
     slope, position = polynomials(f0, 1), (f0 - f0[0]) / np.ptp(f0)
 
     def left(place_and_rate: Array) -> Array:
