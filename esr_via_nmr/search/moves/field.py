@@ -97,6 +97,19 @@ def fewer_strays(trial: Trial) -> Iterator[Trial]:
         yield _with_strays(trial, np.delete(rows, index, 0))
 
 
+def strays_as_widths(trial: Trial) -> Iterator[Trial]:
+    """Give the transitions widths of their own, in place of the stray lines that lie on them.
+
+    Neither change pays alone, since such a stray has taken up the difference in width.
+    """
+    crystal = crystal_of(trial)
+    own, strays = np.split(lines_of(trial), [crystal.transitions])
+    is_on = (abs(strays[:, :1] - own[:, 0]) < own[:, 1] / 2).any(axis=1)
+    if is_on.any() and is_told_apart("widths", trial.objective.named, crystal):
+        start, count = stray_start(crystal, strays[~is_on])
+        yield changed(trial, start, count=count, loose=crystal.loose | {"widths"}).fitted()
+
+
 def another_stray(trial: Trial) -> Iterator[Trial]:
     """Add a stray line where the residuals peak."""
     objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
@@ -126,4 +139,12 @@ def hyperfine(trial: Trial) -> Iterator[Trial]:
 # A leader's background or noise may have taken up a line that its rival explains.
 RIVAL_MOVES = (fewer_strays, options, reshape, background, noise_terms)
 # Stray lines must not stand in for a background that settles.
-CRYSTAL_MOVES = (settling, fewer_strays, options, hyperfine, reshape, another_stray)
+CRYSTAL_MOVES = (
+    settling,
+    fewer_strays,
+    strays_as_widths,
+    options,
+    hyperfine,
+    reshape,
+    another_stray,
+)
