@@ -148,13 +148,13 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
     def is_wanted(sketch: Sketch, best: Sketch) -> bool:
         """Whether the first end may only imitate what this sketch shows.
 
-        Many lines can outline a lobe, lines on the edges one of the other sign, and a background
-        with many bends a broad one.
+        Many lines can outline a lobe, a background with many bends a broad line, and the gaps
+        between lines can pass for lines of the other sign.
         """
         first, is_opposite = ends[0], sketch.gains @ best.gains < 0
         if sketch.is_broad and not len(lines_of(first)) and first.structure.baseline_order > 2:
             return True
-        return bool(sketch.atom.lobe or (is_opposite and on_edge(first.objective).any()))
+        return bool(sketch.atom.lobe or (is_opposite and _may_be_gaps(first)))
 
     for sketch in readings(blank, is_wanted):
         yield from_sketch(blank, sketch)
@@ -174,17 +174,25 @@ def _misses(trial: Trial) -> bool:
     return worst_miss(trial.objective).height > AS_TALL_AS_A_LINE
 
 
+def _may_be_gaps(trial: Trial) -> bool:
+    """Whether the lines could be the gaps between others, of the opposite sign.
+
+    The outer flanks of those would then be fitted as lines on the edges, or as a bent background.
+    """
+    return bool(on_edge(trial.objective).any()) or trial.structure.baseline_order > 1
+
+
 def _beyond_doubt(trial: Trial) -> bool:
     """Whether no other start is worth a try.
 
-    That is so if clear lines of like widths stand apart, and no noise, shape, build-up or line on
-    an edge could be hiding others.
+    That is so if clear lines of like widths stand apart, and no noise, shape, build-up or wrong
+    sign could be hiding others.
     """
     objective, lines, score = trial.objective, lines_of(trial), trial.judged
     hiding = score.irregular or score.noise.excess or np.any(score.noise.solved.scatter.rho)
     if hiding or trial.structure.builds_up or not len(lines):
         return False
-    if on_edge(objective).any() or worst_miss(objective).height:
+    if _may_be_gaps(trial) or worst_miss(objective).height:
         return False
     is_clear, widths = worth(trial).min() > WORTH_ADDING, lines[:, 1]
     return bool(is_clear and gaps(trial).min() > NEAR and widths.max() < 1.5 * widths.min())
