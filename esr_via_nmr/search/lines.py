@@ -117,8 +117,7 @@ def from_lines(trial: Trial, lines: Array) -> Trial:
 def _searched(blank: Trial) -> Trial:
     """Improve each start by the moves, and return the best result.
 
-    A start is dropped if it lies far behind, or has the lines of an earlier one. A result that
-    misses the points as the verdict would see it is set back.
+    A start is dropped if it lies far behind, or has the lines of an earlier one.
     """
     begun: list[Trial] = []
     ends: list[Trial] = []
@@ -133,6 +132,16 @@ def _searched(blank: Trial) -> Trial:
     empty = best_without_lines(blank)
     if empty.score < best_of(ends).score:
         ends.append(improved(empty, _MOVES))
+    return _closest(ends)
+
+
+def _closest(ends: list[Trial]) -> Trial:
+    """Choose the best end, with those set back that miss the points as the verdict would see it.
+
+    A miss is measured by the lines, so an end without any can only win on its score.
+    """
+    best = best_of(ends)
+    ends = [trial for trial in ends if trial is best or len(lines_of(trial))]
     return min(ends, key=lambda trial: trial.score + FAR_BEHIND / 4 * _misses(trial))
 
 

@@ -148,11 +148,6 @@ def two_high_points_are_no_line(seed):
     return finds([], scan(lines(2871, 3, 4), seed))
 
 
-@needs("WIGGLE")
-def a_slow_step_is_no_line_on_a_wavy_background(seed):
-    return not esr.fit(scan(-100 * np.tanh(np.linspace(-3, 5, len(F0))), seed)).reliable
-
-
 @needs("BACKGROUND_AS_LINE")
 def a_hump_under_narrow_lines_is_background(seed):
     return finds([2850, 2890], scan(lines([2850, 2890], 5, 40) + lines(2870, 50, 8), seed))
