@@ -19,8 +19,8 @@ LINE_IN_HUMP, HUMP, _FEWEST_STEPS = 40.0, (0.4, 0.85), 3
 # Users suit the step to their lines. Without this, a few high points make a line. It rises from
 # two steps down.
 TOO_NARROW = 12.0
-# A background is this much broader than the lines.
-BROADER = 8
+# A background is this much broader than the lines. Each term that is not could swallow one.
+WIGGLE, BROADER = 7.0, 8
 # A line that is so much gentler than another, and spans this share of the scan, is background.
 BACKGROUND_AS_LINE, _SPANNING = 1e9, 1 / 6
 
@@ -30,9 +30,11 @@ def price_of_lines(objective: Objective, has_background: bool) -> float:
 
     If the search `has_background` to choose, a line that should be background is ruled out.
     """
-    _, _, areas = objective.model.spectrum.lines(objective.families)
+    points, model = objective.points, objective.model
+    _, widths, areas = model.spectrum.lines(objective.families)
     if not len(areas):
         return 0.0
+    span, width = np.ptp(points.f0), np.median(widths)
     alike = np.interp(
         areas, np.multiply(_ALIKE, np.median(areas[areas >= areas.max() / 4])), [0, 1]
     ).sum()
@@ -43,6 +45,7 @@ def price_of_lines(objective: Objective, has_background: bool) -> float:
         # Like lines can take their places in any order.
         + LIKE_AREA * max(alike - 1, 0)
         - 2 * special.gammaln(alike + 1)
+        + WIGGLE * max(model.structure.baseline_order - 2 - span / (BROADER * width), 0)
         + BACKGROUND_AS_LINE * (has_background and is_background(objective).any())
     )
 

@@ -148,6 +148,12 @@ def two_high_points_are_no_line(seed):
     return finds([], scan(lines(2871, 3, 4), seed))
 
 
+@needs("WIGGLE")
+def lobes_of_both_signs_are_no_line_on_a_wavy_background(seed):
+    lobes = lines([2845, 2881], np.array([32, 26]), np.array([100, -90]))
+    return not esr.fit(scan(lobes, seed)).reliable
+
+
 @needs("BACKGROUND_AS_LINE")
 def a_hump_under_narrow_lines_is_background(seed):
     return finds([2850, 2890], scan(lines([2850, 2890], 5, 40) + lines(2870, 50, 8), seed))
