@@ -27,7 +27,8 @@ def minimised_by_lmfit(
         return np.append(-of_points[fit.scatter.used], of_prior)  # The data less the model.
 
     params = lmfit.Parameters()
-    for parameter, value in zip(own, fit.values, strict=False):
+    # Older lmfit warns when it reports a 0 that is no plain float.
+    for parameter, value in zip(own, fit.values.tolist(), strict=False):
         params.add(parameter.name, value, parameter.free, *parameter.bounds)
     for parameter in own:
         if parameter.tie:
