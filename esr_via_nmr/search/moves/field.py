@@ -83,9 +83,9 @@ def stray_start(crystal: Crystal, strays: Iterable) -> tuple[dict[str, float], i
     return start, crystal.transitions + len(centers)
 
 
-def _with_strays(trial: Trial, rows: Iterable) -> Trial:
+def _with_strays(trial: Trial, rows: Iterable, **spectrum: Any) -> Trial:
     start, count = stray_start(crystal_of(trial), rows)
-    return changed(trial, start, count=count).fitted()
+    return changed(trial, start, count=count, **spectrum).fitted()
 
 
 def fewer_strays(trial: Trial) -> Iterator[Trial]:
@@ -106,8 +106,7 @@ def strays_as_widths(trial: Trial) -> Iterator[Trial]:
     own, strays = np.split(lines_of(trial), [crystal.transitions])
     is_on = (abs(strays[:, :1] - own[:, 0]) < own[:, 1] / 2).any(axis=1)
     if is_on.any() and is_told_apart("widths", trial.objective.named, crystal):
-        start, count = stray_start(crystal, strays[~is_on])
-        yield changed(trial, start, count=count, loose=crystal.loose | {"widths"}).fitted()
+        yield _with_strays(trial, strays[~is_on], loose=crystal.loose | {"widths"})
 
 
 def another_stray(trial: Trial) -> Iterator[Trial]:
