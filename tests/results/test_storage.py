@@ -18,6 +18,9 @@ FILES = {kind: kind for kind in KINDS} | {"pair": "fit", "tied": "fit", "powder"
 # From release 1.1.0. Each pair is named for the part of the model that it has.
 PAIRS = ["edges", "gain", "jitter", "wander", "correlated", "magnitudes", "nitrogen", "settling"]
 FILES |= {"plan": "plan", "crystal": "field"} | dict.fromkeys([*PAIRS, "calibrated"], "fit")
+# From release 1.2.0. All fits but that of a derivative are pairs.
+PAIRS += ["buildup", "tails", "ranges"]
+FILES |= dict.fromkeys([*PAIRS, "derivative"], "fit") | {"rows": "series"}
 
 
 def contains(whole, part):
@@ -42,7 +45,9 @@ def test_each_kind_reopens_whole(name, kind):
     plt.close(figure)
 
 
-@pytest.mark.parametrize("kind", ["fit", "posterior", "pair", "tied", "calibrated", *PAIRS])
+@pytest.mark.parametrize(
+    "kind", ["fit", "posterior", "pair", "tied", "calibrated", "derivative", *PAIRS]
+)
 def test_saved_fits_can_be_sampled(kind):
     result = esr.load_result(SAVED / f"v1_{kind}.json")
     posterior = esr.sample(result, seed=1, max_steps=40)
@@ -56,7 +61,7 @@ def test_saved_fits_can_be_sampled(kind):
     assert set(posterior.noise) == set(result.noise) or kind in ("fit", "posterior", "pair", "tied")
 
 
-@pytest.mark.parametrize("name", ["posterior", "pair", "calibrated", *PAIRS])
+@pytest.mark.parametrize("name", ["posterior", "pair", "calibrated", "derivative", *PAIRS])
 def test_saved_fits_can_be_planned_from(name):
     result = esr.load_result(SAVED / f"v1_{name}.json")
     plan = esr.plan(result, "center_mhz", points=4)
