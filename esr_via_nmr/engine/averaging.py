@@ -23,6 +23,7 @@ _PRIOR_DENSITY = {
 _LEAST_GAIN_NOISE = 0.003
 # A noise whose deviance is this much above the best has no say.
 _NEGLIGIBLE = 10.0
+_FACTORS = np.geomspace(1, 20, 60)
 # Points that fill the unit cube evenly, with a column for each term.
 _SAMPLES = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
 
@@ -74,7 +75,8 @@ class Noises:
         unit = np.linalg.norm(self.held.solved.root @ by_step, axis=0) + 1e-300
         errors = np.array([np.linalg.norm(x.root @ by_step, axis=0) for x in solved]) / unit + 1e-9
         shifts = np.array([x.step - self.held.solved.step for x in solved]) @ by_step / unit
-        factors = np.geomspace(1, 20, 60)
+        # No interval needs to reach beyond that of the widest noise.
+        factors = _FACTORS[: np.searchsorted(_FACTORS, np.max(errors + abs(shifts))) + 1]
         reach = Z95 * factors[:, None, None]
         inside = special.ndtr((reach - shifts) / errors) - special.ndtr((-reach - shifts) / errors)
         found = [np.interp(0.95, column, factors) for column in (self.weights @ inside).T]

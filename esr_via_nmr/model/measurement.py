@@ -192,11 +192,13 @@ class Measurement:
             index = self.index[family.name]
             step = _STEP * scales[index]
             row[index] += np.where(row[index] + step > family.domain[1], -step, step)
-        changes = self.spectrum.changes(self.split(nudged), swept) if families else []
-        amplitudes = vector[self.index["amplitude"], None]
-        for family, row, change in zip(families, nudged[1:], changes, strict=True):
-            moved = self.spectrum.combined(self.split(row), swept.responses + change)
-            parts, step = (moved - responses) * amplitudes, (row - vector)[self.index[family.name]]
+        if not families:
+            return
+        changes = np.array(list(self.spectrum.changes(self.split(nudged), swept)))
+        moved = self.spectrum.combined(self.split(nudged[1:]), swept.responses + changes)
+        differences = (moved - responses) * vector[self.index["amplitude"], None]
+        for family, row, parts in zip(families, nudged[1:], differences, strict=True):
+            step = (row - vector)[self.index[family.name]]
             own = parts.sum(axis=0) if family.count is None else parts[family.first :][: len(step)]
             yield family.name, own / step[:, None]
 

@@ -65,7 +65,8 @@ def field_result(
     measured = Measured(conclusion, displaced)
     spectrum = measured.spectrum
     # The first trial counts too, since the final fit can leave it if it is a gross misfit.
-    alternatives = tuple(measured.alternatives((*trials[1:], trials[0])))
+    own = trials[: quality.misfit or displaced]
+    alternatives = tuple(measured.alternatives((*trials[1:], *own)))
     estimates, sampler = measured.estimates, None
     if run:
         estimates, sampler = _sampled(measured, run, settings.get("priors", {}))

@@ -104,6 +104,8 @@ class Sighting:
     def foreign(self) -> Array:
         """The `rows` of the stray lines that were scanned, and do not look like satellites."""
         own, parts = self.crystal.transitions, self.best.components
+        if len(parts) == own:
+            return self.rows[own:]
         centers, widths, areas = self.rows[own:].T
         is_weak = abs(parts[own:]).max(axis=1) < SATELLITE_HEIGHT * abs(parts.sum(axis=0)).max()
         is_outer = abs(centers[:, None] - self.centers).min(axis=1) < OUTER_SHELLS_MHZ
