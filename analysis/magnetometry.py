@@ -1,9 +1,8 @@
-"""Magnetometry on simulated scans: one field with its errors, then a field that drifts."""
+"""Magnetometry on simulated scans: one field with its errors, in two geometries."""
 
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import numpy as np
 
 import esr_via_nmr as esr
 
@@ -16,18 +15,4 @@ for geometry in ("aligned", "100"):
     print(f"{geometry}: {result.field_mt} mT", *{caveat.code for caveat in result.warnings})
 print(result)
 result.plot()
-
-# A series. Each entry is an up and a down scan, which together cancel the sweep shift.
-rng, f0 = np.random.default_rng(1), np.linspace(3670, 3740, 71)
-true_mt = 29.74 + 0.02 * np.sin(np.arange(4))
-pairs = [
-    [
-        esr.simulate(esr.Gaussian(esr.nv.lines(field)[1], 10), f0, 10, direction, seed=rng)
-        for direction in ("up", "down")
-    ]
-    for field in true_mt
-]
-series = esr.each(esr.estimate_field, pairs, geometry="aligned")
-print(series.to_frame()[["field_mt", "field_mt_stderr"]].assign(true_mt=true_mt))
-series.plot()
 plt.show()

@@ -21,7 +21,7 @@ _HOMES = {
     "PseudoVoigt": "model.spectra.lines",
     "Scan": "scans.scan",
     "deconvolve": "analyses.deconvolution.deconvolve",
-    "each": "analyses.series",
+    "each": "analyses.series.each",
     "estimate_field": "analyses.field.estimate",
     "fit": "analyses.fit",
     "load_result": "results.storage",
@@ -30,6 +30,7 @@ _HOMES = {
     "read_scans": "scans.reader",
     "sample": "analyses.sample",
     "simulate": "analyses.simulate",
+    "track": "analyses.series.track",
 }
 
 # Type checkers cannot read a computed `__all__`. To them, "x as x" marks an export.
@@ -42,7 +43,8 @@ if TYPE_CHECKING:
     from .analyses.predict import Bath as Bath
     from .analyses.predict import predict as predict
     from .analyses.sample import sample as sample
-    from .analyses.series import each as each
+    from .analyses.series.each import each as each
+    from .analyses.series.track import track as track
     from .analyses.simulate import simulate as simulate
     from .errors import InputError as InputError
     from .model.spectra.histogram import Histogram as Histogram

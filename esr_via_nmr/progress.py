@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import TextIO
+from typing import Any, TextIO
 
 _DELAY_S, _REFRESH_S = 1.5, 0.25
 
@@ -49,6 +49,16 @@ def say(text: object, file: TextIO | None = None, end: str = "\n") -> None:
     if status := _status.get():
         status.display.close()
     print(text, file=file, end=end)
+
+
+def counted(total: int | None, unit: str, shown: bool | None) -> Any:
+    """A progress bar. By default it shows only on a terminal or in a notebook, and in no pipe."""
+    from tqdm import tqdm
+
+    if shown is None:
+        in_notebook = type(sys.stderr).__module__.startswith("ipykernel.")
+        shown = in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(total=total, unit=unit, disable=not shown, leave=False)
 
 
 def count_fit() -> None:

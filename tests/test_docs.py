@@ -47,7 +47,7 @@ def test_examples_run(page, workspace, cli):
 
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
 @pytest.mark.parametrize(
-    "script", ["posterior", "deconvolution", "magnetometry", "adaptive", "choose_drive"]
+    "script", ["posterior", "deconvolution", "magnetometry", "series", "adaptive", "choose_drive"]
 )
 @pytest.mark.slow
 def test_worked_examples_run(script, workspace, capsys):

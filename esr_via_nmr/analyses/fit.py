@@ -9,11 +9,12 @@ from ..engine.threads import single_threaded
 from ..errors import InputError
 from ..model.constraints import Bounds, Constraints, check_names
 from ..model.parameters import Values
-from ..model.points import Points, Range, Scans, range_setting
+from ..model.points import Points, Range, range_setting
 from ..model.spectra.custom import Builder, Custom
 from ..progress import working
 from ..results.fit import FitResult
 from ..results.records import Line
+from ..scans.scan import Scans, as_scans
 from ..search.choices import Choices, Terms
 from ..search.lines import find_lines, other_reading
 from ..search.moves.lines import lines_of, with_lines
@@ -21,6 +22,7 @@ from ..search.patterns import find_patterns
 from ..search.trial import Trial
 from .calibration import Calibration, prior_from
 from .checks.fit import about_fit, about_optimiser
+from .checks.repeats import with_repeats_tested
 from .conclusion import Conclusion, conclude, curves_of
 from .lines import assemble, main_lines, shares_and_offsets
 from .restore import record_of
@@ -90,6 +92,7 @@ def fit(
     -------
     FitResult
     """
+    scans = as_scans(scans)
     points = Points.of(scans, range_mhz)
     choices = Choices.given(
         points,
@@ -113,10 +116,15 @@ def fit(
         trial = find_patterns(points, [Custom(spectrum)], choices)[0]
     else:
         raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
-    conclusion = conclude(trial)
+    return with_repeats_tested(fit_result(trial, range_mhz), scans)
+
+
+def fit_result(trial: Trial, range_mhz: Range | None) -> FitResult:
+    """Polish the model that was chosen, and give it its intervals and its warnings."""
+    conclusion, points, choices = conclude(trial), trial.points, trial.choices
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
-    is_count_open = found and lines is None and not trial.constraints.names
+    is_count_open = found and choices.lines is None and not trial.constraints.names
     other = other_reading(trial) if is_count_open else None
     return FitResult(
         lines=found,

@@ -22,6 +22,7 @@ from ..results.posterior import Posterior
 from ..results.records import Curve, Estimate, Line, Sampler
 from ..seeds import chosen_seed
 from .checks.fit import about_fit, about_sampler
+from .checks.repeats import about_pooling
 from .conclusion import curves
 from .lines import assemble, main_lines, shares_and_offsets
 from .model_error import with_edges_held
@@ -103,7 +104,7 @@ def sample(
     caveats = about_fit(best, result.quality, lines, named, result.settings)
     return Posterior(
         lines=lines,
-        warnings=(*about_sampler(sampler), *caveats),
+        warnings=(*about_sampler(sampler), *about_pooling(result), *caveats),
         quality=result.quality,
         parameters=named,
         covariance=np.atleast_2d(np.cov(flat.T)),

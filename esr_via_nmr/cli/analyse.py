@@ -1,6 +1,7 @@
 """The commands that analyse scans."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -17,31 +18,40 @@ from ..seeds import chosen_seed
 from .output import deliver
 from .parser import picked, warn_of_repeat
 
+_OF_FIELD = "splitting_mhz temperature_k splitting_error_mhz angle_error_deg field_range_mt"
+
 
 def run(arguments: Namespace) -> None:
     if arguments.out and located(arguments.out).is_file():
         raise InputError(f"--out needs a folder, and {arguments.out} is a file. Choose a folder.")
     if arguments.figure_format != "png" and not arguments.out:
         raise InputError("--figure-format needs a folder for the plots. Add --out DIR.")
-    if arguments.max_steps is not None and not arguments.mcmc:
+    if picked(arguments, "max_steps") and not arguments.mcmc:
         raise InputError("--max-steps limits the sampler. Add --mcmc, or leave it out.")
-    if arguments.command == "field":
+    if arguments.command == "field" or picked(arguments, _OF_FIELD + " geometry"):
         from ..analyses.field.assumptions import geometry_name
 
         geometry_name(arguments.geometry)  # Refuse before any file is read, which may take long.
-    analysis = partial(_COMMANDS[arguments.command], arguments=arguments)
-    readings = _readings(arguments)
-    result: Result
-    if getattr(arguments, "each", False):
-        # One for all files, so that the series can be repeated.
-        arguments.seed = chosen_seed(arguments.seed)
-        if any(reading != readings[0] for reading in readings):
-            raise InputError("--each takes one --window and --direction. Put others in the files.")
-        result = esr.each(analysis, arguments.files, reading=readings[0])
-    else:
-        files = zip(arguments.files, readings, strict=True)
-        result = analysis([s for file, reading in files for s in esr.read_scans(file, **reading)])
+    if arguments.command != "track" and picked(arguments, "by") and not arguments.each:
+        raise InputError("--by splits the data into frames. Add --each, or use the command track.")
+    result = _analysed(arguments, _readings(arguments))
     deliver(result, arguments, [*arguments.files, *filter(None, [arguments.calibration])])
+
+
+def _analysed(arguments: Namespace, readings: list[dict[str, Any]]) -> Result:
+    if arguments.command != "track" and not getattr(arguments, "each", False):
+        files = zip(arguments.files, readings, strict=True)
+        scans = [scan for file, reading in files for scan in esr.read_scans(file, **reading)]
+        return _COMMANDS[arguments.command](scans, arguments)
+    if any(reading != readings[0] for reading in readings):
+        raise InputError("A series takes one --window and --direction. Put others in the files.")
+    series = {"by": arguments.by, "reading": readings[0]}
+    if arguments.command == "track":
+        options = picked(arguments, _OF_FIELD) | _model(arguments) | _lines(arguments)
+        return esr.track(arguments.files, arguments.geometry, **series, **options)
+    arguments.seed = chosen_seed(arguments.seed)  # One for all files, so that it can be repeated.
+    analysis = partial(_COMMANDS[arguments.command], arguments=arguments)
+    return esr.each(analysis, arguments.files, **series)
 
 
 def _fit(scans: list[Scan], arguments: Namespace) -> FitResult:
@@ -57,13 +67,16 @@ def _deconvolve(scans: list[Scan], arguments: Namespace) -> ScanResult:
 
 
 def _field(scans: list[Scan], arguments: Namespace) -> ScanResult:
-    names = "splitting_mhz temperature_k splitting_error_mhz angle_error_deg field_range_mt mcmc"
-    options = picked(arguments, names)
+    options = picked(arguments, f"{_OF_FIELD} mcmc")
     options |= _model(arguments) | _lines(arguments) | _sampling(arguments)
     return esr.estimate_field(scans, arguments.geometry, **options)
 
 
-_COMMANDS = {"fit": _fit, "deconvolve": _deconvolve, "field": _field}
+_COMMANDS: dict[str, Callable[..., ScanResult]] = {
+    "fit": _fit,
+    "deconvolve": _deconvolve,
+    "field": _field,
+}
 
 
 def _readings(arguments: Namespace) -> list[dict[str, Any]]:

@@ -70,7 +70,7 @@ def picked(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
 
     An option is named as its argument without the unit: ``--bin-width`` gives ``bin_width_mhz``.
     """
-    values = {name: getattr(arguments, _UNIT.sub("", name)) for name in names.split()}
+    values = {name: getattr(arguments, _UNIT.sub("", name), None) for name in names.split()}
     return {name: value for name, value in values.items() if value is not None}
 
 
@@ -97,13 +97,17 @@ def build_parser() -> Parser:
     binning = _input, _model, _histogram, _sampling, _output
     command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
     command("field", "Fit the NV spectrum for the magnetic field.", _field, *fitting)
+    following = _field, _input, _model, _lines, _frames, _output
+    command("track", "Follow the lines or the field through a series of scans.", *following)
     command("plan", "Say which points to measure next.", _plan)
     command("simulate", "Write a simulated scan.", _simulation)
     return parser
 
 
 def _input(parser: Parser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="several are fitted jointly")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="fitted jointly, unless they are a series"
+    )
     about = "Give --window and --direction once for all files, or once for each, in their order."
     add = parser.add_argument_group("reading", about).add_argument
     repeatable = partial(add, action="append")
@@ -164,7 +168,7 @@ def _histogram(parser: Parser) -> None:
 
 def _field(parser: Parser) -> None:
     add = parser.add_argument_group("field").add_argument
-    add("--geometry", help="needed: aligned, 100, 110, 111, as 35deg, single, vector or powder")
+    add("--geometry", help="aligned, 100, 110, 111, as 35deg, single, vector or powder")
     add("--splitting", type=_frequency, metavar="MHZ", help="fix D; default: fitted, or else 2870")
     add("--temperature", type=float, metavar="KELVIN", help="fix D through the temperature")
     add("--splitting-error", type=_frequency, metavar="MHZ", help="of a D not fitted; default: 1")
@@ -172,9 +176,16 @@ def _field(parser: Parser) -> None:
     add("--field-range", nargs=2, type=float, metavar=("LOW", "HIGH"), help="in mT; default: 0 100")
 
 
-def _series(parser: Parser) -> None:
+def _frames(parser: Parser) -> Callable:
     add = parser.add_argument_group("series").add_argument
-    add("--each", action="store_true", help="treat every file on its own, on all cores")
+    about = "a column, a matrix's other axis, a key of the metadata, or 'repeat'"
+    add("--by", metavar="NAME", help=f"the coordinate: {about}; default: each file is a frame")
+    return add
+
+
+def _series(parser: Parser) -> None:
+    about = "treat every file, or with --by every frame, on its own, on all cores"
+    _frames(parser)("--each", action="store_true", help=about)
 
 
 def _sampling(parser: Parser) -> None:

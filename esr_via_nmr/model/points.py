@@ -1,6 +1,6 @@
 """Several scans as one sorted vector of points, and what their sweeps can tell."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,10 +13,9 @@ from ..arrays import Array
 from ..errors import InputError
 from ..scans.batches import joined, nearest
 from ..scans.noise import noise_from_neighbours
-from ..scans.scan import MAX_SCANS, Scan, is_short, nominal_window, select_points
+from ..scans.scan import Scan, Scans, as_scans, is_short, nominal_window, select_points
 from ..units import to_mhz
 
-Scans = Scan | Iterable[Scan]
 _Ends = tuple[float | str | None, float | str | None]
 # A pair (low, high), or several.
 Range = _Ends | Sequence[_Ends]
@@ -245,22 +244,6 @@ class Points:
             columns["nominal_window_mhz"] = nominal_window(scan)
             scans.append(replace(scan, f0_mhz=grid, sigma=None, **columns))
         return Points(tuple(scans))
-
-
-def as_scans(scans: Scans) -> list[Scan]:
-    """One scan, several, or several lists of them as `read_scans` returns, as one list."""
-    items = list(scans) if isinstance(scans, Iterable) else [scans]
-    flat = [scan for item in items for scan in (item if isinstance(item, list) else [item])]
-    if not flat or not all(isinstance(scan, Scan) for scan in flat):
-        raise InputError(
-            "Expected a Scan or a list of them. Read a file or a DataFrame with read_scans() first."
-        )
-    if len(flat) > MAX_SCANS:
-        raise InputError(
-            f"{len(flat)} scans are over the limit of {MAX_SCANS} for one spectrum. "
-            "For a series, use --each (each() in Python)."
-        )
-    return flat
 
 
 def ranges_in_mhz(range_mhz: Range | None) -> list[Limits]:

@@ -1,10 +1,9 @@
 """Points that no noise explains: spikes, and the flat top of a clipped line."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from ..scans.noise import noise_from_neighbours
+from ..scans.noise import hampel, noise_from_neighbours
 from ..scans.scan import MIN_FREQUENCIES
 from .noise import Noise
 from .points import Points
@@ -12,9 +11,6 @@ from .spectra.histogram import stretches
 
 # In σ: a spike that needs no model to be seen.
 PLAIN_SPIKE = 6.0
-# A spike stands this many times further from its neighbours than they do from each other. The top
-# of a line does not, once the line is wider than the step.
-_ISOLATION = 4.0
 # If more points than this look like spikes, the noise is not what was assumed.
 _MOST_SPIKES = 0.1
 
@@ -26,13 +22,10 @@ def without_spikes(points: Points) -> Noise:
 
 
 def spikes(points: Points, departures: Array, sigma: Array, threshold: float) -> Array:
-    """One or two points in a row that are `threshold` σ off their neighbours: Hampel's filter."""
+    """One or two points in a row that are `threshold` σ off their neighbours."""
     found = np.zeros(len(points), dtype=bool)
     for part in points.parts:
-        around = sliding_window_view(np.pad(departures[part], 2, "reflect"), 5)
-        offsets = abs(around - np.median(around, axis=1, keepdims=True))
-        limit = np.maximum(threshold * sigma[part], _ISOLATION * np.median(offsets, axis=1))
-        wild = offsets[:, 2] > limit
+        wild = hampel(departures[part], threshold * sigma[part])
         enough_left = len(np.unique(points.f0[part][~wild])) >= MIN_FREQUENCIES - 1
         found[part] = wild & enough_left & (wild.sum() <= 1 + _MOST_SPIKES * len(wild))
     return found

@@ -38,6 +38,7 @@ def decode(kind: Any, value: Any, where: str) -> Any:
         if value is None and NoneType in arguments:
             return None
         present = Array if Array in arguments and isinstance(value, list) else arguments[0]
+        present = str if str in arguments and isinstance(value, str) else present
         return decode(present, value, where)
     if origin is tuple and isinstance(value, list):
         kinds = arguments[:1] * len(value) if arguments[-1] is ... else arguments

@@ -30,6 +30,7 @@ GRAVE = (
     "too_few_lines",
     "wrong_geometry",
     "satellite_mismatch",
+    "scans_differ",
 )
 
 

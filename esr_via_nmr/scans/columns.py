@@ -38,10 +38,11 @@ class Layout:
     scan: Column | None
     time: Column | None
     idle_references: list[Column]
+    coordinate: Column | None
 
     @property
     def columns(self) -> set[Column | None]:
-        used = {self.window, self.direction, self.scan, self.time}
+        used = {self.window, self.direction, self.scan, self.time, self.coordinate}
         for trace in self.traces:
             used |= {*trace.axis, trace.signal, trace.sigma, trace.imaginary, trace.reference}
         return used
@@ -54,11 +55,30 @@ def as_keys(keys: Keys) -> list[ColumnKey]:
     return [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
 
 
-def find_layout(
-    table: Table, frequency: Keys, signal: Keys, sigma: Keys, imaginary: Keys, reference: Keys
-) -> Layout:
-    """Assign the columns, by the user's choice, else by name, else by position."""
+def column_named(columns: Sequence[Column], key: ColumnKey) -> Column | None:
+    """The one column with this title, also without its unit or its struct, or with this number."""
+    wanted = str(key).strip().lower()
+    for spelling in (
+        lambda column: column.title.lower(),
+        lambda column: column.title.lower().partition("(")[0].strip(),
+        lambda column: str(column.position),
+        lambda column: column.title.lower().rpartition(".")[2],
+    ):
+        matches = [column for column in columns if spelling(column) == wanted]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def find_layout(table: Table, chosen: Sequence[Keys], coordinate: Column | None) -> Layout:
+    """Assign the columns, by the user's choice, else by name, else by position.
+
+    The `coordinate` of a series keeps a role only as the window or the direction.
+    """
+    frequency, signal, sigma, imaginary, reference = chosen
     pool = _Pool(table)
+    if coordinate and coordinate.name.role not in ("window", "direction"):
+        pool.take([coordinate])
     axis = pool.chosen(frequency)
     signals = pool.chosen(signal)
     _refuse_empty([column for column in signals if not column.filled])
@@ -103,7 +123,7 @@ def find_layout(
             _check_sigma_unit(trace)
     is_raw = reference is None and not all(map(is_normalised, signals))
     idle = [column for column in offered if is_raw and column not in divisors]
-    return Layout(traces, window, direction, scan, time, idle)
+    return Layout(traces, window, direction, scan, time, idle, coordinate)
 
 
 def _for_each(signals: list[Column], given: list[Column], role: str) -> list[Column | None]:
@@ -136,16 +156,8 @@ class _Pool:
         return self.take([self._named(key) for key in as_keys(keys)])
 
     def _named(self, key: ColumnKey) -> Column:
-        wanted = str(key).strip().lower()
-        for spelling in (
-            lambda column: column.title.lower(),
-            lambda column: column.title.lower().partition("(")[0].strip(),
-            lambda column: str(column.position),
-            lambda column: column.title.lower().rpartition(".")[2],  # A struct's field.
-        ):
-            matches = [column for column in self.table.columns if spelling(column) == wanted]
-            if len(matches) == 1:
-                return matches[0]
+        if column := column_named(self.table.columns, key):
+            return column
         raise InputError(
             f"No single column is called {key!r}. Give one of {listed(self.table.columns)}, "
             "or its number, counting from 1."

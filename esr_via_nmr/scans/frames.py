@@ -1,49 +1,135 @@
-"""From a DataFrame to a table."""
+"""A series as frames. A frame is the scans that were taken at one value of a coordinate."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .names import metadata_name
-from .numerals import as_typed, cell_text
-from .rows import check_size
-from .table import Column, NumberColumn, Table
+from ..errors import InputError
+from ..progress import working
+from .columns import column_named
+from .coordinates import coordinates
+from .numerals import is_missing
+from .qudi import sweep_by_sweep
+from .reader import Reading, points_of, scans_by_frame, scans_of, table_of
+from .repeats import BY_REPEAT, passes
+from .scan import Scan
+from .table import Column, Table, listed
+
+# A week of logging gives this many at one frame every 3 s.
+MAX_FRAMES = 200_000
+# A column with a new value in this share of the rows was logged point by point, as a clock is.
+_LOGGED = 0.75
 
 
-def table_from_frame(frame: pd.DataFrame) -> Table:
-    """Copy a frame. Its index counts as a column unless it only numbers the rows."""
-    check_size(len(frame), frame.size, len(frame.columns))
-    index = frame.index
-    columns = [_column(title, i + 1, frame.iloc[:, i]) for i, title in enumerate(frame.columns)]
-    has_axis = any(column.name.role in ("frequency", "start") for column in columns)
-    for level, title in enumerate(index.names):
-        values = pd.Series(index.get_level_values(level))
-        wanted = title is not None or not has_axis
-        unnamed_numbering = title is None and values.dtype.kind in "iu" and len(columns) > 1
-        if wanted and not (unnamed_numbering and values.min() < 500):
-            columns.insert(level, _column(title, 0, values))
-    metadata = [
-        (name, str(value))
-        for key, value in frame.attrs.items()
-        if value is not None and (name := metadata_name(str(key)))
-    ]
-    places = [f"Row {label}" for label in index]
-    return Table(columns, places, metadata, bool(frame.attrs.get("simulated")))
+class Frame(NamedTuple):
+    """The `scans` at one `coordinate`, or the `error` that says why they could not be read."""
+
+    source: str
+    coordinate: float | str | None
+    scans: Sequence[Scan] = ()
+    error: str | None = None
 
 
-def _column(label: object, position: int, series: pd.Series) -> Column:
-    parts = map(as_typed, map(cell_text, label if isinstance(label, tuple) else (label,)))
-    title = " ".join(part for part in parts if not part.startswith("Unnamed:")).strip()
-    kind = series.dtype.kind
-    if kind == "c":
-        values = series.to_numpy()
-        column = _column(title, position, pd.Series(values.real))
-        column.imaginary = _column(title, position, pd.Series(values.imag))
-        return column
-    if kind == "f" and getattr(series.dtype, "itemsize", 8) < 8:
-        # Single precision is read as it prints: 3703.7, not 3703.699951.
-        printed = series.to_numpy(np.float32, na_value=np.nan).astype(str)
-        return NumberColumn(title, position, printed.astype(float))
-    if kind in "iuf":
-        return NumberColumn(title, position, series.to_numpy(float, copy=True, na_value=np.nan))
-    cells = zip(series.astype(object).tolist(), series.notna().tolist(), strict=True)
-    return Column(title, position, [cell_text(cell) if present else "" for cell, present in cells])
+def source_name(source: Any, number: int) -> str:
+    """A file's path, a scan's name, or else the source's `number`."""
+    if isinstance(source, str | os.PathLike):
+        return os.fsdecode(source)
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    return (isinstance(first, Scan) and first.name) or str(number)
+
+
+@working("Reading")
+def read_frames(
+    sources: Any, by: str | None, options: Mapping[str, Any]
+) -> tuple[list[Frame], str]:
+    """Return the frames of one source or of several, and the coordinate's name with its unit.
+
+    Without `by`, each source is a frame. With it, scans at one value make one frame, also from
+    different files. A coordinate that only falls stays in that order, and any other is sorted.
+    """
+    frames: list[Frame] = []
+    is_one = isinstance(sources, str | pd.DataFrame | pd.Series) or not isinstance(
+        sources, Iterable
+    )
+    for number, source in enumerate([sources] if is_one else sources, 1):
+        name, place = source_name(source, number), None if by else float(number)
+        try:
+            if by:
+                frames += _frames_in(source, name, str(by), Reading(**options))
+            else:
+                frames.append(Frame(name, place, scans_of(source, Reading(**options))))
+        except InputError as error:
+            is_named = name == str(number) or str(error).startswith(name)
+            frames.append(Frame(name, place, error=str(error) if is_named else f"{name}: {error}"))
+        _check_count(len(frames))
+    placed = [frame for frame in frames if frame.coordinate is not None]
+    values, unit = coordinates([frame.coordinate or 0 for frame in placed])
+    joined: dict[Any, Frame] = {}
+    for value, frame in zip(values, placed, strict=True):
+        old = joined.get(value) or Frame(frame.source, value)
+        joined[value] = Frame(
+            old.source, value, [*old.scans, *frame.scans], old.error or frame.error
+        )
+    order = list(joined)
+    if order and not isinstance(order[0], str) and (np.diff(order) > 0).any():
+        order.sort()
+    unplaced = [frame for frame in frames if frame.coordinate is None]
+    return [*map(joined.__getitem__, order), *unplaced], f"{by} ({unit})" if unit else by or "row"
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_FRAMES:
+        raise InputError(f"The series is over the limit of {MAX_FRAMES:,} frames. Split the run.")
+
+
+def _frames_in(source: Any, name: str, by: str, reading: Reading) -> Iterator[Frame]:
+    """The frames of one file or DataFrame, with their coordinates as they are written."""
+    table = table_of(source, reading, by)
+    column = column_named([*table.columns, *table.other_axis], by)
+    if not column and (key := column_named([Column(x, -1, []) for x in table.settings], by)):
+        yield Frame(name, table.settings[key.title], scans_of(source, reading))
+        return
+    if not column and by != BY_REPEAT:
+        raise _unknown(table, by, reading)
+    is_logged = not column or len(column.distinct) > _LOGGED * len(table.places)
+    _check_count(len(column.distinct) if column and not is_logged else 0)
+    table = replace(table if table.sweeps is None or column else sweep_by_sweep(table), faults={})
+    layout, points = points_of(table, reading, column)
+    if column:
+        cells = table.numbers(column) if column.numeric else column.labels
+        written = pd.Series(cells, dtype=object).mask(lambda x: x.map(str).map(is_missing))
+        written = written[points.row].reset_index(drop=True)
+    if is_logged:  # Each pass over the frequencies is a frame, with the value at its middle.
+        sweeps = points.groupby(["scan", "direction", "window"], dropna=False)
+        number = sweeps.f0.transform(lambda f0: passes(f0.to_numpy()))
+        written = (
+            written.groupby(number).transform(lambda x: x.iloc[len(x) // 2]) if column else number
+        )
+    points["frame"], values = pd.factorize(written)
+    faults = points.row.map(table.faults).groupby(points.frame).first().dropna().to_dict()
+    found = scans_by_frame(table, layout, points[points.frame >= 0], source)
+    for index, value in enumerate(values.tolist()):
+        empty = None if index in found else "Every row of this frame has an empty or NaN cell."
+        yield Frame(
+            f"{name}, {by} = {value}", value, found.get(index, ()), faults.get(index, empty)
+        )
+    if count := np.sum(points.frame < 0):
+        yield Frame(name, None, error=f"{count} point(s) have no value of {by}.")
+
+
+def _unknown(table: Table, by: str, reading: Reading) -> InputError:
+    """The error for a name that the file does not have, with those that would serve."""
+    try:
+        used = points_of(table, replace(reading, window_mhz=0))[0].traces[0]
+        spare = [c for c in table.columns if c not in (*used.axis, used.signal, used.sigma)]
+    except InputError:  # The coordinate itself may be what leaves the roles open.
+        spare = table.columns
+    names = [*(c.title for c in (*table.other_axis, *spare)), *table.settings, BY_REPEAT]
+    return InputError(
+        f"No column, axis or key of the metadata is called {by!r}. These would serve: "
+        f"{listed(list(map(repr, names)), 30)}. Without --by (by= in Python), each file is a frame."
+    )

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..units import frequency_unit
@@ -132,9 +133,8 @@ def is_placeholder(title: str, position: int) -> bool:
     return bool(made_up) or title in (str(position - 1), str(position - 2), chr(64 + position))
 
 
-def metadata_entries(line: str) -> list[tuple[Name, str]]:
-    """The window and direction in a line such as ``window_mhz: 10, direction: up``."""
-    entries = []
+def keys_and_values(line: str) -> Iterator[tuple[str, str]]:
+    """The entries in a line such as ``window_mhz: 10, direction: up``."""
     for part in re.split(r"[,;]\s*(?=[A-Za-z][\w ()\[\]]{0,40}[:=])", line.replace('"', "")):
         match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part) or re.fullmatch(
             r"\s*(\w+) +(\S+(?: \w?Hz)?)", part
@@ -145,9 +145,13 @@ def metadata_entries(line: str) -> list[tuple[Name, str]]:
         if key.lower() == "sweep" and value.isalpha() and direction_named(value):
             key = "direction"
         plausible = value[:1].isdigit() or direction_named(value) or re.search("[:=]", part)
-        if plausible and (name := metadata_name(key)):
-            entries.append((name, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)))
-    return entries
+        if plausible:
+            yield key, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)
+
+
+def metadata_entries(line: str) -> list[tuple[Name, str]]:
+    """Those of a line's entries that give the window or the direction."""
+    return [(name, value) for key, value in keys_and_values(line) if (name := metadata_name(key))]
 
 
 def metadata_name(key: str) -> Name | None:

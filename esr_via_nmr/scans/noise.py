@@ -1,11 +1,15 @@
 """The noise of a scan, from repeated points or from differences of neighbours."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 
 SIGMA_PER_MAD = 1.4826
 MIN_REPEATS = 30
+# A spike stands this many times further from its neighbours than they do from each other. The top
+# of a line does not, once the line is wider than the step.
+_ISOLATION = 4.0
 
 
 def robust_rms(values: Array) -> float:
@@ -13,6 +17,14 @@ def robust_rms(values: Array) -> float:
     size = np.abs(values)
     typical = SIGMA_PER_MAD * np.median(size)
     return float(np.sqrt(np.mean(size[size <= 5 * typical] ** 2 if typical else size**2)))
+
+
+def hampel(values: Array, least: Array | float) -> Array:
+    """Hampel's filter: mark one or two values in a row that are `least` or more off the rest."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(2, 2)], "reflect")
+    around = sliding_window_view(padded, 5, axis=-1)
+    offsets = abs(around - np.median(around, axis=-1, keepdims=True))
+    return offsets[..., 2] > np.maximum(least, _ISOLATION * np.median(offsets, axis=-1))
 
 
 def merge_repeats(f0: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -23,9 +35,9 @@ def merge_repeats(f0: Array, values: Array) -> tuple[Array, Array, Array]:
 
 def noise_from_repeats(f0: Array, signal: Array) -> float | None:
     """The scatter at equal frequencies, or None if there are too few repeats to tell."""
-    distinct, mean, count = merge_repeats(f0, signal)
-    if len(f0) - len(distinct) < MIN_REPEATS:
+    if len(f0) < MIN_REPEATS or len(f0) - len(np.unique(f0)) < MIN_REPEATS:
         return None
+    distinct, mean, count = merge_repeats(f0, signal)
     group = np.searchsorted(distinct, f0)
     repeated = count[group] > 1
     size = count[group][repeated]

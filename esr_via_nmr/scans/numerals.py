@@ -1,11 +1,11 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "—"}
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -70,10 +70,13 @@ def decimal_marks(cells: list[str]) -> set[str]:
     return proven
 
 
-def parse_numbers(cells: list[str], places: list[str], column: str, marks: set[str]) -> Array:
+def parse_numbers(
+    cells: list[str], column: str, marks: set[str], refuse: Callable[[int, str], None]
+) -> Array:
     """Convert a column to floats, with NaN for missing cells.
 
-    `places` names each cell's line. `marks` holds the decimal marks that the column may use.
+    `marks` holds the decimal marks that it may use. `refuse` gets the index of any other cell, and
+    what is wrong with it.
     """
     values = np.full(len(cells), np.nan)
     for index, text in enumerate(map(_tidy, cells)):
@@ -87,13 +90,11 @@ def parse_numbers(cells: list[str], places: list[str], column: str, marks: set[s
         if len(readings) == 1:
             values[index] = readings.pop() / (100 if text.endswith("%") else 1)
             continue
-        found = f"{places[index]} has {cells[index][:40]!r} in the column {column}"
+        fault = "which is text and not a number. Correct it, or start the line with #."
         if readings:
-            raise InputError(
-                f"{found}, where the mark may be decimal or may group thousands. "
+            fault = (
+                "where the mark may be decimal or may group thousands. "
                 "Give the decimal mark: --decimal , or --decimal . (decimal= in Python)."
             )
-        raise InputError(
-            f"{found}, which is text and not a number. Correct it, or start the line with #."
-        )
+        refuse(index, f"has {cells[index][:40]!r} in the column {column}, {fault}")
     return values

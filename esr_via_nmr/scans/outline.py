@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from ..errors import InputError
 from ..units import frequency_unit
-from .names import Name, is_unit, metadata_entries
+from .names import Name, is_unit, keys_and_values, metadata_entries
 from .numerals import is_missing, is_number
 from .rows import MAX_COLUMNS, SEPARATORS, Row, check_size, split_cells
 from .table import EMPTY_SIGNAL, Column, Table, listed
@@ -43,6 +43,7 @@ def table_from_rows(rows: list[Row]) -> Table:
     around = [row for row in around if row not in header]
     metadata = [entry for row in around for entry in metadata_entries(row.text)]
     table = Table(columns, [f"Line {row.line}" for row in body], metadata, says_simulated(around))
+    table.settings = settings_in(around)
     skipped = [row for row in around if not row.comment and not metadata_entries(row.text)]
     if skipped:
         lines = [f"{row.line} ({row.text.strip()[:30]!r})" for row in skipped]
@@ -50,6 +51,11 @@ def table_from_rows(rows: list[Row]) -> Table:
     if remarks := [row.line for row in body if len(row.cells) > width]:
         table.notes.append(f"Text beside the table, first on line {remarks[0]}, was ignored.")
     return table
+
+
+def settings_in(rows: list[Row]) -> dict[str, float | str]:
+    """Every key and value in the lines around a table."""
+    return {key: value for row in rows for key, value in keys_and_values(row.text) if value}
 
 
 def says_simulated(rows: list[Row]) -> bool:

@@ -1,15 +1,16 @@
 """Qudi's files: those that name their columns in a setting, and raw ODMR sweeps of both eras."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .frames import table_from_frame
+from .dataframes import table_from_frame
 from .numerals import is_number, parse_numbers
-from .outline import says_simulated, table_from_rows
+from .outline import says_simulated, settings_in, table_from_rows
 from .rows import Row
 from .table import Table
 
@@ -28,8 +29,18 @@ def qudi_table(rows: list[Row]) -> Table | None:
         return None
     table = _with_named_columns(comments, body) or _with_sweeps_in_rows(comments, body)
     if table:
-        table.simulated = says_simulated(comments)
+        table.simulated, table.settings = says_simulated(comments), settings_in(comments)
     return table
+
+
+def sweep_by_sweep(table: Table) -> Table:
+    """A raw file's table with its sweeps one after another, in place of their mean."""
+    assert table.sweeps is not None
+    axis, signal = table.columns[0], table.sweeps.ravel()
+    frame = pd.DataFrame(
+        {axis.title: np.resize(table.numbers(axis), len(signal)), "signal": signal}
+    )
+    return replace(table_from_frame(frame), simulated=table.simulated)
 
 
 def _with_named_columns(comments: list[Row], body: list[Row]) -> Table | None:
@@ -42,7 +53,7 @@ def _with_named_columns(comments: list[Row], body: list[Row]) -> Table | None:
     if len(titles) != 2 or width <= 2:
         header = Row(body[0].line, "\t".join(titles), titles, False)
         return table_from_rows([*comments, header, *body])
-    values = np.array([_sweep(row, width) for row in body if len(row.cells) == width]).T
+    values = np.array([_sweep(row) for row in body if len(row.cells) == width]).T
     return _averaged(titles[0], values[0], values[1:], width - 1)
 
 
@@ -55,7 +66,7 @@ def _with_sweeps_in_rows(comments: list[Row], body: list[Row]) -> Table | None:
     if len(body[0].cells) <= _MOST_NAMED_COLUMNS or not all(map(is_number, body[0].cells)):
         return None
     f0 = _axis(header["start"], header["stop"], header["step"], len(body[0].cells))
-    sweeps = np.array([_sweep(row, len(f0)) for row in body if len(row.cells) == len(f0)])
+    sweeps = np.array([_sweep(row) for row in body if len(row.cells) == len(f0)])
     return _averaged("frequency (Hz)", f0, sweeps, len(body))
 
 
@@ -71,15 +82,18 @@ def _averaged(axis: str, f0: Array, sweeps: Array, saved: int) -> Table:
     scatter = (sweeps - sweeps.mean(axis=1, keepdims=True)).var(axis=0).mean()
     if scatter > 0:
         frame["sigma"] = np.sqrt(scatter / (count - 1))
-    table = table_from_frame(frame)
+    table = replace(table_from_frame(frame), sweeps=sweeps)
     table.notes.append(f"The mean of {count} sweep(s).")
     if count < saved:
         table.notes.append(f"{saved - count} empty or incomplete sweep(s) skipped.")
     return table
 
 
-def _sweep(row: Row, length: int) -> Array:
-    values = parse_numbers(row.cells, [f"Line {row.line}"] * length, "of counts", {"."})
+def _sweep(row: Row) -> Array:
+    def refuse(_: int, fault: str) -> None:
+        raise InputError(f"Line {row.line} {fault}")
+
+    values = parse_numbers(row.cells, "of counts", {"."}, refuse)
     return np.where(abs(values) < 1e100, values, np.nan)
 
 

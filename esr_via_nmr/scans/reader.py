@@ -1,34 +1,56 @@
 """Reading scans from files and DataFrames."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Array
 from ..errors import InputError, check_choice
 from ..files import PathLike, located, read_limited
 from ..progress import working
 from .archives import is_numpy, json_variables, numpy_variables
 from .columns import ColumnKey, Keys, Layout, Trace, as_keys, find_layout
 from .companions import UNUSED_REFERENCE, times
-from .frames import table_from_frame
+from .dataframes import table_from_frame
 from .matlab import is_matlab, matlab_variables
 from .noise import noise_from_repeats
 from .outline import table_from_rows
 from .phase import common_phase, phase_note, phased
 from .qudi import qudi_table
+from .repeats import BY_REPEAT, Repeats
 from .rows import MAX_BYTES, RAW_DATA, text_rows
-from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, check_usable, is_short
+from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, as_scans, check_usable, is_short
 from .sideways import upright
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
-from .table import Table, listed
+from .table import Column, Table, listed
 from .variables import table_from_variables
 from .workbook import workbook_rows
 
+# Only time is saved by looking at no more of a table's spare columns.
+_MOST_SETTINGS = 8
+_AS_A_SERIES = "If it is a series, use track with --by (by= in Python)."
 
-@working("Reading")
+
+@dataclass(frozen=True)
+class Reading:
+    """The options of `read_scans`."""
+
+    window_mhz: float | str | None = None
+    direction: str | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    frequency_column: Keys = None
+    signal_column: Keys = None
+    sigma_column: Keys = None
+    imaginary_column: Keys = None
+    reference_column: Keys = None
+
+
 def read_scans(
     source: PathLike | pd.DataFrame | pd.Series,
     window_mhz: float | str | None = None,
@@ -73,28 +95,39 @@ def read_scans(
         to point. Their `notes` say how the table was read. One of under 8 frequencies can only be
         fitted together with another.
     """
-    name = Path(source).name if isinstance(source, str | os.PathLike) else ""
+    columns = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
+    reading = Reading(window_mhz, direction, unit, decimal, sheet, *columns)
+    return _read(source, reading)
+
+
+def scans_of(source: Any, reading: Reading) -> list[Scan]:
+    """Read a path or a DataFrame. Scans stay as they are."""
+    is_unread = isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series)
+    return _read(source, reading) if is_unread else as_scans(source)
+
+
+@working("Reading")
+def _read(source: Any, reading: Reading) -> list[Scan]:
     try:
-        options = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
-        chosen = {str(key).lower() for keys in options for key in as_keys(keys)}
-        table = _load(source, sheet, chosen)
-        table.decimal = None if decimal is None else check_choice("decimal", decimal, (".", ","))
-        layout = find_layout(table, *options)
-        _check_points(table, layout)
-        sweeps: dict[tuple, pd.DataFrame] = {}
-        points = []
-        for trace in layout.traces:
-            key = (*trace.axis, trace.signal.name.direction)
-            if key not in sweeps:
-                sweeps[key] = _sweeps(table, layout, trace, unit, window_mhz, direction)
-            points.append(_points(table, trace, sweeps[key]))
-        return _split(table, layout, pd.concat(points, ignore_index=True), name)
+        table = table_of(source, reading)
+        layout, points = points_of(table, reading)
+        if not (scans := scans_by_frame(table, layout, points.assign(frame=0), source).get(0)):
+            raise InputError("Too few points: every row has an empty or NaN cell. Fill them in.")
+        if len(scans) > MAX_SCANS:
+            raise InputError(
+                f"The table holds {len(scans)} scans of different window, direction or name, and "
+                f"the limit is {MAX_SCANS}. Check those columns. {_AS_A_SERIES}"
+            )
+        return [scan if is_short(scan) else check_usable(scan) for scan in scans]
     except InputError as error:
-        raise InputError(f"{source}: {error}" if name else str(error)) from None
+        is_file = isinstance(source, str | os.PathLike)
+        raise InputError(f"{source}: {error}" if is_file else str(error)) from None
 
 
-def _load(source: object, sheet: str | None, chosen: set[str]) -> Table:
-    """Read any source as a table. `chosen` names the columns that the user has asked for."""
+def table_of(source: object, reading: Reading, by: str | None = None) -> Table:
+    """Read any source as a table. `by` names the coordinate, if the table is to give frames."""
+    options = (keys for name, keys in vars(reading).items() if name.endswith("_column"))
+    chosen = {str(key).lower() for keys in options for key in as_keys(keys)}
     if isinstance(source, pd.Series):
         source = source.to_frame("signal" if source.name is None else source.name)
     if isinstance(source, pd.DataFrame):
@@ -112,11 +145,13 @@ def _load(source: object, sheet: str | None, chosen: set[str]) -> Table:
     suffix = Path(source).suffix.lower()
     if is_matlab(content) or is_numpy(content) or suffix in (".npy", ".npz"):
         tree, unread = (matlab_variables if is_matlab(content) else numpy_variables)(content)
-        return table_from_variables(tree, chosen, unread)
+        return table_from_variables(tree, chosen, by, unread)
     if suffix == ".json":
-        return table_from_variables(json_variables(content), chosen)
+        return table_from_variables(json_variables(content), chosen, by)
     is_workbook = content.startswith(b"PK\x03\x04")
-    rows, notes = workbook_rows(content, sheet) if is_workbook else text_rows(content)
+    rows, notes = workbook_rows(content, reading.sheet) if is_workbook else text_rows(content)
+    if by is None:
+        _check_points(len(rows) - 1000)  # A header and comments may come on top of the points.
     table = qudi_table(rows)
     if table is None and (turned := upright(rows)):
         rows, notes = turned, [*notes, "The table lies in rows."]
@@ -125,30 +160,43 @@ def _load(source: object, sheet: str | None, chosen: set[str]) -> Table:
     return table
 
 
-def _check_points(table: Table, layout: Layout) -> None:
-    if len(table.places) * len(layout.traces) > MAX_POINTS:
+def _check_points(count: int) -> None:
+    if count > MAX_POINTS:
         raise InputError(
             f"The table is over the limit of {MAX_POINTS:,} points. Average repeats or "
-            "neighbouring points first."
+            f"neighbouring points first. {_AS_A_SERIES}"
         )
 
 
-def _sweeps(
-    table: Table,
-    layout: Layout,
-    trace: Trace,
-    unit: str | None,
-    window: float | str | None,
-    direction: str | None,
-) -> pd.DataFrame:
+def points_of(
+    table: Table, reading: Reading, coordinate: Column | None = None
+) -> tuple[Layout, pd.DataFrame]:
+    """Give the columns their roles, and list every point with its `row`, `complete` or not."""
+    if reading.decimal is not None:
+        table.decimal = check_choice("decimal", reading.decimal, (".", ","))
+    chosen = [keys for name, keys in vars(reading).items() if name.endswith("_column")]
+    layout = find_layout(table, chosen, coordinate)
+    if table.faults is None:
+        _check_points(len(table.places) * len(layout.traces))
+    sweeps: dict[tuple, pd.DataFrame] = {}
+    points = []
+    for trace in layout.traces:
+        key = (*trace.axis, trace.signal.name.direction)
+        if key not in sweeps:
+            sweeps[key] = _sweeps(table, layout, trace, reading)
+        points.append(_points(table, trace, sweeps[key]))
+    return layout, pd.concat(points).reset_index(names="row")
+
+
+def _sweeps(table: Table, layout: Layout, trace: Trace, reading: Reading) -> pd.DataFrame:
     """Each row's frequency, window, direction, scan name and time."""
-    ends, units = zip(*(axis_in_mhz(table, column, unit) for column in trace.axis), strict=True)
+    ends, units = zip(*(axis_in_mhz(table, end, reading.unit) for end in trace.axis), strict=True)
     spans = ends[1] - ends[0] if len(ends) == 2 else None
     return pd.DataFrame(
         {
             "f0": np.round(np.mean(ends, axis=0), 9),
-            "window": windows_in_mhz(table, layout, units[0], spans, window),
-            "direction": directions(table, layout, trace, spans, direction),
+            "window": windows_in_mhz(table, layout, units[0], spans, reading.window_mhz),
+            "direction": directions(table, layout, trace, spans, reading.direction),
             "scan": layout.scan.labels if layout.scan else "",
             "time": times(layout.time) if layout.time else np.nan,
         }
@@ -156,7 +204,7 @@ def _sweeps(
 
 
 def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
-    """The complete rows of one signal column."""
+    """The rows of one signal column."""
     points = sweeps.assign(signal=table.numbers(trace.signal))
     if trace.imaginary:
         points["signal"] = points.signal + 1j * table.numbers(trace.imaginary)
@@ -182,18 +230,21 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
         table.notes.append(
             f"{len(places)} row(s) with empty or NaN cells skipped: {listed(places, 5)}."
         )
-    points = points[complete]
-    if trace.sigma and (points.sigma <= 0).any():
-        index = points.index[points.sigma <= 0][0]
-        raise InputError(
-            f"{table.places[index]} has σ = {points.sigma[index]:g}, but sigma must be above "
-            "0. Correct it, or have the noise estimated with --sigma-column none."
+    for index in np.flatnonzero(complete & (points.sigma <= 0)).tolist() if trace.sigma else ():
+        complete[index] = False
+        table.refuse(
+            index,
+            f"has σ = {points.sigma[index]:g}, but sigma must be above 0. Correct it, or have the "
+            "noise estimated with --sigma-column none.",
         )
-    return points
+    return points.assign(complete=complete)
 
 
-def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> list[Scan]:
-    used = layout.columns
+def scans_by_frame(
+    table: Table, layout: Layout, points: pd.DataFrame, source: object
+) -> dict[int, list[Scan]]:
+    """Make the scans of each number in the points' column `frame`."""
+    points, used = points[points.complete], layout.columns
     if unused := [column for column in table.columns if column.filled and column not in used]:
         table.notes.append(f"Columns not used: {listed(unused)}.")
     if layout.idle_references:
@@ -202,55 +253,64 @@ def _split(table: Table, layout: Layout, points: pd.DataFrame, name: str) -> lis
         table.notes.append(f"Scan names: column {layout.scan}.")
     if layout.time and points.time.notna().all():
         table.notes.append(f"The order of the points: column {layout.time}.")
-    groups = _groups(table, points)
-    if not groups:
-        raise InputError("Too few points: every row has an empty or NaN cell. Fill the table in.")
-    if len(groups) > MAX_SCANS:
-        raise InputError(
-            f"The table holds {len(groups)} scans of different window, direction or name, and "
-            f"the limit is {MAX_SCANS}. Check those columns, or split the file."
-        )
+    columns = {name: values.to_numpy() for name, values in points.items()}
+    groups = [{name: x[rows] for name, x in columns.items()} for rows in _groups(table, points)]
     phase = None
     if np.iscomplexobj(points.signal):  # Scans in one file share a spectrometer, and so a phase.
-        phase = common_phase(
-            [g.signal.to_numpy() for g in groups], [g.direction.iloc[0] for g in groups]
-        )
+        phase = common_phase([g["signal"] for g in groups], [g["direction"][0] for g in groups])
         table.notes.append(phase_note(phase))
-    scans = [_scan(table, group, name, phase) for group in groups]
-    return [scan if is_short(scan) else check_usable(scan) for scan in scans]
+    table.notes = list(dict.fromkeys(table.notes))
+    # Any of these may be a setting that changed from one pooled repeat to the next.
+    spare = [c for c in (*table.other_axis, *unused) if c.varies and c is not layout.coordinate]
+    settings = {c.title or str(c.position): c.codes for c in spare[:_MOST_SETTINGS]}
+    name = Path(source).name if isinstance(source, str | os.PathLike) else ""
+    frames: dict[int, list[Scan]] = {}
+    for rows in groups:
+        scan, own = _scan(table, rows, name, phase), rows["row"]
+        repeats = [
+            Repeats(by, codes[own], scan.f0_mhz, scan.signal) for by, codes in settings.items()
+        ]
+        if table.sweeps is not None:
+            number, f0 = np.meshgrid(range(len(table.sweeps)), scan.f0_mhz)
+            repeats = [Repeats(BY_REPEAT, *map(np.ravel, (number, f0, table.sweeps.T[own])))]
+        vars(scan).update(repeats=tuple(repeats), named_by=layout.scan.title if layout.scan else "")
+        frames.setdefault(rows["frame"][0], []).append(scan)
+    return frames
 
 
-def _groups(table: Table, points: pd.DataFrame) -> list[pd.DataFrame]:
+def _groups(table: Table, points: pd.DataFrame) -> list[Array]:
     """The rows of each scan. Windows with too few rows for a scan each are one that varies."""
-    few = points.groupby(["scan", "direction", "window"]).f0.transform("nunique") < MIN_FREQUENCIES
+    keys = [points.frame, points.scan, points.direction]
+    few = points.groupby([*keys, points.window]).f0.transform("nunique") < MIN_FREQUENCIES
     swept = points.window > 0
-    varies = (few & swept).groupby([points.scan, points.direction]).transform("any")
+    varies = (few & swept).groupby(keys).transform("any")
     empty = varies & few & ~swept
     if empty.any():
         table.notes.append(f"{empty.sum()} row(s) whose sweep has no width skipped.")
-    kept = points.assign(sweep=points.window.mask(varies & swept, -1))[~empty]
-    return [group for _, group in kept.groupby(["scan", "sweep", "direction"], sort=False)]
+    sweep = points.window.mask(varies & swept, -1).mask(empty)
+    return sorted(points.groupby([*keys, sweep]).indices.values(), key=lambda rows: rows[0])
 
 
-def _scan(table: Table, rows: pd.DataFrame, name: str, phase: float | None) -> Scan:
-    f0, signal, notes = rows.f0.to_numpy(), rows.signal.to_numpy(), list(dict.fromkeys(table.notes))
+def _scan(table: Table, rows: dict[str, Array], name: str, phase: float | None) -> Scan:
+    f0, signal, window, notes = rows["f0"], rows["signal"], rows["window"], list(table.notes)
     parts: dict[str, Any] = {"signal": signal} if phase is None else phased(f0, signal, phase)
-    if "sigma" in rows and rows.sigma.notna().all():
-        sigma = rows.sigma.to_numpy()
-    elif sigma := rows.window.nunique() == 1 and noise_from_repeats(f0, parts["signal"]):
-        notes.append("σ is the scatter of repeated points.")
-    if (direction := rows.direction.iloc[0]) not in ("up", "down"):
+    is_one_window = (window == window[0]).all()
+    sigma: Any = rows.get("sigma")
+    if sigma is None or np.isnan(sigma).any():
+        sigma = noise_from_repeats(f0, parts["signal"]) if is_one_window else None
+        notes += ["σ is the scatter of repeated points."] if sigma else []
+    if (direction := rows["direction"][0]) not in ("up", "down"):
         direction = "up"
-        if rows.window.any():
+        if window.any():
             notes.append("No sweep direction is stated, so up was assumed.")
     return Scan(
         f0,
-        sigma=sigma if np.any(sigma) else None,
-        window_mhz=rows.window.to_numpy(),
+        sigma=sigma,
+        window_mhz=window[0] if is_one_window else window,
         direction=direction,
-        name=f"{name} {rows.scan.iloc[0]}".strip(),
+        name=f"{name} {rows['scan'][0]}".strip(),
         simulated=table.simulated,
         notes=notes,
-        time=rows.time.to_numpy() if np.isfinite(rows.time).all() else None,
+        time=rows["time"] if np.isfinite(rows["time"]).all() else None,
         **parts,
     )

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .numerals import is_number
-from .scan import MAX_POINTS
 
 MAX_BYTES = 50_000_000
+MAX_ROWS = 1_000_000
 MAX_CELLS = 2_000_000
 MAX_COLUMNS = 1000
 MAX_LINE_LENGTH = 50_000
@@ -59,10 +59,10 @@ def text_rows(content: bytes) -> tuple[list[Row], list[str]]:
 
 
 def check_size(rows: int, cells: int = 0, columns: int = 0) -> None:
-    """Refuse a table past the size limits. A header and comments may come on top of the points."""
-    if rows > MAX_POINTS + 1000 or cells > MAX_CELLS or columns > MAX_COLUMNS:
+    """Refuse a table past the size limits."""
+    if rows > MAX_ROWS or cells > MAX_CELLS or columns > MAX_COLUMNS:
         raise InputError(
-            f"The table is over the limit of {MAX_POINTS:,} rows, {MAX_COLUMNS:,} columns or "
+            f"The table is over the limit of {MAX_ROWS:,} rows, {MAX_COLUMNS:,} columns or "
             f"{MAX_CELLS:,} cells. Average neighbouring points, or keep only the scan's columns."
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from ..arrays import Array, ReadOnly, frozen_vector
 from ..errors import InputError, check_direction, check_number
 from ..units import to_mhz
 from .phase import common_phase, phase_note, phased
+from .repeats import Repeats
 
 MIN_FREQUENCIES = 8
 MAX_POINTS = 200_000
@@ -62,6 +63,10 @@ class Scan(ReadOnly):
     phase_deg: float | None = None
     quadrature: Array | None = None
     nominal_window_mhz: float | None = None
+    # The reader sets these: the repeats that the table shows, and the column that named the scan.
+    # They are no fields, so that they are never saved, and a changed copy has none.
+    repeats: ClassVar[tuple[Repeats, ...]] = ()
+    named_by: ClassVar[str] = ""
 
     def __init__(
         self,
@@ -137,6 +142,25 @@ class Scan(ReadOnly):
         return ", ".join(filter(None, parts))
 
 
+Scans = Scan | Iterable[Scan]
+
+
+def as_scans(scans: Scans) -> list[Scan]:
+    """One scan, several, or several lists of them as `read_scans` returns, as one list."""
+    items = list(scans) if isinstance(scans, Iterable) else [scans]
+    flat = [scan for item in items for scan in (item if isinstance(item, list) else [item])]
+    if not flat or not all(isinstance(scan, Scan) for scan in flat):
+        raise InputError(
+            "Expected a Scan or a list of them. Read a file or a DataFrame with read_scans() first."
+        )
+    if len(flat) > MAX_SCANS:
+        raise InputError(
+            f"{len(flat)} scans are over the limit of {MAX_SCANS} for one spectrum. "
+            "For a series, use track, or --each (each() in Python)."
+        )
+    return flat
+
+
 def _unmasked(masks: list[Array], columns: list[Any]) -> Array:
     shapes = {np.shape(x) for x in (*masks, *filter(np.ndim, columns))}
     if len(shapes) > 1 or masks[0].ndim != 1:
@@ -176,6 +200,11 @@ def nominal_window(scan: Scan) -> float:
     if np.ndim(scan.window_mhz) and scan.nominal_window_mhz:
         return scan.nominal_window_mhz
     return float(np.median(scan.window_mhz))
+
+
+def sweep_of(scan: Scan) -> tuple[float, str]:
+    """Its nominal window, and its direction unless there is no sweep."""
+    return (window := nominal_window(scan)), scan.direction if window else ""
 
 
 def is_short(scan: Scan) -> bool:

@@ -50,6 +50,13 @@ def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array
     return in_mhz, unit
 
 
+def could_be_frequencies(values: Array) -> bool:
+    """Whether some unit makes them microwave frequencies of the NV centre."""
+    is_real = values.dtype.kind in "iuf"
+    with np.errstate(over="ignore"):
+        return is_real and bool(_only_plausible(values, list(MHZ_PER_UNIT), _PLAUSIBLE_AXIS_MHZ))
+
+
 def _only_plausible(values: Array, units: list[str], band: tuple[float, float]) -> str | None:
     """The one unit that puts all the values within `band`, in MHz. None if none or several do."""
     low, high = band

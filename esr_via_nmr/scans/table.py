@@ -43,6 +43,14 @@ class Column:
         typed = {cell: as_typed(cell) for cell in set(self.cells)}
         return [typed[cell] for cell in self.cells]
 
+    @property
+    def codes(self) -> Array:
+        """A number for each cell, the same for equal ones. It rises with a cell's own number."""
+        values = self.cells if self.values is None else self.values
+        numbers = pd.to_numeric(pd.Series(values), errors="coerce")
+        is_numeric = numbers.nunique() == len(self.distinct)
+        return pd.factorize(numbers if is_numeric else pd.Series(values), sort=is_numeric)[0]
+
     @cached_property
     def distinct(self) -> Collection:
         """What the cells that are not empty hold, each once."""
@@ -81,7 +89,12 @@ class NumberColumn(Column):
 
 @dataclass
 class Table:
-    """Columns, with the place of each row (for messages) and what surrounded them."""
+    """Columns, with the place of each row (for messages) and what surrounded them.
+
+    `settings` has every key and value of the file's metadata. `other_axis` has the vectors that
+    lie across a matrix of scans, with a value for each row of the table. If each row is a mean,
+    `sweeps` has what was averaged. In a series, `faults` collects what is wrong with single rows.
+    """
 
     columns: list[Column]
     places: list[str]
@@ -89,6 +102,10 @@ class Table:
     simulated: bool
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
+    settings: dict[str, float | str] = field(default_factory=dict)
+    other_axis: list[Column] = field(default_factory=list)
+    sweeps: Array | None = None
+    faults: dict[int, str] | None = None
 
     def __post_init__(self) -> None:
         if all(is_placeholder(column.title, column.position) for column in self.columns):
@@ -98,20 +115,27 @@ class Table:
         for column, name in zip(self.columns, names, strict=False):
             column.name = name
 
+    def refuse(self, row: int, fault: str) -> None:
+        """Raise the error for a fault in one row, or in a series note it."""
+        if self.faults is None:
+            raise InputError(f"{self.places[row]} {fault}")
+        self.faults[row] = f"{self.places[row]} {fault}"
+
     def numbers(self, column: Column) -> Array:
         """The column's values, with NaN for missing cells."""
         if (values := column.values) is None:
-            values = parse_numbers(column.cells, self.places, str(column), self._marks(column))
-        for index in np.flatnonzero(np.abs(values) > 1e100)[:1]:
-            raise InputError(
-                f"{self.places[index]} has an infinite or overflowing value in the column "
-                f"{column}. Correct it, or leave the cell empty."
+            values = parse_numbers(column.cells, str(column), self._marks(column), self.refuse)
+        for row in np.flatnonzero(overflows := np.abs(values) > 1e100).tolist():
+            self.refuse(
+                row,
+                f"has an infinite or overflowing value in the column {column}. Correct it, or "
+                "leave the cell empty.",
             )
-        return values
+        return np.where(overflows, np.nan, values)
 
     def _marks(self, column: Column) -> set[str]:
         """The decimal marks that a column may use: its own if it shows them, else the table's."""
-        own = decimal_marks(column.cells)
+        own = decimal_marks(list(column.distinct))
         if len(own) == 1:
             other = "," if "." in own else "."
             grouped = [cell for cell in column.cells if other in cell]

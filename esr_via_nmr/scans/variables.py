@@ -11,9 +11,10 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .frames import table_from_frame
+from .dataframes import as_column, table_from_frame
 from .names import Name
 from .rows import MAX_COLUMNS, check_size
+from .sweeps import could_be_frequencies
 from .table import Table, listed
 
 _DEEPEST = 12
@@ -23,18 +24,21 @@ _ADVICE = (
 )
 
 
-def table_from_variables(tree: object, chosen: Collection[str], unread: str = "") -> Table:
+def table_from_variables(
+    tree: object, chosen: Collection[str], by: str | None, unread: str = ""
+) -> Table:
     """Make a table of the arrays in `tree`, which is one array, or dicts and lists of them.
 
     Vectors of one length are the columns, and single values the metadata. `chosen` are the columns
-    that the user named. `unread` says what the file holds besides, in case nothing makes a table.
+    that the user named, and `by` is the coordinate of a series. `unread` says what the file holds
+    besides, in case nothing makes a table.
     """
     variables: dict[str, Array] = {}
     for path, array in _flattened(tree, "", 0):
         variables[path] = array
         check_size(0, 0, len(variables) // 10)
-    wanted = {path for path in variables if {path.lower(), _leaf(path).lower()} & {*chosen}}
-    frame = _beside_an_axis(variables, wanted)
+    wanted = _called(variables, chosen)
+    frame, across = _beside_an_axis(variables, wanted, _called(variables, [str(by).lower()]))
     if frame is None:
         frame = _one_matrix(variables)
     if frame is None:
@@ -48,7 +52,12 @@ def table_from_variables(tree: object, chosen: Collection[str], unread: str = ""
     for column in table.columns:
         if "." in column.title and leaves[_leaf(column.title)] == 1:
             column.name = Name.of(_leaf(column.title))
-    return replace(table, notes=[f"Variables: {listed(table.columns)}."])
+    other_axis = [as_column(path, 0, pd.Series(values)) for path, values in across.items()]
+    return replace(table, notes=[f"Variables: {listed(table.columns)}."], other_axis=other_axis)
+
+
+def _called(paths: Collection[str], names: Collection[str]) -> set[str]:
+    return {path for path in paths if {path.lower(), _leaf(path).lower()} & {*names}}
 
 
 def _leaf(path: str) -> str:
@@ -88,35 +97,59 @@ def _as_array(node: object) -> Array | None:
     return None
 
 
-def _beside_an_axis(variables: Mapping[str, Array], wanted: set[str]) -> pd.DataFrame | None:
-    """The vectors of the one length that makes a table, or else the matrices of repeats."""
+def _beside_an_axis(
+    variables: Mapping[str, Array], wanted: set[str], coordinate: set[str]
+) -> tuple[pd.DataFrame | None, dict[str, Array]]:
+    """The vectors of the one length that makes a table, or else the matrices of repeats.
+
+    With matrices, the vectors along their other axis are returned too, with a value for each row.
+    """
     vectors = {path: array for path, array in variables.items() if array.ndim == 1}
-    groups = [
-        {path: x for path, x in variables.items() if x.ndim in (1, 2) and length in x.shape}
-        for length in {len(vector) for vector in vectors.values()}
-    ]
-    groups = [group for group in groups if len(group) > 1 and wanted <= group.keys()]
-    groups = [g for g in groups if _with_role(g.keys() & vectors, "frequency")] or groups
-    # A pair of limits is no scan, whatever its name.
-    groups = [group for group in groups if min(x.size for x in group.values()) > 2] or groups
-    if len(groups) != 1:
-        return None
-    own = {path: x for path, x in groups[0].items() if path in vectors}
-    matrices = {path: x for path, x in groups[0].items() if path not in vectors}
-    if matrices and (
-        wanted & matrices.keys() or not (_with_role(own, "signal") or len(wanted) > 1)
+    lengths = {len(vector) for path, vector in vectors.items() if path not in coordinate}
+    for path in _with_role(variables, "frequency"):
+        if (axis := variables[path]).ndim == 2 and axis.dtype.kind != "U":  # One for each scan.
+            lengths = {axis.shape[int(np.ptp(axis[0]) > np.ptp(axis[:, 0]))]}
+    groups = {
+        length: {path: x for path, x in variables.items() if x.ndim in (1, 2) and length in x.shape}
+        for length in lengths
+    }
+    groups = {n: group for n, group in groups.items() if len(group) > 1 and wanted <= group.keys()}
+    for is_likelier in (
+        lambda group: _with_role(group.keys() & vectors, "frequency"),
+        lambda group: min(x.size for x in group.values()) > 2,  # A pair of limits is no scan.
+        lambda group: (  # Of a matrix's two axes, one may have the values of frequencies.
+            group.keys() - vectors
+            and any(could_be_frequencies(vectors[path]) for path in group.keys() & vectors)
+        ),
     ):
-        return _repeats(own, {p: x for p, x in matrices.items() if p in wanted} or matrices)
-    return pd.DataFrame(own)
+        groups = {n: group for n, group in groups.items() if is_likelier(group)} or groups
+    if len(groups) != 1:
+        return None, {}
+    ((length, group),) = groups.items()
+    own = {path: x for path, x in group.items() if path in vectors}
+    matrices = {path: x for path, x in group.items() if path not in vectors}
+    if not matrices or (
+        not wanted & matrices.keys() and (_with_role(own, "signal") or len(wanted) > 1)
+    ):
+        return pd.DataFrame(own), {}
+    if chosen := (wanted & matrices.keys()) - {*_with_role(matrices, "frequency")}:
+        kept = chosen | wanted | {*_with_role(matrices, "frequency")}
+        matrices = {path: x for path, x in matrices.items() if path in kept}
+    own = {path: x for path, x in own.items() if path not in coordinate}
+    if (frame := _repeats(length, own, matrices)) is None:
+        return None, {}
+    others = {p: x for p, x in vectors.items() if p not in own and len(x) * length == len(frame)}
+    return frame, {path: vector.repeat(length) for path, vector in others.items()}
 
 
 def _with_role(paths: Collection[str], role: str) -> list[str]:
     return [path for path in paths if Name.of(_leaf(path)).role == role]
 
 
-def _repeats(vectors: Mapping[str, Array], matrices: Mapping[str, Array]) -> pd.DataFrame | None:
+def _repeats(
+    length: int, vectors: Mapping[str, Array], matrices: Mapping[str, Array]
+) -> pd.DataFrame | None:
     """One row for each repeat of each point. The signal or σ of their mean is left out."""
-    length = len(next(iter(vectors.values())))
     columns = {path: _by_repeat(matrix, length).ravel() for path, matrix in matrices.items()}
     if len(sizes := {len(column) for column in columns.values()}) > 1:
         return None

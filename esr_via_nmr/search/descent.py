@@ -21,14 +21,14 @@ def improved(trial: Trial, moves: Sequence[Move]) -> Trial:
     idle = steps = 0
     for move in cycle(moves):
         idle += 1
-        while steps < _MOST_STEPS and (better := _better(trial, move(trial))):
-            trial, idle, steps = better, 1, steps + 1
+        while steps < _MOST_STEPS and (found := better(trial, move(trial))):
+            trial, idle, steps = found, 1, steps + 1
         if idle == len(moves):
             break
     return trial
 
 
-def _better(trial: Trial, options: Iterable[Trial]) -> Trial | None:
+def better(trial: Trial, options: Iterable[Trial]) -> Trial | None:
     """The first option that is clearly better than the trial, also once its noise is settled."""
     target = trial.score - _CLEARLY
     settled = (option.settled() for option in options if option.score < target)

@@ -116,6 +116,13 @@ class Trial:
         objective = _built(changed, noise, self.constraints, values, scatter)
         return replace(self, objective=objective, is_fitted=False)
 
+    def on(self, points: Points) -> "Trial":
+        """Put the same model on other points of the same sweeps. The result is not yet fitted."""
+        clipped, magnitudes = clipped_points(points), self.objective.model.noise.magnitudes
+        noise = Noise(points, without_spikes(points).used & ~clipped, magnitudes)
+        objective = _built(self.structure, noise, self.constraints, self.objective.named, None)
+        return replace(self, objective=objective, clipped=clipped, is_fitted=False)
+
     def with_edges(self, start: Start | None = None) -> "Trial":
         """Add the sweep's edges, or renew their prior for the size that they now have."""
         objective = self.objective

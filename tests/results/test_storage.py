@@ -36,7 +36,9 @@ def contains(whole, part):
 def test_each_kind_reopens_whole(name, kind):
     path = SAVED / f"v1_{name}.json"
     result = esr.load_result(path)
-    assert result.kind == kind and contains(result.to_dict(), json.loads(path.read_text()))
+    saved = json.loads(path.read_text())
+    saved.pop("checksum", None)  # It is of the text, to which a later version may add keys.
+    assert result.kind == kind and contains(result.to_dict(), saved)
     assert (
         len(result.to_frame()) and "SIMULATED" in str(result) and "<table>" in result._repr_html_()
     )

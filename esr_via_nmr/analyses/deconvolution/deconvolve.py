@@ -15,12 +15,13 @@ from ...errors import InputError, check_number
 from ...galton.response import MAX_FIT_PEG_STRENGTH
 from ...model.edges import SMEAR
 from ...model.parameters import is_member
-from ...model.points import Points, Range, Scans, range_setting
+from ...model.points import Points, Range, range_setting
 from ...model.readout import baseline_name
 from ...model.spectra.bins import Grid
 from ...progress import working
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
 from ...results.records import Z95, Estimate, Line, Quality
+from ...scans.scan import Scans, as_scans
 from ...search.choices import Choices, Terms
 from ...search.trial import Trial
 from ...seeds import chosen_seed
@@ -29,6 +30,7 @@ from ..calibration import Calibration, prior_from
 from ..checks.data import about_data
 from ..checks.fit import about_fitted, about_sampler
 from ..checks.lines import about_lines
+from ..checks.repeats import with_repeats_tested
 from ..checks.sweep import about_collapse, about_shift
 from ..conclusion import curves, quality_left_by
 from ..model_error import whole_posterior, with_edges_held
@@ -86,6 +88,7 @@ def deconvolve(
     -------
     Deconvolution
     """
+    scans = as_scans(scans)
     points = Points.of(scans, range_mhz)
     if len(points.f0) > MAX_POINTS:
         raise InputError(
@@ -139,7 +142,7 @@ def deconvolve(
     settings = {"peg_strength": peg_strength, **vars(ladder)}
     settings |= {name: value for name, value in choices.settings().items() if name in _SETTINGS}
     settings |= {"range_mhz": range_setting(range_mhz), "mcmc": bool(mcmc)}
-    return Deconvolution(
+    result = Deconvolution(
         spectrum=spectrum,
         lines=lines,
         warnings=tuple(warnings),
@@ -158,6 +161,7 @@ def deconvolve(
         seed=run.seed if run else None,
         simulated=points.simulated,
     )
+    return with_repeats_tested(result, scans)
 
 
 def _length(name: str, value: float | str | None) -> float | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...engine.mcmc.run import Run
 from ...errors import InputError
+from ...model.constraints import Constraints
 from ...model.points import Points
 from ...model.spectra.in_field import Assumptions
 from ...results.field import FieldResult
@@ -20,6 +21,7 @@ from ..checks.data import about_axis, about_data, listed
 from ..checks.field import about_satellites, about_sighting, what_few_lines_support
 from ..checks.fit import about_fitted
 from ..checks.picture import about_artefacts
+from ..checks.repeats import about_pooling
 from ..conclusion import quality_of
 from ..restore import choices_of
 from .labels import Labels
@@ -56,6 +58,7 @@ def crystal_field(
     sighting = Sighting(conclusion.best)
     labels = Labels(sighting, fit.lines)
     caveats = [
+        *about_pooling(fit),
         *_doubts(sighting, fit),
         *about_sighting(sighting),
         *about_satellites(labels),
@@ -70,15 +73,19 @@ def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
     return any(end and abs(field - end) < 1e-3 for end in assumed.field_range_mt)
 
 
+def of_whole_spectrum(constraints: Constraints) -> Constraints:
+    """Leave out the constraints on single lines, which only a fit of free lines has."""
+    return constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
+
+
 def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
     """Start a trial with no lines, and none of the fit's constraints on single lines.
 
     It has the fit's build-up, or a tilt that splits the lines would stand in for that.
     """
     choices = choices_of(fit)
-    kept = choices.constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
     choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
-    blank = without_lines(Points(fit.scans), choices, kept)
+    blank = without_lines(Points(fit.scans), choices, of_whole_spectrum(choices.constraints))
     buildup = {p.name: p.value for p in fit.model.parameters if p.family.startswith("saturation")}
     return blank.unfitted(buildup, builds_up=True) if fit.model.has.builds_up else blank
 

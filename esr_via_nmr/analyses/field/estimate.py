@@ -5,7 +5,6 @@ from typing import Any
 from ...engine.mcmc.run import MAX_STEPS, Run
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
-from ...model.points import Scans
 from ...model.spectra.in_field import Assumptions
 from ...nv.levels import MAX_FIELD_MT
 from ...progress import working
@@ -13,6 +12,7 @@ from ...results.base import Result
 from ...results.field import FieldResult
 from ...results.fit import FitResult
 from ...results.posterior import Posterior
+from ...scans.scan import Scans
 from ...search.choices import OPTIONS
 from ...seeds import chosen_seed
 from ..fit import fit
@@ -98,7 +98,11 @@ def estimate_field(
         )
     with working("Fitting the field", progress is not False):
         source = source if isinstance(source, FitResult) else fit(source, **fit_options)
-        return crystal_field(source, assumed, settings, run, nitrogen)
+        try:
+            return crystal_field(source, assumed, settings, run, nitrogen)
+        except InputError as error:  # Scans that differ are the cause, whatever the search met.
+            causes = (x.message for x in source.warnings if x.code == "scans_differ")
+            raise InputError(next(causes, str(error))) from None
 
 
 def refitted_if_old(result: FieldResult) -> FieldResult:

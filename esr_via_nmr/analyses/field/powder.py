@@ -10,16 +10,18 @@ from scipy import special
 from ...engine.mcmc.run import Run
 from ...engine.objective import Objective
 from ...errors import InputError
-from ...model.points import Points, Range, Scans, range_setting
+from ...model.points import Points, Range, range_setting
 from ...model.spectra.in_field import Assumptions
 from ...model.spectra.powder import PowderSpectrum
 from ...results.field import FieldResult
 from ...results.records import Quality
+from ...scans.scan import Scans, as_scans
 from ...search.choices import OPTIONS, Choices
 from ...search.moves.field import options as option_moves
 from ...search.patterns import find_patterns
 from ..calibration import prior_from
 from ..checks.field import POWDER_WEIGHTS
+from ..checks.repeats import with_repeats_tested
 from .crystal import held_at_end
 from .result import close_rivals, conclude_field, field_result
 
@@ -41,6 +43,7 @@ def powder_field(
     """Fit a powder pattern. The options are `fit`'s, but the baseline is constant by default."""
     if others := sorted(options.keys() - _OPTIONS):
         raise InputError(f"A powder pattern takes no option {', '.join(others)}. Leave it out.")
+    scans = as_scans(scans)
     points = Points.of(scans, range_mhz)
     options["calibration"] = prior_from(options.get("calibration"), points)
     options["baseline"] = options.get("baseline") or "constant"
@@ -58,7 +61,8 @@ def powder_field(
             "range. Widen it with --field-range (field_range_mt= in Python), up to 100 mT."
         )
     settings = {**settings, **choices.settings(), "range_mhz": range_setting(range_mhz)}
-    return field_result(trials, conclusion, settings, [POWDER_WEIGHTS], run)
+    result = field_result(trials, conclusion, settings, [POWDER_WEIGHTS], run)
+    return with_repeats_tested(result, scans)
 
 
 def _check_pattern(best: Objective, quality: Quality, assumed: Assumptions) -> None:

@@ -1,13 +1,16 @@
 """The report of a series."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
+from ...arrays import Array
+from ...model.spectra.histogram import stretches
 from ...results.base import lines_frame
-from ...results.series import Row, SeriesResult
-from ..panels import Figure, Painters
+from ...results.records import Estimate
+from ...results.series import Row, SeriesResult, SignalMap, positions
+from ..panels import Axes, Figure, Painters, plain
 from ..sections import Section, cell
 from ..tables import Tables
 
@@ -19,41 +22,85 @@ _SHOWN = {
     "center_mhz": "centre (MHz)",
     "fwhm_mhz": "FWHM (MHz)",
 }
+# Of more rows than this only some are listed, and of more lines only the first.
+_MOST_ROWS, _MOST_LINES = 40, 4
+# Matplotlib's colours, without the red that marks a row as not reliable.
+_COLORS = [f"C{number}" for number in (0, 2, 4, 5, 9, 6, 8, 7)]
+
+Column = list[Estimate | None]
 
 
-def _shown(result: SeriesResult) -> list[str]:
-    return [name for name in _SHOWN if any(name in row.estimates for row in result.rows)]
+def _columns(result: SeriesResult) -> dict[str, dict[int, Column]]:
+    """Each quantity in all rows: by the number of each line if there are several, or under 0."""
+    rows, numbers = result.rows, sorted({n for row in result.rows for n in row.numbered_lines})
+    names = [name for name in _SHOWN if any(name in row.estimates for row in rows)]
+    if len(numbers) < 2:
+        return {name: {0: [row.estimates.get(name) for row in rows]} for name in names}
+    lines = {number: [row.numbered_lines.get(number) for row in rows] for number in numbers}
+    return {
+        name: {number: [getattr(x, name, None) for x in own] for number, own in lines.items()}
+        for name in names
+    }
 
 
 def answer(result: SeriesResult) -> Iterator[Section]:
-    names = _shown(result)
-    of_fields = "field_mt" in names
-    extra = "systematic (mT)" if of_fields else "lines"
-    rows = [["row", "source", *(_SHOWN[name] for name in names), extra, "warnings"]]
-    for number, row in enumerate(result.rows, 1):
-        cells = [cell(row.estimates.get(name)) for name in names]
-        if row.error is None:
-            systematic = f"± {row.systematic_mt:.2g}" if row.systematic_mt else ""
-            extra = systematic if of_fields else str(len(row.lines))
-            cells += [extra, " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))]
-        else:
-            cells += ["", "FAILED"]
-        rows.append([str(number), row.source, *cells])
-    subject = "Fields" if of_fields else "The strongest line of each source"
-    yield Section(f"{subject} (± one standard error: statistical, then of the model)", rows)
+    columns = {
+        f"{number or ''} {_SHOWN[name]}".strip(): column
+        for name, by_line in _columns(result).items()
+        for number, column in list(by_line.items())[:_MOST_LINES]
+    }
+    of_fields, by, count = _SHOWN["field_mt"] in columns, result.coordinate_label, len(result.rows)
+    last = "systematic (mT)" if of_fields else "lines"
+    rows = [["row", "source" if by == "row" else by, *columns, last, "warnings"]]
+    is_cut = count > _MOST_ROWS and bool(result.signal_map or result.shared_error)
+    for index in (
+        np.linspace(0, count - 1, _MOST_ROWS // 2 if is_cut else count).round().astype(int)
+    ):
+        row = result.rows[index]
+        place = f"{row.coordinate:.10g}" if isinstance(row.coordinate, float) else row.coordinate
+        cells = [str(index + 1), row.source if by == "row" else place or row.source]
+        cells += [cell(column[index]) for column in columns.values()]
+        systematic = f"± {row.systematic_mt:.2g}" if row.systematic_mt else ""
+        codes = " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))
+        notes = [systematic if of_fields else str(len(row.lines)), codes]
+        rows.append(cells + (notes if row.error is None else ["", "FAILED"]))
+    is_numbered = any(row.line_numbers for row in result.rows)
+    subject = "Fields" if of_fields else "Lines" if is_numbered else "The strongest line"
+    notes = [_reliable_rows(result.rows)]
+    notes += [f"{len(rows) - 1} rows are listed. series.csv and to_frame() have all."] * is_cut
+    yield Section(f"{subject} (± one standard error: statistical, then of the model)", rows, notes)
+
+
+def _reliable_rows(rows: Sequence[Row]) -> str:
+    runs = stretches(np.array([not row.reliable for row in rows]))
+    listed = [f"{a + 1} to {b}" if b > a + 1 else str(b) for a, b in runs[:12]]
+    others = f" Not reliable: {', '.join(listed)}{', ...' * (len(runs) > 12)}." if listed else ""
+    return f"{sum(row.reliable for row in rows)} of {len(rows)} rows are reliable.{others}"
 
 
 def details(result: SeriesResult) -> Iterator[Section]:
-    failed = [f"Row {n}: {row.error}" for n, row in enumerate(result.rows, 1) if row.error]
-    if failed:
-        yield Section("Failures", paragraphs=failed)
+    rows = list(enumerate(result.rows, 1))
+    events = [(n, x.message) for n, row in rows for x in row.warnings if x.code == "lines_change"]
+    failures = [(number, row.error) for number, row in rows if row.error]
+    for title, found in ("Changes of the lines", events), ("Failures", failures):
+        listed = [f"Row {number}: {text}" for number, text in found[:_MOST_ROWS]]
+        if rest := len(found) - len(listed):
+            listed.append(f"{rest} more are in the rows themselves.")
+        if listed:
+            yield Section(title, paragraphs=listed)
 
 
 def tables(result: SeriesResult) -> Tables:
     found = {"series": result.to_frame().reset_index()}
-    frames = {n: lines_frame(row.lines) for n, row in enumerate(result.rows, 1) if row.lines}
-    if frames:
-        found["lines"] = pd.concat(frames, names=["row"]).reset_index()
+    index = [
+        (number, line)
+        for number, row in enumerate(result.rows, 1)
+        for line in row.line_numbers or range(1, len(row.lines) + 1)
+    ]
+    if index:
+        lines = lines_frame(tuple(line for row in result.rows for line in row.lines))
+        lines.index = pd.MultiIndex.from_tuples(index, names=["row", "line"])
+        found["lines"] = lines.reset_index()
     return found
 
 
@@ -62,32 +109,74 @@ def painters(result: SeriesResult) -> Painters:
 
 
 def _paint(figure: Figure, result: SeriesResult) -> None:
-    names, numbered = _shown(result) or ["center_mhz"], list(enumerate(result.rows, 1))
-    figure.set_size_inches(8.5, 2 + 2.2 * len(names))
-    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-    for axes, name in zip(panels, names, strict=True):
-        for flagged, label in ((False, "95% interval"), (True, "95% interval, warning")):
-            points = [
-                (number, estimate.value, *(estimate.total_ci95 or estimate.ci95))
-                for number, row in numbered
-                if (estimate := row.estimates.get(name)) and _is_flagged(row) == flagged
-            ]
-            if points:
-                x, y, low, high = np.array(points).T
-                style = {"fmt": "s" if flagged else "o", "color": f"C{flagged:d}", "ms": 3, "lw": 1}
-                axes.errorbar(x, y, [abs(y - low), abs(high - y)], label=label, **style)
-        if failed := [number for number, row in numbered if row.error]:
-            whole_height = axes.get_xaxis_transform()
-            axes.vlines(failed, 0, 1, "C3", ":", label="failed", transform=whole_height)
-        axes.set_ylabel(_SHOWN[name])
-        axes.ticklabel_format(axis="y", useOffset=False)
-    if panels[0].get_legend_handles_labels()[0]:
-        panels[0].legend(fontsize="small")
-    panels[-1].set_xlabel("row")
-    panels[-1].locator_params(axis="x", integer=True)
+    rows, columns = result.rows, _columns(result) or {"center_mhz": {}}
+    places = positions([row.coordinate for row in rows])
+    heights = [2] * bool(result.signal_map) + [1] * len(columns)
+    figure.set_size_inches(8.5, 1.5 + 2 * sum(heights))
+    panels = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0]
+    if result.signal_map:
+        _draw_map(panels[0], result.signal_map, rows, places)
+    for axes, (name, by_line) in zip(panels[-len(columns) :], columns.items(), strict=True):
+        is_change = name == "center_mhz" and len(by_line) > 1  # On one scale, no error would show.
+        for number, column in list(by_line.items())[: len(_COLORS)]:
+            kept = [x if row.reliable else None for x, row in zip(column, rows, strict=True)]
+            _draw_estimates(axes, places, kept, number, is_change)
+        _mark_others(axes, places, rows, name if 0 in by_line else "")
+        axes.set_ylabel("centre less its first (MHz)" if is_change else _SHOWN[name])
+        axes.ticklabel_format(useOffset=False)
+    legend = {y: x for a in panels for x, y in zip(*a.get_legend_handles_labels(), strict=True)}
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=6, frameon=False)
+    panels[-1].set_xlabel(plain(result.coordinate_label))
+    if any(isinstance(row.coordinate, str) for row in rows) and len(rows) <= _MOST_ROWS:
+        panels[-1].set_xticks(places, [plain(str(row.coordinate or "")) for row in rows])
+    elif (places == np.round(places)).all():
+        panels[-1].locator_params(axis="x", integer=True)
 
 
-def _is_flagged(row: Row) -> bool:
-    """Whether it has a warning that is about its own data, not about the way of measuring."""
-    routine = "one_direction", "narrow_line", "powder_weights"
-    return any(caveat.code not in routine for caveat in row.warnings)
+def _draw_map(axes: Axes, data: SignalMap, rows: Sequence[Row], places: Array) -> None:
+    """The data in grey, with the fitted lines over them."""
+    signal = np.interp(data.levels, [1, data.LEVELS], data.signal_range)
+    greys = "Greys" if sum(data.signal_range) > 0 else "Greys_r"  # Lines are dark in either sign.
+    shown = np.ma.array(signal, mask=data.levels == 0).T
+    mesh = axes.pcolormesh(data.positions, data.f0_mhz, shown, cmap=greys, rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label="signal less its median", pad=0.01)
+    limits, size = axes.get_ylim(), 7 if len(rows) <= _MOST_ROWS else 1.5
+    for reliable, style, label in (True, "C1.", "fitted lines"), (False, "C3x", "not reliable"):
+        marks = [
+            (place, center)
+            for place, row in zip(places, rows, strict=True)
+            for center in row.transitions_mhz or [line.center_mhz.value for line in row.lines]
+            if row.reliable == reliable
+        ]
+        if marks:
+            axes.plot(*np.transpose(marks), style, ms=size if reliable else 4, label=label)
+    axes.set(ylim=limits, ylabel="frequency (MHz)")
+
+
+def _draw_estimates(
+    axes: Axes, places: Array, column: Column, number: int, is_change: bool
+) -> None:
+    """One quantity of one line, with its total 95% intervals."""
+    if not any(column):
+        return
+    cells = np.array([(x.value, *(x.total_ci95 or x.ci95)) if x else [np.nan] * 3 for x in column])
+    values, low, high = cells.T - is_change * next(filter(None, column)).value
+    color = _COLORS[max(number - 1, 0) % len(_COLORS)]
+    label = f"line {number}" if number else "with 95% interval"
+    style: dict = {"ms": 3, "lw": 1} if len(places) <= _MOST_ROWS else {"ms": 1.5, "lw": 0.3}
+    errors = abs(np.array([low, high]) - values)
+    axes.errorbar(places, values, errors, fmt="o", color=color, label=label, **style)
+
+
+def _mark_others(axes: Axes, places: Array, rows: Sequence[Row], name: str) -> None:
+    """Mark the rows that are not reliable. They can be far off, so they do not set the scale."""
+    low, high = axes.get_ylim() if axes.has_data() else (-np.inf, np.inf)
+    pairs = [
+        (x, r.estimates.get(name)) for x, r in zip(places, rows, strict=True) if not r.reliable
+    ]
+    if marks := [(x, np.clip(estimate.value, low, high)) for x, estimate in pairs if estimate]:
+        style: dict = {"clip_on": False, "ms": 4, "label": "not reliable"}
+        axes.plot(*np.transpose(marks), "C3x", scaley=high == np.inf, **style)
+    if empty := [x for x, estimate in pairs if not estimate]:
+        whole_height = axes.get_xaxis_transform()
+        axes.vlines(empty, 0, 1, "C3", ":", lw=1, label="no value", transform=whole_height)

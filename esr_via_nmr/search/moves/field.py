@@ -66,6 +66,15 @@ def options(trial: Trial) -> Iterator[Trial]:
                 yield other
 
 
+def loose_places(trial: Trial) -> Iterator[Trial]:
+    """Let the lines lie off their places, or hold them there again."""
+    spectrum = in_field(trial)
+    if is_told_apart("places", trial.objective.named, spectrum):
+        other = changed(trial, loose=spectrum.loose ^ {"places"})
+        if "places" in spectrum.loose or other.score < trial.score:
+            yield other.fitted()
+
+
 def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
     """Whether an option, if it were loose, would stand for itself alone."""
     if option == "strain":
