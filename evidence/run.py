@@ -15,7 +15,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
 STUDIES = (
     "speed mixed blanks yardstick accuracy open_system simulators buildup noise least_squares "
-    "sampling lockin histograms fields crystals planning following measured"
+    "sampling lockin histograms fields crystals planning following "
+    "magnetometer measured"
 )
 
 

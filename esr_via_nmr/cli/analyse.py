@@ -4,15 +4,20 @@ from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import chain, cycle
 from typing import Any
 
 import esr_via_nmr as esr
 
+from ..analyses.field.assumptions import geometry_name
+from ..analyses.series.track import tracker
 from ..errors import InputError
 from ..files import located
 from ..ownership import PLAN_HEADER
 from ..results.base import Result, ScanResult
 from ..results.fit import FitResult
+from ..scans.frames import read_frames
+from ..scans.reader import Reading, scans_of
 from ..scans.scan import Scan
 from ..seeds import chosen_seed
 from .output import deliver
@@ -29,29 +34,36 @@ def run(arguments: Namespace) -> None:
     if picked(arguments, "max_steps") and not arguments.mcmc:
         raise InputError("--max-steps limits the sampler. Add --mcmc, or leave it out.")
     if arguments.command == "field" or picked(arguments, _OF_FIELD + " geometry"):
-        from ..analyses.field.assumptions import geometry_name
-
         geometry_name(arguments.geometry)  # Refuse before any file is read, which may take long.
     if arguments.command != "track" and picked(arguments, "by") and not arguments.each:
         raise InputError("--by splits the data into frames. Add --each, or use the command track.")
-    result = _analysed(arguments, _readings(arguments))
-    deliver(result, arguments, [*arguments.files, *filter(None, [arguments.calibration])])
+    if len(picked(arguments, "each watch")) == 2:
+        raise InputError("--watch would search all frames again under --each. Use track --watch.")
+    inputs = list(picked(arguments, "calibration reference").values())
+    analyse = _analysis(arguments)
+    if picked(arguments, "watch"):
+        from .watch import watch  # It loads Matplotlib.
+
+        return watch(analyse, arguments, inputs)
+    deliver(analyse(arguments.files), arguments, [*arguments.files, *inputs])
 
 
-def _analysed(arguments: Namespace, readings: list[dict[str, Any]]) -> Result:
-    if arguments.command != "track" and not getattr(arguments, "each", False):
-        files = zip(arguments.files, readings, strict=True)
-        scans = [scan for file, reading in files for scan in esr.read_scans(file, **reading)]
-        return _COMMANDS[arguments.command](scans, arguments)
-    if any(reading != readings[0] for reading in readings):
+def _analysis(arguments: Namespace) -> Callable[[list[str]], Result]:
+    """The command as a function of the files. Under --watch, a series keeps its finished rows."""
+    readings, command = _readings(arguments), _COMMANDS.get(arguments.command)
+    if command and not picked(arguments, "each"):
+        return lambda files: command([*chain(*map(scans_of, files, cycle(readings)))], arguments)
+    if len(set(map(str, readings))) > 1:
         raise InputError("A series takes one --window and --direction. Put others in the files.")
-    series = {"by": arguments.by, "reading": readings[0]}
-    if arguments.command == "track":
-        options = picked(arguments, _OF_FIELD) | _model(arguments) | _lines(arguments)
-        return esr.track(arguments.files, arguments.geometry, **series, **options)
-    arguments.seed = chosen_seed(arguments.seed)  # One for all files, so that it can be repeated.
-    analysis = partial(_COMMANDS[arguments.command], arguments=arguments)
-    return esr.each(analysis, arguments.files, **series)
+    series = {"by": arguments.by, "reading": vars(readings[0])}
+    if command:
+        arguments.seed = chosen_seed(arguments.seed)  # One for all, so that it can be repeated.
+        return partial(esr.each, partial(command, arguments=arguments), **series)
+    options = picked(arguments, _OF_FIELD) | _model(arguments) | _lines(arguments)
+    if not arguments.watch:
+        return partial(esr.track, **series, **options, **picked(arguments, "geometry reference"))
+    follower = tracker(arguments.geometry, arguments.reference, options)
+    return lambda files: follower.update(*read_frames(files, arguments.by, readings[0]))
 
 
 def _fit(scans: list[Scan], arguments: Namespace) -> FitResult:
@@ -72,19 +84,16 @@ def _field(scans: list[Scan], arguments: Namespace) -> ScanResult:
     return esr.estimate_field(scans, arguments.geometry, **options)
 
 
-_COMMANDS: dict[str, Callable[..., ScanResult]] = {
-    "fit": _fit,
-    "deconvolve": _deconvolve,
-    "field": _field,
-}
+_COMMANDS = {"fit": _fit, "deconvolve": _deconvolve, "field": _field}
 
 
-def _readings(arguments: Namespace) -> list[dict[str, Any]]:
+def _readings(arguments: Namespace) -> list[Reading]:
     """The arguments of `read_scans` for each file."""
     columns = "frequency_column signal_column sigma_column imaginary_column reference_column"
     common = picked(arguments, f"unit decimal sheet {columns}")
+    common["is_growing"] = bool(picked(arguments, "watch"))
     sweeps = zip(_per_file(arguments, "window"), _per_file(arguments, "direction"), strict=True)
-    return [common | {"window_mhz": window, "direction": way} for window, way in sweeps]
+    return [Reading(window, way, **common) for window, way in sweeps]
 
 
 def _per_file(arguments: Namespace, option: str) -> list[Any]:

@@ -97,7 +97,7 @@ def build_parser() -> Parser:
     binning = _input, _model, _histogram, _sampling, _output
     command("deconvolve", "Recover the ESR spectrum with no line shape assumed.", *binning)
     command("field", "Fit the NV spectrum for the magnetic field.", _field, *fitting)
-    following = _field, _input, _model, _lines, _frames, _output
+    following = _field, _input, _model, _lines, _reference, _output
     command("track", "Follow the lines or the field through a series of scans.", *following)
     command("plan", "Say which points to measure next.", _plan)
     command("simulate", "Write a simulated scan.", _simulation)
@@ -105,9 +105,7 @@ def build_parser() -> Parser:
 
 
 def _input(parser: Parser) -> None:
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="fitted jointly, unless they are a series"
-    )
+    parser.add_argument("files", nargs="+", metavar="FILE", help="fitted jointly, or a series")
     about = "Give --window and --direction once for all files, or once for each, in their order."
     add = parser.add_argument_group("reading", about).add_argument
     repeatable = partial(add, action="append")
@@ -134,7 +132,7 @@ def _model(parser: Parser) -> None:
     _ranges(add, "use only this range")
     add("--baseline", choices=["constant", "linear", "quadratic"], help="default: from the data")
     add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
-    add("--positive-fraction", type=float, default=0.5, metavar="SHARE", help="with A∥ > 0 (0.5)")
+    add("--positive-fraction", type=float, metavar="SHARE", help="with A∥ > 0 (0.5)")
     add("--calibration", metavar="RESULT", help="result.json of a fit of an up and a down scan")
     add(
         "--detection",
@@ -180,12 +178,19 @@ def _frames(parser: Parser) -> Callable:
     add = parser.add_argument_group("series").add_argument
     about = "a column, a matrix's other axis, a key of the metadata, or 'repeat'"
     add("--by", metavar="NAME", help=f"the coordinate: {about}; default: each file is a frame")
+    about = "analyse again whenever the files change, until Ctrl-C; quote a pattern to see new ones"
+    add("--watch", action="store_const", const=True, help=about)
     return add
+
+
+def _reference(parser: Parser) -> None:
+    about = "result.json of fit or field; each frame then needs only two points"
+    _frames(parser)("--reference", metavar="RESULT", help=about)
 
 
 def _series(parser: Parser) -> None:
     about = "treat every file, or with --by every frame, on its own, on all cores"
-    _frames(parser)("--each", action="store_true", help=about)
+    _frames(parser)("--each", action="store_const", const=True, help=about)
 
 
 def _sampling(parser: Parser) -> None:

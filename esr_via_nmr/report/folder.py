@@ -31,7 +31,11 @@ _FIRST_PAGE = re.compile(rb"<footer>esr_via_nmr 1\.0\.0\.[^<]*</footer></body></
 
 @working("Writing the report")
 def write_folder(
-    result: Result, folder: PathLike, figure_format: str, inputs: Iterable[PathLike] = ()
+    result: Result,
+    folder: PathLike,
+    figure_format: str,
+    inputs: Iterable[PathLike] = (),
+    refreshes: bool = False,
 ) -> Path:
     """Replace an earlier report with this one, or write nothing. `inputs` are always kept."""
     formats = {"png", check_choice("figure_format", figure_format, ("png", "pdf", "svg"))}
@@ -39,13 +43,13 @@ def write_folder(
     texts = {
         "result.json": result.to_json(),
         **{f"{name}.csv": as_csv(table, result.simulated) for name, table in tables.items()},
-        "report.html": as_page(result, images),
+        "report.html": as_page(result, images, refreshes),
     }
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     files |= images
     real = located(Path(folder, MANIFEST)).parent
     try:
-        earlier = _earlier_files(real)
+        earlier = earlier_files(real)
     except OSError as error:
         raise InputError(f"Cannot use {folder}: {error.strerror}. Choose another folder.") from None
     listed = [_entry(name, content) for name, content in files.items()]
@@ -62,7 +66,7 @@ def _entry(name: str, content: bytes) -> list[str]:
     return [name, hashlib.sha256(content).hexdigest()]
 
 
-def _earlier_files(folder: Path) -> dict[Path, bytes]:
+def earlier_files(folder: Path) -> dict[Path, bytes]:
     """The files that are still as the last report wrote them, with their contents."""
     with suppress(FileNotFoundError, ValueError, TypeError, RecursionError):
         manifest = (folder / MANIFEST).read_bytes()

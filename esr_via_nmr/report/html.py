@@ -29,8 +29,9 @@ def as_fragment(result: Result) -> str:
     return f"<h3>{escape(headline(result))}</h3>{_sections(summary(result), 'h4')}"
 
 
-def as_page(result: Result, images: Mapping[str, bytes]) -> str:
+def as_page(result: Result, images: Mapping[str, bytes], refreshes: bool) -> str:
     """The answer, the warnings, the `images` (by file name), then the details and settings."""
+    refresh = '<meta http-equiv="refresh" content="5">' * refreshes
     title, kind = escape(headline(result)), kind_of(result)
     pictures = "".join(
         f'<p><img alt="{escape(name.removesuffix(".png"))} plot" src="data:image/png;base64,'
@@ -45,7 +46,7 @@ def as_page(result: Result, images: Mapping[str, bytes]) -> str:
     return sealed(
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
+        f"{refresh}<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
         f'<div class="warnings">{_sections([verdict(result)])}</div>'
         f"{_sections(kind.answer(result))}"
         f'<div class="warnings">{_sections(warnings(result))}</div>'

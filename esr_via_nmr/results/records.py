@@ -31,6 +31,7 @@ GRAVE = (
     "wrong_geometry",
     "satellite_mismatch",
     "scans_differ",
+    "lost_lock",
 )
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from .names import metadata_name
 from .numerals import as_typed, cell_text
 from .rows import check_size
 from .table import Column, NumberColumn, Table
@@ -21,16 +20,9 @@ def table_from_frame(frame: pd.DataFrame) -> Table:
         unnamed_numbering = title is None and values.dtype.kind in "iu" and len(columns) > 1
         if wanted and not (unnamed_numbering and values.min() < 500):
             columns.insert(level, as_column(title, 0, values))
-    metadata = [
-        (name, str(value))
-        for key, value in frame.attrs.items()
-        if value is not None and (name := metadata_name(str(key)))
-    ]
-    table = Table(
-        columns, [f"Row {x}" for x in index], metadata, bool(frame.attrs.get("simulated"))
-    )
-    table.settings = {str(key): cell_text(x) for key, x in frame.attrs.items() if x is not None}
-    return table
+    metadata = [(str(key), str(value)) for key, value in frame.attrs.items() if value is not None]
+    places = [f"Row {label}" for label in index]
+    return Table(columns, places, metadata, bool(frame.attrs.get("simulated")))
 
 
 def as_column(label: object, position: int, series: pd.Series) -> Column:

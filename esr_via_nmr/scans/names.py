@@ -149,9 +149,9 @@ def keys_and_values(line: str) -> Iterator[tuple[str, str]]:
             yield key, re.sub(r"[,;\t]+(?=\w?Hz)", " ", value)
 
 
-def metadata_entries(line: str) -> list[tuple[Name, str]]:
-    """Those of a line's entries that give the window or the direction."""
-    return [(name, value) for key, value in keys_and_values(line) if (name := metadata_name(key))]
+def states_sweep(line: str) -> bool:
+    """Whether a line gives the window or the direction."""
+    return any(metadata_name(key) for key, _ in keys_and_values(line))
 
 
 def metadata_name(key: str) -> Name | None:

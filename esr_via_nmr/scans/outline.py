@@ -6,7 +6,7 @@ from itertools import zip_longest
 
 from ..errors import InputError
 from ..units import frequency_unit
-from .names import Name, is_unit, keys_and_values, metadata_entries
+from .names import Name, is_unit, keys_and_values, states_sweep
 from .numerals import is_missing, is_number
 from .rows import MAX_COLUMNS, SEPARATORS, Row, check_size, split_cells
 from .table import EMPTY_SIGNAL, Column, Table, listed
@@ -41,10 +41,9 @@ def table_from_rows(rows: list[Row]) -> Table:
     ]
     around = [row for i, row in enumerate(rows) if row.comment or not first <= i < stop]
     around = [row for row in around if row not in header]
-    metadata = [entry for row in around for entry in metadata_entries(row.text)]
+    metadata = metadata_in(around)
     table = Table(columns, [f"Line {row.line}" for row in body], metadata, says_simulated(around))
-    table.settings = settings_in(around)
-    skipped = [row for row in around if not row.comment and not metadata_entries(row.text)]
+    skipped = [row for row in around if not row.comment and not states_sweep(row.text)]
     if skipped:
         lines = [f"{row.line} ({row.text.strip()[:30]!r})" for row in skipped]
         table.notes.append(f"{len(lines)} line(s) around the table skipped: {listed(lines, 4)}.")
@@ -53,9 +52,9 @@ def table_from_rows(rows: list[Row]) -> Table:
     return table
 
 
-def settings_in(rows: list[Row]) -> dict[str, float | str]:
+def metadata_in(rows: list[Row]) -> list[tuple[str, str]]:
     """Every key and value in the lines around a table."""
-    return {key: value for row in rows for key, value in keys_and_values(row.text) if value}
+    return [entry for row in rows for entry in keys_and_values(row.text)]
 
 
 def says_simulated(rows: list[Row]) -> bool:
@@ -86,7 +85,7 @@ def _find_body(rows: list[Row]) -> tuple[int, int]:
 
     def is_data(index: int, above: bool) -> bool:
         row, found = rows[index], numeric[index] & usual
-        if not found or _SETTING.match(row.text) or metadata_entries(row.text):
+        if not found or _SETTING.match(row.text) or states_sweep(row.text):
             return False
         if row.spaced and len(found) <= len(row.cells) / 2 and len(row.cells) != usual_width:
             return False  # A sentence with a number in it.
@@ -120,7 +119,7 @@ def _find_header(above: list[Row], body: list[Row], width: int) -> tuple[list[st
     unit_rows: list[Row] = []
     nearest: tuple[list[str], list[Row]] | None = None
     for row in reversed(above[-50:]):
-        if metadata_entries(row.text) or not re.search(r"[^\W_]", row.text):
+        if states_sweep(row.text) or not re.search(r"[^\W_]", row.text):
             continue
         if nearest and row.comment:
             break

@@ -10,9 +10,9 @@ from ..arrays import Array
 from ..errors import InputError
 from .dataframes import table_from_frame
 from .numerals import is_number, parse_numbers
-from .outline import says_simulated, settings_in, table_from_rows
+from .outline import metadata_in, says_simulated, table_from_rows
 from .rows import Row
-from .table import Table
+from .table import UNFINISHED, Table
 
 _AXIS = re.compile(r"(?i)(start|stop|step) (?:frequenc(?:y|ies)|sizes?) \(Hz\):(.*)")
 _HEADERS, _RAW = re.compile(r"column_headers ?= ?(.*)"), re.compile(r"(?i)^scan data")
@@ -29,18 +29,16 @@ def qudi_table(rows: list[Row]) -> Table | None:
         return None
     table = _with_named_columns(comments, body) or _with_sweeps_in_rows(comments, body)
     if table:
-        table.simulated, table.settings = says_simulated(comments), settings_in(comments)
+        table.simulated, table.metadata = says_simulated(comments), metadata_in(comments)
     return table
 
 
 def sweep_by_sweep(table: Table) -> Table:
     """A raw file's table with its sweeps one after another, in place of their mean."""
     assert table.sweeps is not None
-    axis, signal = table.columns[0], table.sweeps.ravel()
-    frame = pd.DataFrame(
-        {axis.title: np.resize(table.numbers(axis), len(signal)), "signal": signal}
-    )
-    return replace(table_from_frame(frame), simulated=table.simulated)
+    axis, f0 = table.columns[0].title, np.tile(table.numbers(table.columns[0]), len(table.sweeps))
+    frame = pd.DataFrame({axis: f0, "signal": table.sweeps.ravel()})
+    return replace(table_from_frame(frame), metadata=table.metadata, simulated=table.simulated)
 
 
 def _with_named_columns(comments: list[Row], body: list[Row]) -> Table | None:
@@ -86,6 +84,7 @@ def _averaged(axis: str, f0: Array, sweeps: Array, saved: int) -> Table:
     table.notes.append(f"The mean of {count} sweep(s).")
     if count < saved:
         table.notes.append(f"{saved - count} empty or incomplete sweep(s) skipped.")
+        table.notes.append(UNFINISHED)
     return table
 
 

@@ -26,7 +26,7 @@ from .rows import MAX_BYTES, RAW_DATA, text_rows
 from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, as_scans, check_usable, is_short
 from .sideways import upright
 from .sweeps import axis_in_mhz, directions, windows_in_mhz
-from .table import Column, Table, listed
+from .table import UNFINISHED, Column, Table, listed
 from .variables import table_from_variables
 from .workbook import workbook_rows
 
@@ -37,7 +37,7 @@ _AS_A_SERIES = "If it is a series, use track with --by (by= in Python)."
 
 @dataclass(frozen=True)
 class Reading:
-    """The options of `read_scans`."""
+    """The options of `read_scans`. A file that `is_growing` may end in half a line."""
 
     window_mhz: float | str | None = None
     direction: str | None = None
@@ -49,6 +49,7 @@ class Reading:
     sigma_column: Keys = None
     imaginary_column: Keys = None
     reference_column: Keys = None
+    is_growing: bool = False
 
 
 def read_scans(
@@ -96,8 +97,7 @@ def read_scans(
         fitted together with another.
     """
     columns = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
-    reading = Reading(window_mhz, direction, unit, decimal, sheet, *columns)
-    return _read(source, reading)
+    return _read(source, Reading(window_mhz, direction, unit, decimal, sheet, *columns))
 
 
 def scans_of(source: Any, reading: Reading) -> list[Scan]:
@@ -149,6 +149,8 @@ def table_of(source: object, reading: Reading, by: str | None = None) -> Table:
     if suffix == ".json":
         return table_from_variables(json_variables(content), chosen, by)
     is_workbook = content.startswith(b"PK\x03\x04")
+    if reading.is_growing and not is_workbook and b"\0" not in content[:400]:
+        content = content[: max(map(content.rfind, (b"\n", b"\r"))) + 1]
     rows, notes = workbook_rows(content, reading.sheet) if is_workbook else text_rows(content)
     if by is None:
         _check_points(len(rows) - 1000)  # A header and comments may come on top of the points.
@@ -205,7 +207,9 @@ def _sweeps(table: Table, layout: Layout, trace: Trace, reading: Reading) -> pd.
 
 def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
     """The rows of one signal column."""
-    points = sweeps.assign(signal=table.numbers(trace.signal))
+    points = sweeps.assign(signal=table.measured(trace.signal))
+    if points.signal[-2:].isna().all():
+        table.notes.append(UNFINISHED)
     if trace.imaginary:
         points["signal"] = points.signal + 1j * table.numbers(trace.imaginary)
         table.notes.append(f"Imaginary part: column {trace.imaginary}.")
@@ -266,7 +270,9 @@ def scans_by_frame(
     name = Path(source).name if isinstance(source, str | os.PathLike) else ""
     frames: dict[int, list[Scan]] = {}
     for rows in groups:
-        scan, own = _scan(table, rows, name, phase), rows["row"]
+        is_last = rows["frame"][0] == groups[-1]["frame"][0]
+        notes = [note for note in table.notes if is_last or note != UNFINISHED]
+        scan, own = _scan(rows, name, phase, notes, table.simulated), rows["row"]
         repeats = [
             Repeats(by, codes[own], scan.f0_mhz, scan.signal) for by, codes in settings.items()
         ]
@@ -291,8 +297,8 @@ def _groups(table: Table, points: pd.DataFrame) -> list[Array]:
     return sorted(points.groupby([*keys, sweep]).indices.values(), key=lambda rows: rows[0])
 
 
-def _scan(table: Table, rows: dict[str, Array], name: str, phase: float | None) -> Scan:
-    f0, signal, window, notes = rows["f0"], rows["signal"], rows["window"], list(table.notes)
+def _scan(rows: dict, name: str, phase: float | None, notes: list[str], simulated: bool) -> Scan:
+    f0, signal, window = rows["f0"], rows["signal"], rows["window"]
     parts: dict[str, Any] = {"signal": signal} if phase is None else phased(f0, signal, phase)
     is_one_window = (window == window[0]).all()
     sigma: Any = rows.get("sigma")
@@ -309,7 +315,7 @@ def _scan(table: Table, rows: dict[str, Array], name: str, phase: float | None) 
         window_mhz=window[0] if is_one_window else window,
         direction=direction,
         name=f"{name} {rows['scan'][0]}".strip(),
-        simulated=table.simulated,
+        simulated=simulated,
         notes=notes,
         time=rows["time"] if np.isfinite(rows["time"]).all() else None,
         **parts,

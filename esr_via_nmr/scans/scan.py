@@ -197,9 +197,9 @@ def select_points(scan: Scan, index: Array) -> Scan:
 
 def nominal_window(scan: Scan) -> float:
     """Its window, or the one that stands for it if that varies."""
-    if np.ndim(scan.window_mhz) and scan.nominal_window_mhz:
-        return scan.nominal_window_mhz
-    return float(np.median(scan.window_mhz))
+    if isinstance(scan.window_mhz, float):
+        return scan.window_mhz
+    return scan.nominal_window_mhz or float(np.median(scan.window_mhz))
 
 
 def sweep_of(scan: Scan) -> tuple[float, str]:

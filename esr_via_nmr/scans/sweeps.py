@@ -22,7 +22,7 @@ def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array
     """A frequency column in MHz, and the unit that it was written in."""
     if column.name.role == "field" and column.name.unit:
         refuse_field_axis(column)
-    values, stated = table.numbers(column), frequency_unit(column.name.unit)
+    values, stated = table.measured(column), frequency_unit(column.name.unit)
     unit, origin = stated, "from the header"
     if option is not None:
         unit, origin = frequency_unit(str(option)), "as given"
@@ -70,7 +70,7 @@ def windows_in_mhz(
 ) -> Array:
     """Each row's window. `spans` is stop − start, for a table that has those columns."""
     stated = None
-    entries = [(name, value) for name, value in table.metadata if name.role == "window"]
+    entries = table.stated("window")
     if spans is not None:
         stated = np.abs(spans)
     elif layout.window:
@@ -156,7 +156,7 @@ def directions(
     table: Table, layout: Layout, trace: Trace, spans: Array | None, option: str | None
 ) -> Array:
     """Each row's direction: "up", "down", "" for an empty cell, or "?" where none is stated."""
-    entries = [value for name, value in table.metadata if name.role == "direction"]
+    entries = [value for _, value in table.stated("direction")]
     if option is not None:  # It may replace an entry that means something else, such as [111].
         entries = list(filter(direction_named, entries))
     stated = np.full(len(table.places), "?", dtype="U4")

@@ -10,13 +10,15 @@ import pandas as pd
 
 from ..arrays import Array
 from ..errors import InputError
-from .names import Name, is_placeholder, without_plot_names
+from .names import Name, is_placeholder, metadata_name, without_plot_names
 from .numerals import as_typed, complex_parts, decimal_marks, is_missing, is_number, parse_numbers
 
 EMPTY_SIGNAL = (
     "Fill it in, or name another with --signal-column. A workbook's formulas count as empty until "
     "a spreadsheet program has saved their values."
 )
+# The note on a scan that was stopped. The analyses make a warning of it.
+UNFINISHED = "The scan is unfinished: the zeros or empty cells at its end were left out."
 
 
 class Column:
@@ -91,18 +93,17 @@ class NumberColumn(Column):
 class Table:
     """Columns, with the place of each row (for messages) and what surrounded them.
 
-    `settings` has every key and value of the file's metadata. `other_axis` has the vectors that
+    `metadata` has the keys and values around the table. `other_axis` has the vectors that
     lie across a matrix of scans, with a value for each row of the table. If each row is a mean,
     `sweeps` has what was averaged. In a series, `faults` collects what is wrong with single rows.
     """
 
     columns: list[Column]
     places: list[str]
-    metadata: list[tuple[Name, str]]
+    metadata: list[tuple[str, str]]
     simulated: bool
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None
-    settings: dict[str, float | str] = field(default_factory=dict)
     other_axis: list[Column] = field(default_factory=list)
     sweeps: Array | None = None
     faults: dict[int, str] | None = None
@@ -114,6 +115,11 @@ class Table:
         names = without_plot_names([column.title for column in self.columns])
         for column, name in zip(self.columns, names, strict=False):
             column.name = name
+
+    def stated(self, role: str) -> list[tuple[Name, str]]:
+        """The entries of the metadata that give the window, or the direction."""
+        named = ((metadata_name(key), value) for key, value in self.metadata)
+        return [(name, value) for name, value in named if name and name.role == role]
 
     def refuse(self, row: int, fault: str) -> None:
         """Raise the error for a fault in one row, or in a series note it."""
@@ -132,6 +138,18 @@ class Table:
                 "leave the cell empty.",
             )
         return np.where(overflows, np.nan, values)
+
+    def measured(self, column: Column) -> Array:
+        """The `numbers`, with NaN for a run of zeros at their end, as a stopped scan leaves.
+
+        Sparse counts have true zeros, so the run must be far longer than any before it.
+        """
+        values = self.numbers(column)
+        marks = np.flatnonzero(np.nan_to_num(values))
+        runs = np.diff(np.searchsorted(np.flatnonzero(values == 0), [0, *marks, len(values)]))
+        if runs[-1] > 1 + 4 * runs[:-1].max(initial=0):
+            values[marks.max(initial=-1) + 1 :] = np.nan
+        return values
 
     def _marks(self, column: Column) -> set[str]:
         """The decimal marks that a column may use: its own if it shows them, else the table's."""

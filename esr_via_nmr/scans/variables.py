@@ -128,13 +128,11 @@ def _beside_an_axis(
     ((length, group),) = groups.items()
     own = {path: x for path, x in group.items() if path in vectors}
     matrices = {path: x for path, x in group.items() if path not in vectors}
-    if not matrices or (
-        not wanted & matrices.keys() and (_with_role(own, "signal") or len(wanted) > 1)
-    ):
+    chosen, axes = wanted & matrices.keys(), {*_with_role(matrices, "frequency")}
+    if not matrices or (not chosen and (_with_role(own, "signal") or len(wanted) > 1)):
         return pd.DataFrame(own), {}
-    if chosen := (wanted & matrices.keys()) - {*_with_role(matrices, "frequency")}:
-        kept = chosen | wanted | {*_with_role(matrices, "frequency")}
-        matrices = {path: x for path, x in matrices.items() if path in kept}
+    if chosen - axes:
+        matrices = {path: x for path, x in matrices.items() if path in chosen | axes}
     own = {path: x for path, x in own.items() if path not in coordinate}
     if (frame := _repeats(length, own, matrices)) is None:
         return None, {}

@@ -11,6 +11,7 @@ import esr_via_nmr as esr
 from esr_via_nmr.scans import frames as module
 from esr_via_nmr.scans.coordinates import coordinates
 from esr_via_nmr.scans.frames import read_frames
+from esr_via_nmr.scans.reader import Reading
 from esr_via_nmr.scans.scan import MAX_POINTS, MAX_SCANS
 
 F0, CURRENT = np.linspace(2800, 2940, 15), np.array([0.5, 1.0, 2.5])
@@ -22,7 +23,7 @@ LONG = pd.DataFrame(
 
 def read(source, by="current", **reading):
     sources = source if isinstance(source, list) else [source]
-    return read_frames(sources, by, {"window_mhz": 0} | reading)[0]
+    return read_frames(sources, by, Reading(**{"window_mhz": 0} | reading))[0]
 
 
 def one_file_each(folder, lines=("# Current: {} A",)):
@@ -122,7 +123,7 @@ def test_dates_and_clock_times_count_in_seconds(written, seconds):
 
 def test_a_column_of_timestamps_names_its_origin():
     times = pd.date_range("2026-03-01 12:00", periods=3, freq="5min").repeat(15)
-    frames, label = read_frames([LONG.assign(current=times)], "current", {"window_mhz": 0})
+    frames, label = read_frames([LONG.assign(current=times)], "current", Reading(0))
     assert [frame.coordinate for frame in frames] == [0, 300, 600]
     assert label == "current (s after 2026-03-01 12:00:00)"
 

@@ -9,6 +9,7 @@ from ...model.scatter import Scatter
 from ...model.wild import clipped_points
 from ...results.records import Caveat
 from ...scans.companions import UNUSED_REFERENCE
+from ...scans.table import UNFINISHED
 from ...scans.table import listed as listing
 from ...search.choices import MAX_LINES
 
@@ -42,7 +43,9 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             "narrower than the step could be there, scan it more finely.",
         )
     yield from about_axis(points.f0)
-    notes = (note for scan in points.scans for note in scan.notes)
+    notes = [note for scan in points.scans for note in scan.notes]
+    if UNFINISHED in notes:
+        yield Caveat("unfinished", f"{UNFINISHED} Lines beyond the last point are not seen.")
     if idle := next((note for note in notes if note.startswith(UNUSED_REFERENCE)), None):
         yield Caveat(
             "unused_reference",

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
@@ -40,9 +41,7 @@ def with_repeats_tested(result: Pooled, scans: Sequence[Scan]) -> Pooled:
     error = np.hypot(width.stderr, width.model_error or 0) / width.value if width else 0
     if widening > min(error or np.inf, _MOST_WIDENING):
         what = drift or "differ by more than their noise, gain and background explain"
-        effect = (
-            "Pooling them blurs the lines by more than the errors allow. Do not use the numbers"
-        )
+        effect = "Pooling blurs the lines by more than the errors allow. Do not use these numbers"
         caveat = Caveat("scans_differ", f"{which} {what}. {effect}. {remedy}")
         return replace(result, warnings=(caveat, *result.warnings))
     effect = f"The centres are means, and the width is {widening:.1%} too large, within its error"
@@ -73,20 +72,19 @@ def _differences(
     result: ScanResult, width: Estimate | None, sweep: tuple, repeats: Repeats
 ) -> Iterator[tuple[float, str, str]]:
     """Yield the share of the `width` that pooling adds, any drift in words, and their `by`."""
-    alike = [
-        (s, c) for s, c in zip(result.scans, result.curves, strict=True) if sweep_of(s) == sweep
-    ]
-    inside = np.isin(repeats.f0_mhz, np.concatenate([[], *(scan.f0_mhz for scan, _ in alike)]))
-    f0, rows = stacked(repeats, inside) if inside.any() else (inside, inside[:0])
+    alike = [n for n, scan in enumerate(result.scans) if sweep_of(scan) == sweep]
+    inside = np.isin(repeats.f0_mhz, np.concatenate([[], *(result.scans[n].f0_mhz for n in alike)]))
+    if not inside.any():
+        return
+    f0, rows = stacked(repeats, inside)
+    fitted = (np.interp(f0, result.curves[n].grid_mhz, result.curves[n].model) for n in alike)
+    curve = max(fitted, key=np.ptp) if len(rows) else f0
     for size in sorted({1, max(len(rows) // _BLOCKS, 1)}) if len(rows) else ():
         blocks = rows[: len(rows) // size * size].reshape(-1, size, len(f0)).sum(axis=1) / size**0.5
         widening, drift = differing_share(f0, blocks), ""
-        curve = max((np.interp(f0, c.grid_mhz, c.model) for _, c in alike), key=np.ptp)
         shifts, spread = shifts_from(curve, f0, blocks) if width and np.ptp(curve) else (f0, 0.0)
         if width and spread:
-            aligned = np.array(
-                [np.interp(f0 + x, f0, y) for x, y in zip(shifts, blocks, strict=True)]
-            )
+            aligned = np.array(list(map(np.interp, f0 + shifts[:, None], repeat(f0), blocks)))
             if differing_share(f0, aligned) <= widening / 4:
                 step = np.polyfit(size * np.arange(len(shifts)), shifts, 1)[0]
                 trend = f"by {step:+.2g} MHz from each to the next on average"

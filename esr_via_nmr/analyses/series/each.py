@@ -7,13 +7,11 @@ from functools import partial
 from inspect import signature
 from typing import Any
 
-import pandas as pd
-
 from ...errors import InputError
 from ...progress import counted, working
 from ...results.base import ScanResult
 from ...results.series import SeriesResult
-from ...scans.frames import Frame, read_frames, source_name
+from ...scans.frames import Frame, is_several, read_frames, source_name
 from ...scans.reader import Reading, scans_of
 from .rows import Outcome, outcome_of, series_of
 from .workers import in_order
@@ -66,13 +64,10 @@ def each(
     with suppress(ValueError, TypeError):  # An analysis with its own `by` gets it, as in 1.2.0.
         if by is not None and "by" in signature(analysis).parameters:
             options["by"], by = by, None
-    is_one = isinstance(sources, str | pd.DataFrame | pd.Series) or not isinstance(
-        sources, Iterable
-    )
-    if is_one and not by:
+    if not (by or is_several(sources)):
         raise InputError("each needs a list of sources, such as sorted(Path('run').glob('*.csv')).")
     reading = {**(reading or {}), **{name: options.pop(name) for name in _READING & options.keys()}}
-    frames, label = read_frames(sources, by, reading) if by else ([], "row")
+    frames, label = read_frames(sources, by, Reading(**reading)) if by else ([], "row")
     tasks: Iterable[tuple[Frame, Any]] = ((f._replace(scans=()), f.scans) for f in frames)
     total = len(frames) or (len(sources) if isinstance(sources, Sized) else None)
     if not by:  # Each worker reads its own source.
@@ -80,9 +75,8 @@ def each(
     work, outcomes = partial(_analyse, partial(analysis, **options), reading), []
     with closing(in_order(work, tasks, executor)) as found, counted(total, "scan", progress) as bar:
         for (frame, _), outcome in found:
-            outcomes.append(
-                outcome_of(frame, outcome) if isinstance(outcome, Exception) else outcome
-            )
+            has_failed = isinstance(outcome, Exception)
+            outcomes.append(outcome_of(frame, outcome) if has_failed else outcome)
             bar.update()
     return series_of(outcomes, label, frames)
 

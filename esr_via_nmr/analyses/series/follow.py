@@ -131,9 +131,8 @@ def _field(trial: Trial, before: Trial, last: FieldResult) -> FieldResult | None
         return field_result([trial], conclude_field(trial), settings, [POWDER_WEIGHTS], None)
     trial = improved(trial, (loose_places, fewer_strays, another_stray))
     now, then = Sighting(trial.objective), Sighting(before.objective)
-    ours, theirs = (
-        np.digitize(x.centers, np.quantile(x.best.points.f0, [0, 1])) for x in (now, then)
-    )
+    ends = np.quantile(trial.points.f0, [0, 1])
+    ours, theirs = np.digitize([now.centers, then.centers], ends)
     if len(now.foreign) > len(then.foreign) or (ours != theirs).any():
         return None
     conclusion = conclude_field(trial)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...arrays import Array
-from ...results.records import Caveat
+from ...results.records import Caveat, Line
 from ...results.series import Row, positions
 
 # A line's course is the straight line through this many of its last places.
@@ -27,17 +27,13 @@ def with_line_numbers(rows: Sequence[Row]) -> Iterator[Row]:
     A line that stands where two were foreseen is their blend. Its centre is that of neither, so it
     gets the number 0. A row says where lines cross, merge, appear or vanish.
     """
-    # Each line's last sightings: place in the series, centre, its error, FWHM and weight.
-    courses: dict[int, Array] = {}
+    courses: dict[int, Array] = {}  # Each line's last sightings.
     present: list[int] = []
     for row, place in zip(rows, positions([row.coordinate for row in rows]), strict=True):
         if not (row.reliable and row.lines):
             yield row
             continue
-        estimates = ((x.center_mhz, x.fwhm_mhz.value, x.weight.value + 1e-3) for x in row.lines)
-        seen = np.array(
-            [(place, center.value, center.stderr, *rest) for center, *rest in estimates]
-        )
+        seen = np.array([_sighting(place, line) for line in row.lines])
         numbers, merged, events = _matched(courses, present, seen), [], []
         for lost in sorted(set(present) - set(numbers)):
             misses = abs(seen[:, 1] - _foreseen(courses[lost], place)) / seen[:, 3]
@@ -59,6 +55,12 @@ def with_line_numbers(rows: Sequence[Row]) -> Iterator[Row]:
         caveats = [Caveat("lines_change", " ".join(events))] if events and present else []
         present = [*filter(None, numbers), *merged]
         yield replace(row, line_numbers=tuple(numbers), warnings=(*row.warnings, *caveats))
+
+
+def _sighting(place: float, line: Line) -> tuple[float, ...]:
+    """The row's place in the series, and the line's centre, its error, its FWHM and its weight."""
+    center = line.center_mhz
+    return place, center.value, center.stderr, line.fwhm_mhz.value, line.weight.value + 1e-3
 
 
 def _foreseen(course: Array, place: float) -> float:

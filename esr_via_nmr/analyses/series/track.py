@@ -1,10 +1,12 @@
 """Following a series: one search, and then a fit of each frame from its neighbour."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,7 @@ from ..field.estimate import estimate_field
 from ..fit import fit
 from .follow import Fitted, Neighbour, followed
 from .identity import with_line_numbers
+from .reference import Magnetometer
 from .rows import Outcome, outcome_of, series_of
 from .workers import in_order
 
@@ -34,6 +37,7 @@ def track(
     geometry: str | float | None = None,
     *,
     by: str | None = None,
+    reference: Fitted | PathLike | None = None,
     executor: Executor | None = None,
     reading: Mapping[str, Any] | None = None,
     progress: bool | None = None,
@@ -52,6 +56,9 @@ def track(
     by : str, optional
         The coordinate: a column, the other axis of a matrix, a key in each file's metadata, or
         ``"repeat"``. By default each source is a frame.
+    reference : FitResult, FieldResult or the path of one, optional
+        Its model is held, and each frame gives only its displacement and its gain. Two points are
+        then enough. The rows have ``field_change_mt``, or for a fit ``center_change_mhz``.
     executor, reading, progress
         As for `each`. An executor gets stretches of frames. Without one, this process does all.
     **options
@@ -62,35 +69,51 @@ def track(
     SeriesResult
     """
     for_reader = {name: options.pop(name) for name in vars(Reading()).keys() & options.keys()}
-    follower = Follower(geometry if geometry is None else geometry_name(geometry), options)
-    frames, label = read_frames(sources, by, {**(reading or {}), **for_reader})
+    follower = tracker(geometry, reference, options)
+    frames, label = read_frames(sources, by, Reading(**{**(reading or {}), **for_reader}))
+    if isinstance(follower, Magnetometer):
+        return follower.update(frames, label)
     with suppress(KeyboardInterrupt), counted(len(frames), "frame", progress) as bar:
-        for frame in frames if executor is None else ():
-            follower.add(frame)
-            bar.update()
-        if executor is not None:
-            follower.add_stretches(frames, executor, _STRETCH, bar)
+        if executor is None:
+            return follower.update(frames, label, bar.update)
+        follower.add_stretches(frames, executor, _STRETCH, bar)
     if frames and not follower.done:
         raise KeyboardInterrupt
     return follower.result(frames, label)
+
+
+def tracker(geometry: Any, reference: Any, options: dict[str, Any]) -> "Follower | Magnetometer":
+    """Make what turns frames into a series, from these arguments of `track`."""
+    if options.get("mcmc"):
+        raise InputError("track does not sample. For that, use each(estimate_field, ...).")
+    name = None if geometry is None else geometry_name(geometry)
+    return Follower(name, options) if reference is None else Magnetometer(reference, name, options)
 
 
 @dataclass
 class Follower:
     """Analyses frames in turn, for fields if it has a `geometry`, with the user's `options`.
 
-    It keeps what is `done`, the last two reliable frames, and those that have `failed` since.
+    It keeps their `data`, what is `done`, the last two reliable rows, and those `failed` since.
     """
 
     geometry: str | None
     options: dict[str, Any]
+    data: list[tuple] = field(default_factory=list)
     done: list[Outcome] = field(default_factory=list)
     behind: list[Neighbour] = field(default_factory=list)
     failed: list[tuple[int, float, Frame]] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        if self.options.get("mcmc"):
-            raise InputError("track does not sample. For that, use each(estimate_field, ...).")
+    def update(self, frames: Sequence[Frame], label: str, count: Callable = int) -> SeriesResult:
+        """Analyse the frames from the first that is new, or has changed, and `count` each."""
+        data = [(x.source, x.error, *(s.signal.tobytes() for s in x.scans)) for x in frames]
+        kept = len([*takewhile(bool, map(eq, data, self.data))])
+        self.data, self.done = data, self.done[:kept]
+        self.failed = [entry for entry in self.failed if entry[0] < kept]
+        for frame in frames[kept:]:
+            self.add(frame)
+            count()
+        return self.result(frames, label)
 
     def add(self, frame: Frame) -> None:
         """Follow the next frame, or else search it. Only a reliable row is followed from.

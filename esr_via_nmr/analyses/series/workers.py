@@ -1,10 +1,10 @@
 """Running tasks in parallel, so that a worker that dies costs only its own task."""
 
 import signal
-import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future
+from itertools import islice
 from typing import Any
 
 import loky
@@ -12,85 +12,50 @@ import loky
 IN_FLIGHT = 256
 
 
-class _Processes:
-    """Runs tasks in a separate process for each core, one task at a time in each.
-
-    In a shared pool, the death of one process would fail every task.
-    """
-
-    def __init__(self) -> None:
-        self._threads = ThreadPoolExecutor(loky.cpu_count())
-        self._workers: dict[int, loky.ProcessPoolExecutor] = {}
-        self._lock, self._closed = threading.Lock(), False
-
-    def submit(self, work: Callable, *arguments: Any) -> Future:
-        return self._threads.submit(self._run, work, *arguments)
-
-    def _run(self, work: Callable, *arguments: Any) -> Any:
-        thread = threading.get_ident()
-        try:
-            with self._lock:
-                if self._closed:
-                    return None
-                if thread not in self._workers:
-                    # Ctrl-C reaches the workers too. This process alone should answer it.
-                    self._workers[thread] = loky.ProcessPoolExecutor(
-                        1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
-                    )
-                future = self._workers[thread].submit(work, *arguments)
-            return future.result()
-        except BrokenExecutor:
-            with self._lock:
-                self._workers.pop(thread).shutdown(wait=False)
-            raise RuntimeError("the worker died, perhaps for lack of memory") from None
-
-    def close(self, kill: bool) -> None:
-        with self._lock:
-            self._closed, workers = True, list(self._workers.values())
-        for worker in workers:
-            worker.shutdown(kill_workers=kill)
-        self._threads.shutdown(cancel_futures=True)
-
-
 def in_order(
     work: Callable, tasks: Iterable[tuple], executor: Executor | None
 ) -> Generator[tuple[tuple, Any], None, None]:
     """Yield each task in order, with ``work(*task)`` or the exception that it raised.
 
-    If the user's `executor` breaks, the tasks that it has not finished run in our own processes.
+    The death of one process fails all the tasks of its pool, be it the user's `executor`. The first
+    of them is then run alone, to see if it was the cause, and the others go to new processes.
     """
-    own = _Processes()
-    pool: Executor | _Processes = own if executor is None else executor
-    pending: deque[tuple[tuple, Future]] = deque()
+    own: list[loky.ProcessPoolExecutor] = []
 
-    def submitted(task: tuple) -> tuple[tuple, Future]:
+    def processes(count: int | None = None) -> Executor:
+        # Ctrl-C reaches the workers too. This process alone should answer it.
+        deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+        own.append(loky.ProcessPoolExecutor(count, **deaf))
+        return own[-1]
+
+    def submitted(task: tuple, pool: Executor) -> Future:
         try:
-            return task, pool.submit(work, *task)
-        except BrokenExecutor:
-            return task, own.submit(work, *task)
+            return pool.submit(work, *task)
+        except BrokenExecutor as error:
+            (failed := Future[Any]()).set_exception(error)
+            return failed
 
-    def collected() -> tuple[tuple, Any]:
-        nonlocal pool
-        try:
-            outcome = pending[0][1].result()
-        except BrokenExecutor:
-            pool = own
-            for index, (task, future) in enumerate(list(pending)):
-                if not index or (future.done() and isinstance(future.exception(), BrokenExecutor)):
-                    pending[index] = submitted(task)
-            return collected()
-        except Exception as error:
-            outcome = error
-        return pending.popleft()[0], outcome
-
+    pool, waiting = executor or processes(), iter(tasks)
+    pending = deque((task, submitted(task, pool)) for task in islice(waiting, IN_FLIGHT))
     try:
-        for task in tasks:
-            pending.append(submitted(task))
-            while pending and (len(pending) >= IN_FLIGHT or pending[0][1].done()):
-                yield collected()
         while pending:
-            yield collected()
+            task, future = pending.popleft()
+            if isinstance(outcome := _outcome(future), BrokenExecutor):
+                outcome, pool = _outcome(submitted(task, processes(1))), processes()
+                own[-2].shutdown()
+                pending = deque((other, submitted(other, pool)) for other, _ in pending)
+            died = RuntimeError("the worker died, perhaps for lack of memory")
+            yield task, died if isinstance(outcome, BrokenExecutor) else outcome
+            pending += [(task, submitted(task, pool)) for task in islice(waiting, 1)]
     finally:
         for _, future in pending:
             future.cancel()
-        own.close(kill=bool(pending))
+        for pool_of_ours in own:
+            pool_of_ours.shutdown(kill_workers=True)
+
+
+def _outcome(future: Future) -> Any:
+    try:
+        return future.result()
+    except Exception as error:
+        return error

@@ -9,9 +9,10 @@ from ...arrays import Array
 from ...model.spectra.histogram import stretches
 from ...results.base import lines_frame
 from ...results.records import Estimate
-from ...results.series import Row, SeriesResult, SignalMap, positions
+from ...results.series import CHANGES, Row, SeriesResult, SignalMap, positions
 from ..panels import Axes, Figure, Painters, plain
 from ..sections import Section, cell
+from ..stability import paint_allan, record_of, sensitivity
 from ..tables import Tables
 
 TITLE = "Series"
@@ -21,6 +22,8 @@ _SHOWN = {
     "splitting_mhz": "D (MHz)",
     "center_mhz": "centre (MHz)",
     "fwhm_mhz": "FWHM (MHz)",
+    "field_change_mt": "change of the field (mT)",
+    "center_change_mhz": "change of the centre (MHz)",
 }
 # Of more rows than this only some are listed, and of more lines only the first.
 _MOST_ROWS, _MOST_LINES = 40, 4
@@ -34,6 +37,7 @@ def _columns(result: SeriesResult) -> dict[str, dict[int, Column]]:
     """Each quantity in all rows: by the number of each line if there are several, or under 0."""
     rows, numbers = result.rows, sorted({n for row in result.rows for n in row.numbered_lines})
     names = [name for name in _SHOWN if any(name in row.estimates for row in rows)]
+    names = [name for name in names if name not in CHANGES.values()] or names
     if len(numbers) < 2:
         return {name: {0: [row.estimates.get(name) for row in rows]} for name in names}
     lines = {number: [row.numbered_lines.get(number) for row in rows] for number in numbers}
@@ -53,20 +57,20 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     last = "systematic (mT)" if of_fields else "lines"
     rows = [["row", "source" if by == "row" else by, *columns, last, "warnings"]]
     is_cut = count > _MOST_ROWS and bool(result.signal_map or result.shared_error)
-    for index in (
-        np.linspace(0, count - 1, _MOST_ROWS // 2 if is_cut else count).round().astype(int)
-    ):
+    for index in range(0, count, 1 + 2 * count // _MOST_ROWS * is_cut):
         row = result.rows[index]
         place = f"{row.coordinate:.10g}" if isinstance(row.coordinate, float) else row.coordinate
         cells = [str(index + 1), row.source if by == "row" else place or row.source]
         cells += [cell(column[index]) for column in columns.values()]
         systematic = f"± {row.systematic_mt:.2g}" if row.systematic_mt else ""
         codes = " ".join(dict.fromkeys(caveat.code for caveat in row.warnings))
-        notes = [systematic if of_fields else str(len(row.lines)), codes]
+        notes = [systematic if of_fields else str(len(row.lines) or ""), codes]
         rows.append(cells + (notes if row.error is None else ["", "FAILED"]))
     is_numbered = any(row.line_numbers for row in result.rows)
     subject = "Fields" if of_fields else "Lines" if is_numbered else "The strongest line"
+    subject = "Changes from the reference" if "change" in "".join(columns) else subject
     notes = [_reliable_rows(result.rows)]
+    notes += [sensitivity(result)] if np.isfinite(record_of(result)[2]).any() else []
     notes += [f"{len(rows) - 1} rows are listed. series.csv and to_frame() have all."] * is_cut
     yield Section(f"{subject} (± one standard error: statistical, then of the model)", rows, notes)
 
@@ -106,6 +110,8 @@ def tables(result: SeriesResult) -> Tables:
 
 def painters(result: SeriesResult) -> Painters:
     yield "series", _paint
+    if record_of(result)[0] is not None:
+        yield "allan", paint_allan
 
 
 def _paint(figure: Figure, result: SeriesResult) -> None:
