@@ -60,4 +60,5 @@ def paint_allan(figure: Figure, result: SeriesResult) -> None:
     white = np.sqrt(np.nanmean(errors**2) * taus[0] / taus)
     axes.loglog(taus, white, "k--", lw=1, label="from their errors alone")
     axes.set(xlabel="averaging time (s)", ylabel=f"overlapping Allan deviation ({unit})")
+    axes.tick_params("x", which="minor", labelsize=7, labelrotation=45)
     axes.legend()

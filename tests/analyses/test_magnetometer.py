@@ -59,6 +59,14 @@ def test_each_row_has_its_own_error(reference, options):
     assert result.shared_error == reference.lines[0].center_mhz.stderr
 
 
+def test_the_points_that_the_manual_plans_give_3_microtesla(reference):
+    ranges = 3700 + np.hypot(8, 10) * np.array([[-0.7, -0.5], [-0.3, -0.2], [0.2, 0.3], [0.5, 0.7]])
+    plans = [esr.plan(reference, points=1, direction="up", range_mhz=tuple(x)) for x in ranges]
+    points = pd.concat(plan.to_frame() for plan in plans).f0_mhz.to_numpy()
+    found = tracked(run(SHIFTS, points), reference).to_frame()
+    assert found.reliable.mean() > 0.98 and (found.center_change_mhz - SHIFTS).std() < 3 * 0.028
+
+
 def test_a_whole_scan_may_have_another_offset(reference):
     frame = run([1.0, 2.0], F0)
     found = tracked(frame.assign(signal=frame.signal + 0.3), reference).to_frame()
