@@ -65,15 +65,7 @@ class Scatter:
 
     def mean(self, level: Array) -> Array:
         """What is recorded on average."""
-        if self.floor is None:
-            return level
-        if self._last_mean[0] is not level:  # Bessel functions are slow, and it is asked for often.
-            self._last_mean[:] = level, rice.mean(level, self.floor)
-        return self._last_mean[1]
-
-    @cached_property
-    def _last_mean(self) -> list[Array]:
-        return [np.zeros(0)] * 2
+        return level if self.floor is None else rice.mean(level, self.floor)
 
     def residuals(self, level: Array) -> Array:
         """The departures of the data from the model, whitened."""
