@@ -120,6 +120,15 @@ def test_lines_that_cross_keep_their_columns(offsets):
     assert ("Lines 1, 2 merge" in events(result)) == (0 in offsets)
 
 
+def test_lines_that_cross_slowly_keep_their_columns():
+    """Each step is below the centres' errors, so only a long course tells where a line is going."""
+    offsets = np.linspace(-9, 9, 241)
+    result = esr.track(series(*([(2870 + x, 6, 0.02), (2870 - x, 6, 0.02)] for x in offsets)))
+    last = result.to_frame().iloc[-1]
+    assert [last.center_mhz_1, last.center_mhz_2] == pytest.approx([2879, 2861], abs=0.5)
+    assert str(result).count("merge") < 10
+
+
 def test_a_line_that_splits_is_said_to():
     result = esr.track(series(*([(2870 - x, 6, 0.02), (2870 + x, 6, 0.02)] for x in (0, 0, 5, 9))))
     parted = result.rows[2].line_numbers

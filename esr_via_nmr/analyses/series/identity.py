@@ -11,8 +11,8 @@ from ...arrays import Array
 from ...results.records import Caveat, Line
 from ...results.series import Row, positions
 
-# A line's course is the straight line through this many of its last places.
-_REMEMBERED = 5
+# A line's course is its way over the last linewidth that it moved, in at most this many rows.
+_REMEMBERED = 1000
 # A line may miss its foreseen place by this many of its widths, plus the step that was foreseen.
 _REACH = 2.0
 # The usual change of a line's width or weight from one row to the next, as a logarithm.
@@ -51,7 +51,9 @@ def with_line_numbers(rows: Sequence[Row]) -> Iterator[Row]:
         ]
         for number, own in (pair for pair in zip(numbers, seen, strict=True) if pair[0]):
             events += [] if number in present else [f"Line {number} appears at {own[1]:.1f} MHz."]
-            courses[number] = np.vstack([*courses.get(number, ()), own])[-_REMEMBERED:]
+            course = np.append(courses.get(number, []), own).reshape(-1, 5)[-_REMEMBERED:]
+            far = np.flatnonzero(abs(course[:, 1] - own[1]) > own[3])
+            courses[number] = course[far.max(initial=0) :]
         caveats = [Caveat("lines_change", " ".join(events))] if events and present else []
         present = [*filter(None, numbers), *merged]
         yield replace(row, line_numbers=tuple(numbers), warnings=(*row.warnings, *caveats))
@@ -66,7 +68,7 @@ def _sighting(place: float, line: Line) -> tuple[float, ...]:
 def _foreseen(course: Array, place: float) -> float:
     """Where a line's centre should be. One that has not clearly moved stays where it was."""
     way, moved = course[-1, :2] - course[0, :2]
-    is_moving = abs(moved) > 5 * course[:, 2].max()
+    is_moving = abs(moved) > 5 * course[[0, -1], 2].max()
     return course[-1, 1] + (moved * (place - course[-1, 0]) / way if is_moving else 0)
 
 
@@ -80,7 +82,8 @@ def _matched(courses: dict[int, Array], present: list[int], seen: Array) -> list
     if len(seen) == len(present):  # A first step, or one that all lines take, may have any size.
         is_first = np.array([len(course) == 1 for course in courses.values()])
         is_near |= is_present & (is_first | ~is_near[:, is_present].any())
-    changes = np.sum(np.log(seen[:, None, 3:] / last[:, 3:]) ** 2, axis=-1) / _USUAL_CHANGE**2
+    usual = np.reshape([np.median(course[:, 3:], axis=0) for course in courses.values()], (-1, 2))
+    changes = np.sum(np.log(seen[:, None, 3:] / usual) ** 2, axis=-1) / _USUAL_CHANGE**2
     costs = np.where(is_near, (misses / widths) ** 2 + changes + ~is_present, _OUT_OF_REACH)
     pairs = zip(*linear_sum_assignment(costs), strict=True)
     found = {line: known[course] for line, course in pairs if is_near[line, course]}

@@ -10,6 +10,7 @@ from ...model.spectra.histogram import stretches
 from ...results.base import lines_frame
 from ...results.records import Estimate
 from ...results.series import CHANGES, Row, SeriesResult, SignalMap, positions
+from ...scans.table import listed
 from ..panels import Axes, Figure, Painters, plain
 from ..sections import Section, cell
 from ..stability import paint_allan, record_of, sensitivity
@@ -69,29 +70,30 @@ def answer(result: SeriesResult) -> Iterator[Section]:
     is_numbered = any(row.line_numbers for row in result.rows)
     subject = "Fields" if of_fields else "Lines" if is_numbered else "The strongest line"
     subject = "Changes from the reference" if "change" in "".join(columns) else subject
-    notes = [_reliable_rows(result.rows)]
+    bad = [not row.reliable for row in result.rows]
+    others = f" Not reliable: {_numbers(bad)}." if any(bad) else ""
+    notes = [f"{count - sum(bad)} of {count} rows are reliable.{others}"]
     notes += [sensitivity(result)] if np.isfinite(record_of(result)[2]).any() else []
     notes += [f"{len(rows) - 1} rows are listed. series.csv and to_frame() have all."] * is_cut
     yield Section(f"{subject} (± one standard error: statistical, then of the model)", rows, notes)
 
 
-def _reliable_rows(rows: Sequence[Row]) -> str:
-    runs = stretches(np.array([not row.reliable for row in rows]))
-    listed = [f"{a + 1} to {b}" if b > a + 1 else str(b) for a, b in runs[:12]]
-    others = f" Not reliable: {', '.join(listed)}{', ...' * (len(runs) > 12)}." if listed else ""
-    return f"{sum(row.reliable for row in rows)} of {len(rows)} rows are reliable.{others}"
+def _numbers(is_listed: Sequence[bool]) -> str:
+    """The numbers of these rows, as in "3, 7 to 9"."""
+    runs = stretches(np.array(is_listed))
+    return listed([f"{a + 1} to {b}" if b > a + 1 else str(b) for a, b in runs])
 
 
 def details(result: SeriesResult) -> Iterator[Section]:
-    rows = list(enumerate(result.rows, 1))
-    events = [(n, x.message) for n, row in rows for x in row.warnings if x.code == "lines_change"]
-    failures = [(number, row.error) for number, row in rows if row.error]
+    events = [[x.message for x in row.warnings if x.code == "lines_change"] for row in result.rows]
+    failures = [[row.error] if row.error else [] for row in result.rows]
     for title, found in ("Changes of the lines", events), ("Failures", failures):
-        listed = [f"Row {number}: {text}" for number, text in found[:_MOST_ROWS]]
-        if rest := len(found) - len(listed):
-            listed.append(f"{rest} more are in the rows themselves.")
-        if listed:
-            yield Section(title, paragraphs=listed)
+        texts = list(dict.fromkeys(text for own in found for text in own))
+        shown = [f"Row {_numbers([x in own for own in found])}: {x}" for x in texts[:_MOST_ROWS]]
+        if rest := len(texts) - len(shown):
+            shown.append(f"{rest} more are in the rows themselves.")
+        if shown:
+            yield Section(title, paragraphs=shown)
 
 
 def tables(result: SeriesResult) -> Tables:
