@@ -84,7 +84,14 @@ def test_scale_sign_and_order_change_nothing(scan_of, scale, with_sigma):
     order = np.random.default_rng(0).permutation(101)
     sigma = scan.sigma[order] * abs(scale) if with_sigma else None
     other = esr.Scan(scan.f0_mhz[order], scan.signal[order] * scale, sigma, 10)
-    tables = [esr.fit(s).to_frame().drop(columns="role").to_numpy() for s in (scan, other)]
+    tables = [esr.fit(s).to_frame().drop(columns="role") for s in (scan, other)]
+    # The corners of the board's table ripple χ² by 2e-5. Rounding then decides between minima
+    # that lie 0.003 standard errors apart, which shows in the width of the weak line.
+    widths = tables[0].filter(like="fwhm").columns
+    weak = [table.iloc[1][widths] for table in tables]
+    np.testing.assert_allclose(*weak, atol=0.01 * weak[0].fwhm_mhz_stderr, rtol=0)
+    for table in tables:
+        table.loc[table.index[1], widths] = 0
     np.testing.assert_allclose(*tables, atol=1e-3, rtol=0)
 
 
