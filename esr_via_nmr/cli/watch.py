@@ -35,8 +35,8 @@ def watch(analyse: Callable[[list[str]], Result], arguments: Namespace, inputs: 
             ours = earlier_files(located(arguments.out)) if arguments.out else {}
             seen, files = state, [file for file in state if located(file) not in ours]
             try:
-                for file in [x for x in analysed if x not in state] if files else arguments.files:
-                    raise InputError(f"{file} is missing or empty.")
+                if absent := [x for x in analysed if x not in state] if files else arguments.files:
+                    raise InputError(f"{absent[0]} is missing or empty.")
                 result, analysed = analyse(files), files
             except InputError as error:
                 say(f"{time.strftime('%X')} Waiting: {error}", sys.stderr)

@@ -23,6 +23,7 @@ _PRIOR_DENSITY = {
 _LEAST_GAIN_NOISE = 0.003
 # A noise whose deviance is this much above the best has no say.
 _NEGLIGIBLE = 10.0
+# The factors on an error among which the one for 95% is looked up.
 _FACTORS = np.geomspace(1, 20, 60)
 # Points that fill the unit cube evenly, with a column for each term.
 _SAMPLES = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1

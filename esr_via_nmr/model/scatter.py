@@ -126,7 +126,8 @@ class Scatter:
         foretold, band, _ = self._factors
         ordered = (rows * self.used)[..., self.points.order].reshape(-1, len(foretold))
         ordered[:, 1:] -= foretold[1:] * ordered[:, :-1]
-        solved = lapack.dtbtrs(band, ordered.T, "L", "N", "U", True)[0].T.reshape(rows.shape)
+        solved = lapack.dtbtrs(band, ordered.T, diag="U", uplo="L", overwrite_b=True)[0]
+        solved = solved.T.reshape(rows.shape)
         return solved[..., self.points.rank] * (self.used / np.sqrt(self._variances))
 
     @property

@@ -65,7 +65,7 @@ def field_result(
     measured = Measured(conclusion, displaced)
     spectrum = measured.spectrum
     # The first trial counts too, since the final fit can leave it if it is a gross misfit.
-    own = trials[: quality.misfit or displaced]
+    own = trials[:1] if quality.misfit or displaced else ()
     alternatives = tuple(measured.alternatives((*trials[1:], *own)))
     estimates, sampler = measured.estimates, None
     if run:

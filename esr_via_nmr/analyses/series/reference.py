@@ -59,7 +59,8 @@ class Magnetometer:
         if options:
             raise InputError(f"The reference's model is held, so leave out {', '.join(options)}.")
         self.reference, self.name = found, "field_mt" if is_field else "center_mhz"
-        fit = solve(objective_of(found))  # An allowance for irregular shapes moves it off the data.
+        # Fit again, since a fit that allowed for irregular line shapes can lie beside its data.
+        fit = solve(objective_of(found))
         # Satellites beyond the reference's range have any height, and would pass for the line.
         bare = fit.at(fit.values * [p.family != "abundance" for p in fit.settings])
         self.fit = fit = bare if bare.chi2 < fit.chi2 + DOUBT else fit
