@@ -1,8 +1,12 @@
 """Reads of bounded size, and the one way in which files are written."""
 
 import os
+import re
 import secrets
+import stat
+import warnings
 from collections.abc import Collection, Iterable, Mapping
+from itertools import chain, count
 from pathlib import Path
 
 from .errors import InputError
@@ -15,6 +19,7 @@ MAX_BYTES = 1_000_000_000
 _PIECE_BYTES = 1 << 20
 # Results, scans, plans and pages differ within their first bytes.
 _KIND_BYTES = 8
+_RESULT_KIND = re.compile(rb'\{"format_version": \d+, "kind": "(\w+)"')
 
 
 def located(path: PathLike) -> Path:
@@ -36,12 +41,20 @@ def write_files(
 
     The paths must be `located`. A file is replaced only if its content proves it to be ours,
     unedited and of the same kind, or if it is among the `earlier` files, which the caller has
-    proved so. Those that are not replaced are removed. No input is ever touched.
+    proved so. Those that are not replaced are removed. A result of another kind is kept under a new
+    name. No input and no read-only file is ever touched.
     """
     kept = list(filter(os.path.exists, map(located, inputs)))
     try:
+        for path in (*contents, *earlier):
+            if path.is_file() and not path.stat().st_mode & stat.S_IWUSR:
+                raise InputError(
+                    f"{path} is read-only, so nothing was written. Choose another name or folder, "
+                    "or make that file writable."
+                )
         for path, content in contents.items():
             _check_replaceable(path, content, kept, path in earlier)
+        aside = {path: _set_aside(path, content) for path, content in contents.items()}
         for path, content in contents.items():
             _write_atomically(path, content)
         for path in earlier:
@@ -51,6 +64,24 @@ def write_files(
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from None
+    for path, copy in aside.items():
+        if copy:
+            warnings.warn(f"{path} held another kind of result. That is now {copy}.", stacklevel=4)
+
+
+def _set_aside(path: Path, content: bytes) -> Path | None:
+    """Copy a result that one of another kind is to replace, as to result.fit.json."""
+    new = _RESULT_KIND.match(content)
+    old = new and path.is_file() and _RESULT_KIND.match(path.read_bytes())
+    if not new or not old or old[1] == new[1]:
+        return None
+    for number in chain([""], (f".{number}" for number in count(2))):
+        copy = path.with_suffix(f".{old[1].decode()}{number}{path.suffix}")
+        if not os.path.lexists(copy):
+            _write_atomically(copy, old.string)
+        if copy.is_file() and copy.read_bytes() == old.string:
+            break
+    return copy
 
 
 def _check_replaceable(path: Path, content: bytes, inputs: list[Path], is_proved: bool) -> None:

@@ -16,6 +16,7 @@ from collections import Counter
 from itertools import product
 from pathlib import Path
 
+import h5py
 import numpy as np
 import openpyxl
 from scipy import sparse
@@ -135,6 +136,23 @@ def numpy(rng, count):
         yield rng.choice(
             [_damaged(rng, one, 6), _damaged(rng, whole, 4), archive(x=_damaged(rng, one))]
         )
+
+
+def hdf5(rng, count):
+    def file(fill):
+        with h5py.File(stream := io.BytesIO(), "w") as root:
+            root.update(freq=F0, signal=SIGNAL)
+            fill(root)
+        return stream.getvalue()
+
+    yield file(lambda f: f.create_dataset("x", (10**6, 10**6), "f8", compression="gzip"))
+    yield file(lambda f: f.create_dataset("x", (9,), "S99999999", compression="gzip"))
+    yield file(lambda f: f.create_dataset("x", (9,), "f8", maxshape=(None,), chunks=(10**8,)))
+    yield file(lambda f: f.update(loop=f["/"], again=f["/"]))
+    yield file(lambda f: f.update(gone=h5py.SoftLink("/nowhere")))
+    plain = file(lambda f: f.attrs.update(window_mhz=10))
+    for number in range(count):
+        yield plain[: rng.randrange(8, len(plain))] if number % 2 else plain + bytes(number)
 
 
 class Trap:

@@ -5,6 +5,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..model.constraints import model_mark
 from ..model.spectra.custom import Builder
 from ..results.fit import FitResult
 from .restore import objective_of
@@ -33,6 +34,12 @@ def minimised_by_lmfit(
     for parameter in own:
         if parameter.tie:
             params[parameter.name].expr = parameter.tie
+    # What the model holds for want of information must not come back to `fit` as known.
+    users = {name for key in ("fix", "bounds", "tie") for name in result.settings.get(key, ())}
+    users |= {"lorentz_fraction"} if result.settings.get("shape") else set()
+    for parameter in own:
+        if not {parameter.name, parameter.family} & users:
+            params[parameter.name].user_data = model_mark(params[parameter.name])
     minimizer = lmfit.Minimizer(residuals, params, scale_covar=False)
     found = minimizer.least_squares(x_scale=fit.scales[fit.free], jac="3-point")
     found.minimizer = minimizer

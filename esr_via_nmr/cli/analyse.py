@@ -39,7 +39,7 @@ def run(arguments: Namespace) -> None:
         raise InputError("--by splits the data into frames. Add --each, or use the command track.")
     if len(picked(arguments, "each watch")) == 2:
         raise InputError("--watch would search all frames again under --each. Use track --watch.")
-    inputs = list(picked(arguments, "calibration reference").values())
+    inputs = list(picked(arguments, "calibration reference frequencies").values())
     analyse = _analysis(arguments)
     if picked(arguments, "watch"):
         from .watch import watch  # It loads Matplotlib.
@@ -90,7 +90,7 @@ _COMMANDS = {"fit": _fit, "deconvolve": _deconvolve, "field": _field}
 def _readings(arguments: Namespace) -> list[Reading]:
     """The arguments of `read_scans` for each file."""
     columns = "frequency_column signal_column sigma_column imaginary_column reference_column"
-    common = picked(arguments, f"unit decimal sheet {columns}")
+    common = picked(arguments, f"unit decimal sheet frequencies scans_in {columns}")
     common["is_growing"] = bool(picked(arguments, "watch"))
     sweeps = zip(_per_file(arguments, "window"), _per_file(arguments, "direction"), strict=True)
     return [Reading(window, way, **common) for window, way in sweeps]

@@ -4,10 +4,11 @@ import gc
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..errors import InputError
+from ..errors import InputError, printable
 from ..progress import working
 from .parser import build_parser
 
@@ -29,7 +30,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     try:
         module = arguments.command if arguments.command in ("simulate", "plan") else "analyse"
-        with working("Working"):
+        with working("Working"), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(
+                f"esr-via-nmr: warning: {printable(str(message))}", file=sys.stderr
+            )
             import_module(f".{module}", __package__).run(arguments)
         sys.stdout.flush()
     except InputError as error:

@@ -118,6 +118,8 @@ def _input(parser: Parser) -> None:
     columns("--sigma-column", help="'none' ignores the file's σ")
     columns("--imaginary-column", help="of a complex signal, which is then phased")
     columns("--reference-column", help="divides the signal; 'none' ignores it")
+    add("--frequencies", metavar="START:STOP|FILE", help="for a signal saved without its axis")
+    add("--scans-in", choices=["rows", "columns"], help="of a matrix, where that is ambiguous")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , where it is ambiguous")
     add("--sheet", metavar="NAME", help="of a workbook with several tables")
 

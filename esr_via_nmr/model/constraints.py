@@ -32,11 +32,15 @@ class Constraints:
             raise InputError(f"{name} is both fixed and tied. Keep one of the two.")
 
     def with_lmfit(self, params: Any) -> "Constraints":
-        """With the fixed values, bounds and ties of an `lmfit.Parameters`, but not its starts."""
+        """With the fixed values, bounds and ties of an `lmfit.Parameters`, but not its starts.
+
+        Those that `to_lmfit` marked as the model's own are left out, unless they were changed.
+        """
         if not isinstance(params, Mapping) or not all(hasattr(p, "vary") for p in params.values()):
             raise InputError(
                 "params must be an lmfit.Parameters. For dicts, use fix, bounds or tie."
             )
+        params = {name: p for name, p in params.items() if p.user_data != model_mark(p)}
         for name in sorted(self.names & params.keys()):
             raise InputError(f"{name} is in params, and in fix, bounds or tie too. Keep one.")
         fix = {name: p.value for name, p in params.items() if not (p.vary or p.expr)}
@@ -111,6 +115,12 @@ class Constraints:
             parameter = replace(parameter, prior=self.prior[name])
         bounds = setting_for(parameter, self.bounds)
         return parameter if bounds is None else _bounded(parameter, bounds, *domain)
+
+
+def model_mark(p: Any) -> str:
+    """The `user_data` of an lmfit parameter whose constraints are the model's, not the user's."""
+    held = p.expr or ("free" if p.vary else float(p.value))
+    return f"set by the model: {held}, from {float(p.min)} to {float(p.max)}"
 
 
 def setting_for(parameter: Parameter, settings: Mapping[str, Setting]) -> Setting | None:

@@ -79,7 +79,10 @@ class Result(Record, ABC):
         return show(self)
 
     def save(self, path: PathLike) -> Path:
-        """Write strict JSON that `load_result` restores. It replaces only an unedited result."""
+        """Write strict JSON that `load_result` restores. It replaces only an unedited result.
+
+        One of another kind is kept beside it, with its kind in its name.
+        """
         return write_file(path, self.to_json())
 
     def write_report(self, folder: PathLike, figure_format: str = "png") -> Path:

@@ -1,6 +1,6 @@
 """Which column of a table holds what."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -11,10 +11,10 @@ from ..units import frequency_unit
 from .companions import complex_pairs, is_normalised, is_time, possible_references, reference_of
 from .names import direction_named
 from .numerals import as_typed
-from .table import EMPTY_SIGNAL, Column, Table, listed
+from .options import ColumnKey, Keys, as_keys
+from .table import EMPTY_SIGNAL, NO_AXIS, Column, Table, listed
 
-ColumnKey = str | int
-Keys = ColumnKey | Sequence[ColumnKey] | None
+_COMPLEX = " If two are one complex signal, add --imaginary-column."
 
 
 @dataclass
@@ -48,23 +48,17 @@ class Layout:
         return used
 
 
-def as_keys(keys: Keys) -> list[ColumnKey]:
-    """The columns that an option names, as a list, whether it holds none, one or several."""
-    if keys is None:
-        return []
-    return [keys] if isinstance(keys, str) or not isinstance(keys, Iterable) else list(keys)
-
-
 def column_named(columns: Sequence[Column], key: ColumnKey) -> Column | None:
     """The one column with this title, also without its unit or its struct, or with this number."""
     wanted = str(key).strip().lower()
+    spellings = wanted, wanted.strip("/").replace("/", ".")  # HDF5 has slashes in its paths.
     for spelling in (
         lambda column: column.title.lower(),
         lambda column: column.title.lower().partition("(")[0].strip(),
         lambda column: str(column.position),
-        lambda column: column.title.lower().rpartition(".")[2],
+        lambda column: column.title.lower().rpartition(".")[2].partition(" (")[0],
     ):
-        matches = [column for column in columns if spelling(column) == wanted]
+        matches = [column for column in columns if spelling(column) in spellings]
         if len(matches) == 1:
             return matches[0]
     return None
@@ -178,16 +172,18 @@ class _Pool:
         return next(iter(self.take(found)), None)
 
     def drop_row_numbers(self) -> None:
-        first = self.free[0] if self.free else None
-        if first and first.numeric and len(self.free) > 2:
-            unnamed = not first.title and any(column.title for column in self.free)
-            unnamed |= first.name.words[:1] in (("unnamed",), ("index",))
-            if unnamed and self.with_role("frequency"):
-                self.take([first])
-            elif first.name.role is None and not first.name.unit:
-                numbers = self.table.numbers(first)
+        """Take the columns that only number the rows, as an index that pandas saved does."""
+        has_axis = self.with_role("frequency")
+        for column in self.varying(None):
+            is_index = not column.title and any(other.title for other in self.free)
+            is_index |= column.name.words[:1] in (("unnamed",), ("index",))
+            is_first = column is self.free[0]
+            if is_index and has_axis and (is_first or column.title):
+                self.take([column])
+            elif is_first and not column.name.unit and (has_axis or len(self.free) > 2):
+                numbers = self.table.numbers(column)
                 if numbers[0] in (0, 1) and (np.diff(numbers) == 1).all():
-                    self.take([first])
+                    self.take([column])
 
 
 def _find_axis(pool: _Pool) -> list[Column]:
@@ -205,8 +201,9 @@ def _find_axis(pool: _Pool) -> list[Column]:
     if fields and not any(column.varies for column in named):
         refuse_field_axis(fields[0])
     numeric = [column for column in pool.free if column.numeric]
-    if not named and 2 <= len(numeric) <= 3:
-        named = [c for c in pool.varying(None)[:1] if not c.name.unit]
+    spare = [c for c in pool.varying(None) if not possible_references([c], True)]
+    if not named and len(numeric) > 1 and (len(numeric) <= 3 or len(spare) == 1):
+        named = [column for column in spare[:1] if not column.name.unit]
     if len(named) != 1:
         raise _ambiguous("frequency", named or pool.free)
     return pool.take(named)
@@ -335,5 +332,5 @@ def _ambiguous(role: str, columns: list[Column]) -> InputError:
     return InputError(
         f"Cannot tell which column is the {role}, among {listed(columns)}. "
         f"Name it with --{role}-column ({role}_column= in Python)."
-        + (" If two are one complex signal, add --imaginary-column." if role == "signal" else "")
+        + {"signal": _COMPLEX, "frequency": f" {NO_AXIS}"}.get(role, "")
     )

@@ -12,10 +12,11 @@ from ..errors import InputError
 from ..progress import working
 from .columns import column_named
 from .coordinates import coordinates
-from .qudi import sweep_by_sweep
-from .reader import Reading, points_of, scans_by_frame, scans_of, table_of
+from .options import Reading
+from .reader import points_of, scans_by_frame, scans_of
 from .repeats import BY_REPEAT, passes
 from .scan import Scan
+from .sources import table_of
 from .table import Column, Table, listed
 
 # A week of logging gives this many at one frame every 3 s.
@@ -96,7 +97,7 @@ def _frames_in(source: Any, name: str, by: str, reading: Reading) -> tuple[list[
         raise _unknown(table, by, reading)
     is_logged = not column or len(column.distinct) > _LOGGED * len(table.places)
     _check_count(len(column.distinct) if column and not is_logged else 0)
-    table = replace(table if table.sweeps is None or column else sweep_by_sweep(table), faults={})
+    table.faults = {}
     layout, points = points_of(table, reading, column)
     if is_logged:  # Each pass over the frequencies is a frame.
         sweeps = points.groupby(["scan", "direction", "window"], dropna=False)

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
+from .variables import UNREADABLE
 
 _HEADER_BYTES, _MOST_ARRAYS, _DEEPEST = 128, 50_000, 20
 # The format's codes for the types of elements, and for the classes of arrays.
@@ -21,7 +22,7 @@ _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16,
 _NUMBERS = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _OBJECTS = (
-    "It also holds MATLAB class objects, such as tables, which cannot be read. In MATLAB, save "
+    "The file holds MATLAB class objects, such as tables or strings, which cannot be read. Save "
     "plain vectors: s = table2struct(T, 'ToScalar', true); save('scan.mat', '-struct', 's', '-v7')."
 )
 
@@ -30,13 +31,8 @@ def is_matlab(content: bytes) -> bool:
     return content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI")
 
 
-def matlab_variables(content: bytes) -> tuple[dict[str, object], str]:
-    """The variables, with structs as dicts, and a remark on any that cannot be read."""
-    if content[124:128] in (b"\0\2IM", b"\2\0MI"):
-        raise InputError(
-            "This is a MATLAB 7.3 file, which is HDF5. In MATLAB, save it again with "
-            "save('scan.mat', 'freq', 'signal', '-v7')."
-        )
+def matlab_tree(content: bytes) -> tuple[dict[str, object], list[str]]:
+    """The variables, with structs as dicts, and a note if any cannot be read."""
     from scipy.io import loadmat  # Slow to load, and rarely needed.
 
     outline = _Outline("<" if content[126:128] == b"IM" else ">")
@@ -51,7 +47,7 @@ def matlab_variables(content: bytes) -> tuple[dict[str, object], str]:
             "This MATLAB file is damaged. Save it again with save('scan.mat', ..., '-v7')."
         ) from None
     plain = {name: x for name, x in found.items() if name[:2] != "__" and name != "None"}
-    return plain, _OBJECTS if outline.has_objects else ""
+    return plain | dict.fromkeys(outline.objects, UNREADABLE), [_OBJECTS] * bool(outline.objects)
 
 
 @dataclass
@@ -62,7 +58,7 @@ class _Outline:
     unpacked: int = 0
     cells: int = 0
     arrays: int = 0
-    has_objects: bool = False
+    objects: tuple[str, ...] = ()
 
     def check_file(self, body: memoryview) -> None:
         for kind, data in self._elements(body, padded=False):
@@ -107,7 +103,8 @@ class _Outline:
         """How many plain elements and how many arrays an array must hold, by its first elements."""
         flags, _ = struct.unpack(f"{self.byte_order}II", plain[0])
         kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
-        self.has_objects |= kind in (_OBJECT, _OPAQUE)
+        if kind in (_OBJECT, _OPAQUE):
+            self.objects += (bytes(plain[1 + (kind == _OBJECT)]).decode("latin1") or "an object",)
         if kind == _OPAQUE:
             return 4, 1
         shape = struct.unpack(f"{self.byte_order}{min(len(plain[1]) // 4, 32)}I", plain[1])

@@ -11,6 +11,7 @@ _FIELD_UNITS = {"g", "gauss", "kg", "mt", "t", "tesla", "μt", "ut", "oe", "koe"
 _OTHER_UNITS = {"s", "ms", "μs", "us", "ns", "k", "dbm", "v", "mv", "μv", "uv", "au", "%", "arb"}
 _LONGEST_NAME = 200
 _SWEEP_WORDS = {"mw", "microwave", "sweep", "chirp", "frequency", "freq", "full", "size"}
+_SIGMA_WORDS = {"sigma", "σ", "std", "stdev", "stddev", "stderr", "sem", "uncertainty"}
 _DIRECTIONS = {
     "up": "up upward upwards upsweep forward fwd rising ascending lowtohigh lowhigh u + 1",
     "down": "down downward downwards downsweep dn reverse backward falling descending "
@@ -150,13 +151,17 @@ def keys_and_values(line: str) -> Iterator[tuple[str, str]]:
 
 
 def states_sweep(line: str) -> bool:
-    """Whether a line gives the window or the direction."""
+    """Whether a line gives the window, the direction or σ."""
     return any(metadata_name(key) for key, _ in keys_and_values(line))
 
 
 def metadata_name(key: str) -> Name | None:
-    """The name of a metadata key, if it means the sweep's window or direction."""
+    """The name of a metadata key, if it can only mean the sweep's window or direction, or σ."""
     name = Name.of(key)
-    known = set(name.words) <= _SWEEP_WORDS | {"window", "width", "bandwidth", "direction"}
-    specific = known and name.words != ("width",)
-    return name if specific and name.role in ("window", "direction") else None
+    words = set(name.words)
+    if name.role == "sigma":
+        return (
+            name if words - {"signal"} <= _SIGMA_WORDS and not frequency_unit(name.unit) else None
+        )
+    known = words <= _SWEEP_WORDS | {"window", "width", "bandwidth", "direction", "dir"}
+    return name if known and words != {"width"} and name.role in ("window", "direction") else None

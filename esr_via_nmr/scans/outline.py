@@ -2,30 +2,32 @@
 
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from ..errors import InputError
 from ..units import frequency_unit
 from .names import Name, is_unit, keys_and_values, states_sweep
 from .numerals import is_missing, is_number
 from .rows import MAX_COLUMNS, SEPARATORS, Row, check_size, split_cells
-from .table import EMPTY_SIGNAL, Column, Table, listed
+from .table import EMPTY_SIGNAL, NO_AXIS, Column, Table, listed
 
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|median|min|max|std|count)\W*")
 _SETTING = re.compile(r"[^,;\t|]{1,80}?[:=]\"?(?:[,;|\s]|$)")
 _PROSE = re.compile(r"(?i) (vs\.?|versus|against|of|the|for|with|and) ")
 
 
-def table_from_rows(rows: list[Row]) -> Table:
+def table_from_rows(rows: list[Row], has_axis: bool = True) -> Table:
     """Find the block of numbers, its header above it, and the metadata around it."""
     if not rows:
         raise InputError("The file is empty. Check that it was saved completely.")
-    first, stop = _find_body(rows)
+    first, stop = _find_body(rows, 1 + has_axis)
     body = [row for row in rows[first:stop] if not row.comment]
     usual = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     titles, header = _find_header(rows[:first], body, usual)
     width = max(usual, len(titles))
-    check_size(len(body), len(body) * width, width)
+    check_size(len(body), len(body) * width, width * has_axis)
+    if width == 1 and len({b.line - a.line for a, b in pairwise(rows[first:stop])}) > 1:
+        raise InputError("Some lines of the column are empty. Remove them, or write NaN for a gap.")
     for row in body:
         if any(map(is_number, row.cells[width:])):
             raise InputError(_too_many_cells(row, width))
@@ -69,15 +71,15 @@ def _too_many_cells(row: Row, width: int) -> str:
     )
 
 
-def _find_body(rows: list[Row]) -> tuple[int, int]:
+def _find_body(rows: list[Row], fewest_columns: int) -> tuple[int, int]:
     """The range of rows that hold the data, damaged ones at either end included."""
     numeric = [_number_positions(row) for row in rows]
-    patterns = Counter(pattern for pattern in numeric if len(pattern) >= 2)
+    patterns = Counter(pattern for pattern in numeric if len(pattern) >= fewest_columns)
     if not patterns:
         raise InputError(
             "No rows with two columns of numbers were found. Each row needs a frequency and a "
             "signal, separated by a comma, a semicolon, a tab or spaces. Is the signal column "
-            f"empty? {EMPTY_SIGNAL}"
+            f"empty? {EMPTY_SIGNAL} {NO_AXIS}"
         )
     usual = patterns.most_common(1)[0][0]
     whole = [i for i, pattern in enumerate(numeric) if usual <= pattern]

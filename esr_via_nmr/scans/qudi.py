@@ -21,24 +21,17 @@ _NUMBER = re.compile(r"(?<![\w.])\d++\.?\d*+(?:[eE][-+]?\d+)?")
 _MOST_NAMED_COLUMNS = 7
 
 
-def qudi_table(rows: list[Row]) -> Table | None:
-    """The table of a Qudi file, or None for any other kind of file."""
+def qudi_table(rows: list[Row], averaged: bool) -> Table | None:
+    """The table of a Qudi file, or None for any other. Raw sweeps may be `averaged`."""
     comments = [row for row in rows if row.comment]
     body = [row for row in rows if not row.comment]
-    if not body:
+    table = body and (_with_named_columns(comments, body) or _with_sweeps_in_rows(comments, body))
+    if not table:
         return None
-    table = _with_named_columns(comments, body) or _with_sweeps_in_rows(comments, body)
-    if table:
-        table.simulated, table.metadata = says_simulated(comments), metadata_in(comments)
-    return table
-
-
-def sweep_by_sweep(table: Table) -> Table:
-    """A raw file's table with its sweeps one after another, in place of their mean."""
-    assert table.sweeps is not None
-    axis, f0 = table.columns[0].title, np.tile(table.numbers(table.columns[0]), len(table.sweeps))
-    frame = pd.DataFrame({axis: f0, "signal": table.sweeps.ravel()})
-    return replace(table_from_frame(frame), metadata=table.metadata, simulated=table.simulated)
+    if table.sweeps is not None and not averaged:
+        f0 = np.tile(table.numbers(axis := table.columns[0]), len(table.sweeps))
+        table = table_from_frame(pd.DataFrame({axis.title: f0, "signal": table.sweeps.ravel()}))
+    return replace(table, metadata=metadata_in(comments), simulated=says_simulated(comments))
 
 
 def _with_named_columns(comments: list[Row], body: list[Row]) -> Table | None:

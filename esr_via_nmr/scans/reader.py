@@ -1,7 +1,6 @@
 """Reading scans from files and DataFrames."""
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,47 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import InputError, check_choice
-from ..files import PathLike, located, read_limited
+from ..errors import InputError
+from ..files import PathLike
 from ..progress import working
-from .archives import is_numpy, json_variables, numpy_variables
-from .columns import ColumnKey, Keys, Layout, Trace, as_keys, find_layout
+from .columns import Layout, Trace, find_layout
 from .companions import UNUSED_REFERENCE, times
-from .dataframes import table_from_frame
-from .matlab import is_matlab, matlab_variables
 from .noise import noise_from_repeats
-from .outline import table_from_rows
+from .options import ColumnKey, Keys, Reading
 from .phase import common_phase, phase_note, phased
-from .qudi import qudi_table
 from .repeats import BY_REPEAT, Repeats
-from .rows import MAX_BYTES, RAW_DATA, text_rows
 from .scan import MAX_POINTS, MAX_SCANS, MIN_FREQUENCIES, Scan, as_scans, check_usable, is_short
-from .sideways import upright
-from .sweeps import axis_in_mhz, directions, windows_in_mhz
+from .sources import table_of
+from .sweeps import axis_in_mhz, directions, stated_sigma, windows_in_mhz
 from .table import UNFINISHED, Column, Table, listed
-from .variables import table_from_variables
-from .workbook import workbook_rows
 
 # Only time is saved by looking at no more of a table's spare columns.
 _MOST_SETTINGS = 8
 _AS_A_SERIES = "If it is a series, use track with --by (by= in Python)."
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The options of `read_scans`. A file that `is_growing` may end in half a line."""
-
-    window_mhz: float | str | None = None
-    direction: str | None = None
-    unit: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    frequency_column: Keys = None
-    signal_column: Keys = None
-    sigma_column: Keys = None
-    imaginary_column: Keys = None
-    reference_column: Keys = None
-    is_growing: bool = False
 
 
 def read_scans(
@@ -65,8 +40,10 @@ def read_scans(
     sheet: str | None = None,
     imaginary_column: Keys = None,
     reference_column: Keys = None,
+    frequencies: Any = None,
+    scans_in: str | None = None,
 ) -> list[Scan]:
-    """Read a text table, an .xlsx, .mat, .npz, .npy or .json file, or a DataFrame.
+    """Read a text table, an .xlsx, .mat, .npz, .npy, .json or HDF5 file, or a DataFrame.
 
     Parameters
     ----------
@@ -88,6 +65,10 @@ def read_scans(
     imaginary_column, reference_column : as for the others, optional
         The signal's imaginary part, and what it is divided by. ``"none"`` ignores a reference.
         These and σ may be given once for all signal columns, or once for each.
+    frequencies : array, path or (start, stop), optional
+        The axis of a signal that was saved without one. A start and a stop give even steps.
+    scans_in : {"rows", "columns"}, optional
+        Where a matrix has its scans, if neither its shape nor its values tell.
 
     Returns
     -------
@@ -96,8 +77,8 @@ def read_scans(
         to point. Their `notes` say how the table was read. One of under 8 frequencies can only be
         fitted together with another.
     """
-    columns = frequency_column, signal_column, sigma_column, imaginary_column, reference_column
-    return _read(source, Reading(window_mhz, direction, unit, decimal, sheet, *columns))
+    options = dict(locals())
+    return _read(options.pop("source"), Reading(**options))
 
 
 def scans_of(source: Any, reading: Reading) -> list[Scan]:
@@ -124,69 +105,23 @@ def _read(source: Any, reading: Reading) -> list[Scan]:
         raise InputError(f"{source}: {error}" if is_file else str(error)) from None
 
 
-def table_of(source: object, reading: Reading, by: str | None = None) -> Table:
-    """Read any source as a table. `by` names the coordinate, if the table is to give frames."""
-    options = (keys for name, keys in vars(reading).items() if name.endswith("_column"))
-    chosen = {str(key).lower() for keys in options for key in as_keys(keys)}
-    if isinstance(source, pd.Series):
-        source = source.to_frame("signal" if source.name is None else source.name)
-    if isinstance(source, pd.DataFrame):
-        if source.empty:
-            raise InputError("The DataFrame is empty.")
-        return table_from_frame(source)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"Expected a path or a DataFrame, not {type(source).__name__}. "
-            "For arrays, use Scan(f0_mhz, signal, window_mhz=...)."
-        )
-    if located(source).is_dir():
-        raise InputError(f"This is a folder. Give the tables in it, as in run/*.csv. {RAW_DATA}")
-    content = read_limited(source, MAX_BYTES)
-    suffix = Path(source).suffix.lower()
-    if is_matlab(content) or is_numpy(content) or suffix in (".npy", ".npz"):
-        tree, unread = (matlab_variables if is_matlab(content) else numpy_variables)(content)
-        return table_from_variables(tree, chosen, by, unread)
-    if suffix == ".json":
-        return table_from_variables(json_variables(content), chosen, by)
-    is_workbook = content.startswith(b"PK\x03\x04")
-    if reading.is_growing and not is_workbook and b"\0" not in content[:400]:
-        content = content[: max(map(content.rfind, (b"\n", b"\r"))) + 1]
-    rows, notes = workbook_rows(content, reading.sheet) if is_workbook else text_rows(content)
-    if by is None:
-        _check_points(len(rows) - 1000)  # A header and comments may come on top of the points.
-    table = qudi_table(rows)
-    if table is None and (turned := upright(rows)):
-        rows, notes = turned, [*notes, "The table lies in rows."]
-    table = table or table_from_rows(rows)
-    table.notes += notes
-    return table
-
-
-def _check_points(count: int) -> None:
-    if count > MAX_POINTS:
-        raise InputError(
-            f"The table is over the limit of {MAX_POINTS:,} points. Average repeats or "
-            f"neighbouring points first. {_AS_A_SERIES}"
-        )
-
-
 def points_of(
     table: Table, reading: Reading, coordinate: Column | None = None
 ) -> tuple[Layout, pd.DataFrame]:
     """Give the columns their roles, and list every point with its `row`, `complete` or not."""
-    if reading.decimal is not None:
-        table.decimal = check_choice("decimal", reading.decimal, (".", ","))
-    chosen = [keys for name, keys in vars(reading).items() if name.endswith("_column")]
-    layout = find_layout(table, chosen, coordinate)
-    if table.faults is None:
-        _check_points(len(table.places) * len(layout.traces))
+    layout = find_layout(table, reading.columns, coordinate)
+    if table.faults is None and len(table.places) * len(layout.traces) > MAX_POINTS:
+        raise InputError(
+            f"The table is over the limit of {MAX_POINTS:,} points. Average repeats or "
+            f"neighbouring points first. {_AS_A_SERIES}"
+        )
     sweeps: dict[tuple, pd.DataFrame] = {}
     points = []
     for trace in layout.traces:
         key = (*trace.axis, trace.signal.name.direction)
         if key not in sweeps:
             sweeps[key] = _sweeps(table, layout, trace, reading)
-        points.append(_points(table, trace, sweeps[key]))
+        points.append(_points(table, trace, sweeps[key], reading))
     return layout, pd.concat(points).reset_index(names="row")
 
 
@@ -205,7 +140,7 @@ def _sweeps(table: Table, layout: Layout, trace: Trace, reading: Reading) -> pd.
     )
 
 
-def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
+def _points(table: Table, trace: Trace, sweeps: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """The rows of one signal column."""
     points = sweeps.assign(signal=table.measured(trace.signal))
     if points.signal[-2:].isna().all():
@@ -215,10 +150,12 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame) -> pd.DataFrame:
         table.notes.append(f"Imaginary part: column {trace.imaginary}.")
     if trace.sigma:
         points["sigma"] = table.numbers(trace.sigma)
+    elif reading.sigma_column is None and (stated := stated_sigma(table)):
+        points["sigma"] = stated
     if trace.reference:
         reference = pd.Series(table.numbers(trace.reference)).replace(0, np.nan)
         points["signal"] = points.signal / reference
-        if trace.sigma:
+        if "sigma" in points:
             points["sigma"] = points.sigma / abs(reference)
         table.notes.append(
             f"The signal is divided by the column {trace.reference} "

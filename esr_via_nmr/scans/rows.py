@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from .numerals import is_number
+from .options import Reading
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 1_000_000
@@ -45,7 +46,7 @@ class Row(NamedTuple):
     spaced: bool = False
 
 
-def text_rows(content: bytes) -> tuple[list[Row], list[str]]:
+def text_rows(content: bytes, reading: Reading) -> tuple[list[Row], list[str]]:
     """The rows of a text file, and notes on how they were read."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
@@ -53,6 +54,13 @@ def text_rows(content: bytes) -> tuple[list[Row], list[str]]:
     text, notes = decoded(content)
     lines = _lines(text)
     separator = _separator([line for _, line in lines if not COMMENT.match(line)])
+    # With no axis, a file may have one column, and then no separator shows what a comma is.
+    if reading.frequencies is not None and separator == "," and reading.decimal != ".":
+        if reading.decimal is None and re.search(
+            r"(?m)^[^,\n]*\n(-?\d+,\d+\S*\s+){8}", "\n" + text
+        ):
+            raise InputError("The commas may be decimal marks. Give --decimal , or --decimal .")
+        separator = ";" if reading.decimal else ","
     cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
     check_size(len(lines), sum(cells))
     return [text_row(number, line, separator) for number, line in lines], notes

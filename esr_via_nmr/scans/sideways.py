@@ -1,7 +1,10 @@
 """Tables that lie in rows: the frequencies in one, and the signal in the next."""
 
+from itertools import zip_longest
+
 import numpy as np
 
+from .names import direction_named
 from .numerals import is_number
 from .rows import Row
 from .scan import MIN_FREQUENCIES
@@ -12,23 +15,28 @@ def upright(rows: list[Row]) -> list[Row] | None:
 
     A row may start with its name. Four or more that have none are the axis and repeats.
     """
-    body = [row for row in rows if not row.comment and len(row.cells) >= MIN_FREQUENCIES]
-    body = [
-        row
-        for row in body
-        if sum(map(is_number, row.cells[:MIN_FREQUENCIES])) > MIN_FREQUENCIES / 2
+    long = [row for row in rows if not row.comment and len(row.cells) >= MIN_FREQUENCIES]
+    numeric = [
+        x for x in long if sum(map(is_number, x.cells[:MIN_FREQUENCIES])) > MIN_FREQUENCIES / 2
     ]
-    if not 2 <= len(body) < len(body[0].cells) or not _is_axis(body[0].cells[1:]):
+    if len(numeric) < 2 or not _is_axis((axis := numeric[0]).cells[1:]):
         return None
-    if len({len(row.cells) for row in body}) > 1:
+    if len(numeric) >= len(axis.cells) or any(_is_ragged(row, axis) for row in numeric):
         return None
+    body = [row for row in long if row in numeric or direction_named(row.cells[-1])]
     cells = [row.cells for row in body]
     if len(body) > 3 and all(is_number(row[0]) for row in cells):
         cells = [[f"signal_{n}" if n else "frequency", *row] for n, row in enumerate(cells)]
-    turned = (
-        Row(body[0].line, "\t".join(line), list(line), False) for line in zip(*cells, strict=True)
-    )
-    return [*(row for row in rows if row.line < body[0].line), *turned]
+    turned = [
+        Row(axis.line, "\t".join(x), list(x), False) for x in zip_longest(*cells, fillvalue="")
+    ]
+    around = [row for row in rows if row not in body]
+    return sorted(turned + around, key=lambda row: row.line)
+
+
+def _is_ragged(row: Row, axis: Row) -> bool:
+    """A short row ends in empty cells. Between spaces, there is no telling which are missing."""
+    return len(row.cells) > len(axis.cells) or (row.spaced and len(row.cells) < len(axis.cells))
 
 
 def _is_axis(cells: list[str]) -> bool:

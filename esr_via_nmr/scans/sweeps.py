@@ -1,4 +1,4 @@
-"""The frequency, window and direction of each row of a table, in MHz."""
+"""The frequency, window and direction of each row of a table, in MHz, and a σ for all rows."""
 
 from itertools import filterfalse
 
@@ -9,8 +9,8 @@ from ..errors import InputError, check_direction, check_number
 from ..units import MHZ_PER_UNIT, frequency_unit, split_quantity, to_mhz
 from .columns import Layout, Trace, refuse_field_axis
 from .names import Name, direction_named
-from .numerals import is_missing
-from .table import Column, Table
+from .numerals import is_missing, is_number
+from .table import MISFIT, NO_AXIS, Column, Table
 
 _PLAUSIBLE_AXIS_MHZ = (500, 20_000)
 # The upper NV line at 110 mT. A larger number with no unit may as well be a field in tesla.
@@ -38,7 +38,7 @@ def axis_in_mhz(table: Table, column: Column, option: str | None) -> tuple[Array
             raise InputError(
                 f"The unit of the frequency column {column} cannot be told from its name or its "
                 "values. Give it with --unit Hz|kHz|MHz|GHz (unit= in Python). If it is a "
-                "magnetic field, in tesla or gauss, the scan cannot be used."
+                f"magnetic field, in tesla or gauss, the scan cannot be used. {NO_AXIS}"
             )
     in_mhz = np.round(values * MHZ_PER_UNIT[unit], 9)
     if (np.abs(in_mhz) > 2e6).any():
@@ -113,7 +113,7 @@ def _metadata_window(table: Table, entries: list[tuple[Name, str]], axis_unit: s
 def _single(what: str, values: set) -> object:
     if len(values) > 1:
         raise InputError(
-            f"The comments state more than one {what}. Put one scan in each file, or add a "
+            f"The file states more than one {what}. Put one scan in each file, or add a "
             f"{what} column."
         )
     return values.pop()
@@ -187,8 +187,20 @@ def directions(
 def _direction(text: str, place: str) -> str:
     direction = direction_named(text)
     if direction is None and not is_missing(text):
-        raise InputError(f"{place} has the direction {text[:40]!r}. Write up or down.")
+        raise InputError(f"{place} has the direction {text[:50]!r}. Write up or down.")
     return direction or ""
+
+
+def stated_sigma(table: Table) -> float | None:
+    """The one σ that the metadata give for all points, if they do."""
+    texts = {text for _, text in table.stated("sigma") if text == MISFIT or is_number(text)}
+    if MISFIT in texts:
+        raise InputError(f"The file's σ is {MISFIT}. Correct it, or use --sigma-column none.")
+    if texts:
+        table.notes.append(
+            f"σ: stated as {_single('σ', {*texts})} (--sigma-column none ignores it)."
+        )
+    return check_number("The file's σ", texts.pop().replace(",", "."), 0) if texts else None
 
 
 def _note_override(table: Table, what: str, stated: list, given: object) -> None:

@@ -17,6 +17,12 @@ EMPTY_SIGNAL = (
     "Fill it in, or name another with --signal-column. A workbook's formulas count as empty until "
     "a spreadsheet program has saved their values."
 )
+NO_AXIS = (
+    "If the frequencies are not in this file, give them with --frequencies START:STOP or "
+    "--frequencies FILE (frequencies= in Python)."
+)
+# The value, in the metadata, of an array that could not be made a column.
+MISFIT = "unreadable, or unlike the signal in shape"
 # The note on a scan that was stopped. The analyses make a warning of it.
 UNFINISHED = "The scan is unfinished: the zeros or empty cells at its end were left out."
 
@@ -117,7 +123,7 @@ class Table:
             column.name = name
 
     def stated(self, role: str) -> list[tuple[Name, str]]:
-        """The entries of the metadata that give the window, or the direction."""
+        """The entries of the metadata that give the window, the direction or σ."""
         named = ((metadata_name(key), value) for key, value in self.metadata)
         return [(name, value) for name, value in named if name and name.role == role]
 

@@ -69,12 +69,25 @@ def test_parameters_are_the_same_as_fix_bounds_and_tie(scan_of):
         esr.fit(scan, params={"center_mhz_1": 3690})
 
 
-def test_a_fits_own_parameters_can_be_handed_back(scan_of):
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"fix": {"shift_mhz": 0}}, {"peg_strength": 1}, {"tie": {"fwhm_mhz_2": "fwhm_mhz_1"}}],
+)
+def test_a_fits_own_parameters_come_back_with_the_same_intervals(scan_of, options):
     scan = scan_of(DOUBLET)
-    result = esr.fit(scan)
-    again = esr.fit(scan, params=result.to_lmfit().params)
-    values = [[line.fwhm_mhz.value for line in x.lines] for x in (result, again)]
-    assert np.array(values[1]) == pytest.approx(values[0], abs=0.01)
+    result = esr.fit(scan, **options)
+    params = lmfit.Parameters().loads(result.to_lmfit().params.dumps())
+    for ours, again in zip(result.lines, esr.fit(scan, params=params).lines, strict=True):
+        for name in "center_mhz", "fwhm_mhz":
+            ends = [getattr(line, name).total_ci95 for line in (ours, again)]
+            assert ends[1] == pytest.approx(ends[0], abs=0.02 * np.ptp(ends[0]))
+
+
+def test_a_parameter_that_was_changed_before_it_comes_back_counts(scan_of):
+    scan = scan_of(DOUBLET)
+    params = esr.fit(scan).to_lmfit().params
+    params["shift_mhz_1"].value = 0.5
+    assert esr.fit(scan, params=params).settings["fix"] == {"shift_mhz_1": 0.5}
 
 
 @pytest.mark.slow

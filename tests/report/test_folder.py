@@ -1,6 +1,7 @@
 """A report replaces an earlier report, and nothing else."""
 
 import re
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -48,7 +49,9 @@ def test_no_file_of_an_earlier_report_is_left(saved, tmp_path, manifest):
         path.mkdir(exist_ok=True)
         (path / "notes.csv").write_text("mine")
         (path / "traces.png").write_text("changed by hand")
-        saved("field").write_report(path)
+        with warnings.catch_warnings(action="ignore"):
+            saved("field").write_report(path)
+    (reused / "result.posterior.json").unlink()
     assert contents(reused) == contents(fresh) and (reused / "traces.png").exists()
 
 
@@ -80,6 +83,41 @@ def test_a_result_that_cannot_be_written_is_kept(saved, cli, root, tmp_path, mon
     (tmp_path / "lines.csv").write_text("mine")
     status, _, error = cli("fit", root / "data" / "simulated_narrow_line.csv", "--out", tmp_path)
     assert status == 2 and esr.load_result(Path(re.search(r"kept in (.*)\.$", error)[1])).lines
+
+
+@pytest.mark.parametrize("write", ["save", "write_report"])
+def test_a_result_of_another_kind_is_kept_beside_the_new_one(saved, tmp_path, write):
+    target = tmp_path / "result.json" if write == "save" else tmp_path
+    for kind, name in ("fit", "result.fit.json"), ("pair", "result.fit.2.json"):
+        (tmp_path / "result.json").unlink(missing_ok=True)
+        getattr(saved(kind), write)(target)
+        with pytest.warns(UserWarning, match=name):
+            getattr(saved("plan"), write)(target)
+        assert esr.load_result(tmp_path / name) == saved(kind)
+    assert esr.load_result(tmp_path / "result.fit.json") == saved("fit")
+    assert esr.load_result(tmp_path / "result.json") == saved("plan")
+
+
+def test_a_result_replaces_its_own_kind_without_a_copy(saved, tmp_path):
+    for kind in "fit", "pair":
+        saved(kind).save(tmp_path / "result.json")
+    assert [*contents(tmp_path)] == ["result.json"]
+
+
+def test_the_shell_says_where_a_displaced_result_is(saved, cli, example, tmp_path):
+    saved("plan").write_report(tmp_path)
+    status, _, error = cli("fit", example, "--out", tmp_path)
+    assert status == 0 and re.search(r"esr-via-nmr: warning: .*result\.plan\.json", error)
+
+
+@pytest.mark.parametrize("name", ["result.json", "lines.csv"])
+@pytest.mark.parametrize("kind", ["pair", "plan"])
+def test_a_read_only_file_is_left_alone(saved, tmp_path, name, kind):
+    before = contents(saved("fit").write_report(tmp_path))
+    (tmp_path / name).chmod(0o444)
+    with pytest.raises(esr.InputError, match=f"{name} is read-only"):
+        saved(kind).write_report(tmp_path)
+    assert contents(tmp_path) == before
 
 
 def test_headers_do_not_run_as_formulas():

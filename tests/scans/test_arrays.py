@@ -122,17 +122,20 @@ def test_a_saved_result_is_no_scan(root):
 @pytest.mark.skipif(not BY_MATLAB.is_dir(), reason="this scipy has no test data")
 class TestFilesThatMatlabWrote:
     def test_none_that_scipy_reads_is_taken_for_damaged(self):
-        from esr_via_nmr.scans.matlab import is_matlab, matlab_variables
+        from esr_via_nmr.scans.matlab import is_matlab, matlab_tree
 
         paths = [path for path in BY_MATLAB.glob("test*_[67].*.mat") if "hdf5" not in path.name]
         assert len(paths) > 50
         for path in paths:
-            assert is_matlab(path.read_bytes()) and matlab_variables(path.read_bytes())[0], path
+            assert is_matlab(path.read_bytes()) and matlab_tree(path.read_bytes())[0], path
 
     @pytest.mark.parametrize(
         ("name", "message"),
-        [("testhdf5_7.4_GLNX86", "7.3 file.*'-v7'"), ("testobject_7.4_GLNX86", "class objects")],
+        [
+            ("testhdf5_7.4_GLNX86", r"holds testdouble \(9,\)"),
+            ("testobject_7.4_GLNX86", "class objects"),
+        ],
     )
-    def test_what_cannot_be_read_says_how_to_save_it(self, name, message):
+    def test_a_file_with_no_scan_says_what_it_holds(self, name, message):
         with pytest.raises(esr.InputError, match=message):
             esr.read_scans(BY_MATLAB / f"{name}.mat", 10)

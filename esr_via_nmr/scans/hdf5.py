@@ -1,0 +1,90 @@
+"""HDF5 files, and MATLAB's of version 7.3, which are HDF5. No link to another file is followed."""
+
+import io
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
+from .variables import DEEPEST, UNREADABLE
+
+_MOST_PARTS = 10_000
+_INTERNAL = re.compile("MATLAB_|DIMENSION_|REFERENCE_LIST")
+
+
+def is_hdf5(content: bytes) -> bool:
+    """Whether it has HDF5's signature, at its start or after a header such as MATLAB's."""
+    return any(content.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
+
+
+def hdf5_tree(content: bytes) -> dict[str, Any]:
+    """The arrays and attributes, with groups as dicts. Sizes are checked before any unpacking."""
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            "This is an HDF5 or MATLAB 7.3 file. To read it, run: pip install h5py"
+        ) from None
+    used = np.zeros(3)
+
+    def decoded(node: Any, depth: int) -> Any:
+        """A group as a dict, or an array."""
+        used[0] += 1
+        if isinstance(node, h5py.Dataset) and node.size:
+            used[1:] += (
+                node.size,
+                max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize,
+            )
+        if (used > (_MOST_PARTS, MAX_CELLS, MAX_BYTES)).any() or depth > DEEPEST:
+            raise InputError(OVER_THE_LIMIT)
+        if isinstance(node, h5py.Group):
+            return members(node, depth)
+        if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
+            return UNREADABLE
+        if not node.size or node.attrs.get("MATLAB_empty"):
+            return None
+        if h5py.check_ref_dtype(node.dtype):  # MATLAB's cells.
+            return [decoded(node.file[item], depth + 1) for item in np.ravel(node[()])]
+        return _values(np.asarray(node[()]), node.attrs)
+
+    def members(group: Any, depth: int) -> dict[str, Any]:
+        """An array's unit goes into its name, and its attributes under that name."""
+        if "pandas_type" in group.attrs:
+            raise InputError("This is pandas' own layout of HDF5. Save the table with to_csv.")
+        found = dict(group.attrs)
+        for name in filter(lambda name: name[0] != "#", group):  # "#refs#" holds MATLAB's cells.
+            is_external = isinstance(group.get(name, getlink=True), h5py.ExternalLink)
+            node = None if is_external else group.get(name)
+            own = dict(node.attrs) if isinstance(node, h5py.Dataset) else {}
+            if unit := _text(own.get("units", own.get("unit", ""))).replace(".", ""):
+                name += f" ({unit})"
+            found[name] = decoded(node, depth + 1)
+            found |= {f"{name}.{key}": value for key, value in own.items()}
+        return {key: value for key, value in found.items() if not _INTERNAL.search(key)}
+
+    try:
+        with h5py.File(io.BytesIO(content)) as file:
+            return decoded(file, 0)
+    except InputError:
+        raise
+    except Exception:  # A damaged file can fail anywhere in the library.
+        raise InputError(
+            "This HDF5 file is damaged, or still being written. Save it again."
+        ) from None
+
+
+def _values(array: Array, attributes: Any) -> Array:
+    """Undo MATLAB's ways: it stores matrices by columns, text as numbers and objects elsewhere."""
+    if "MATLAB_class" not in attributes or "MATLAB_object_decode" in attributes:
+        return UNREADABLE if "MATLAB_class" in attributes else array
+    if _text(attributes["MATLAB_class"]) == "char":
+        return np.array(["".join(map(chr, row)) for row in array.T])
+    return array.T["real"] + 1j * array.T["imag"] if array.dtype.names else array.T
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
