@@ -14,11 +14,7 @@ _DELAY_S, _REFRESH_S = 1.5, 0.25
 @dataclass
 class _Status:
     task: str
-    fits: int = 0
     display: ExitStack = field(default_factory=ExitStack)
-
-    def __str__(self) -> str:
-        return f"{self.task}, {self.fits} fits tried" if self.fits else self.task
 
 
 _status: ContextVar[_Status | None] = ContextVar("status", default=None)
@@ -28,11 +24,11 @@ _status: ContextVar[_Status | None] = ContextVar("status", default=None)
 def working(task: str, shown: bool = True) -> Iterator[None]:
     """Name the task and its time on standard error. Inside another, this only renames that one."""
     if outer := _status.get():
-        before, outer.task, outer.fits = outer.task, task, 0
+        before, outer.task = outer.task, task
         try:
             yield
         finally:
-            outer.task, outer.fits = before, 0
+            outer.task = before
         return
     token = _status.set(status := _Status(task))
     try:
@@ -61,11 +57,6 @@ def counted(total: int | None, unit: str, shown: bool | None) -> Any:
     return tqdm(total=total, unit=unit, disable=not shown, leave=False)
 
 
-def count_fit() -> None:
-    if status := _status.get():
-        status.fits += 1
-
-
 @contextmanager
 def _displayed(status: _Status) -> Iterator[None]:
     from tqdm import tqdm
@@ -74,7 +65,7 @@ def _displayed(status: _Status) -> Iterator[None]:
 
     def refresh() -> None:
         while not done.wait(_REFRESH_S):
-            bar.set_description_str(str(status), refresh=False)
+            bar.set_description_str(status.task, refresh=False)
             bar.update()
 
     with tqdm(bar_format="{desc} [{elapsed}]", delay=_DELAY_S, leave=False, miniters=1) as bar:

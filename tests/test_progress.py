@@ -19,9 +19,8 @@ def test_long_work_shows_only_on_a_terminal(monkeypatch, terminal, shown):
     monkeypatch.setattr(progress, "_DELAY_S", 0.01)
     monkeypatch.setattr(progress, "_REFRESH_S", 0.01)
     with progress.working("Outer", shown), progress.working("Fitting lines"):
-        progress.count_fit()
         for _ in range(1000 if terminal and shown else 30):
-            if "Fitting lines, 1 fits tried" in stream.getvalue():
+            if "Fitting lines [" in stream.getvalue():
                 break
             time.sleep(0.01)
     assert ("Fitting lines, 1 fits" in stream.getvalue()) == (terminal and shown)

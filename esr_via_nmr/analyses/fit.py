@@ -15,7 +15,7 @@ from ..progress import working
 from ..results.fit import FitResult
 from ..results.records import Line
 from ..scans.scan import Scans, as_scans
-from ..search.choices import Choices, Terms
+from ..search.choices import OPTIONS, Choices, Terms
 from ..search.lines import find_lines, other_reading
 from ..search.moves.lines import lines_of, with_lines
 from ..search.patterns import find_patterns
@@ -92,24 +92,10 @@ def fit(
     -------
     FitResult
     """
+    options = {name: value for name, value in locals().items() if name in OPTIONS}
     scans = as_scans(scans)
     points = Points.of(scans, range_mhz)
-    choices = Choices.given(
-        points,
-        lines=lines,
-        shape=shape,
-        baseline=baseline,
-        peg_strength=peg_strength,
-        positive_fraction=positive_fraction,
-        fix=fix,
-        bounds=bounds,
-        tie=tie,
-        detection=detection,
-        noise=noise,
-        calibration=prior_from(calibration, points),
-        nitrogen=nitrogen,
-        params=params,
-    )
+    choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
     if spectrum is None:
         trial = _constrained(find_lines(points, choices))
     elif lines is None and shape is None and nitrogen is None:

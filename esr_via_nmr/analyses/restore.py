@@ -1,5 +1,6 @@
 """From an objective to the record that a result keeps of it, and back."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -33,30 +34,23 @@ def record_of(best: Objective, calibration: Prior | None) -> Model:
     """Describe a fitted model as plain data, from which `objective_of` can rebuild it."""
     model = best.model
     spectrum, structure = model.spectrum, model.structure
-    histogram = _tabulated(best)
+    histogram, has = _tabulated(best), vars(structure) | vars(spectrum)
+    has |= {"components": spectrum.count, "loose": sorted(has.get("loose", ()))}
+    has["shape"] = "custom" if histogram else has.get("shape", "gaussian")
     return Model(
-        "custom" if histogram else getattr(spectrum, "shape", "gaussian"),
-        baseline_name(structure.baseline_order),
-        structure.positive_fraction,
-        best.parameters[: model.of_noise.start],
-        best.parameters[model.of_noise],
-        histogram,
-        structure.peg_exponent,
-        structure.shared_shift,
-        getattr(spectrum, "nitrogen", 0),
-        tuple(sorted(getattr(spectrum, "loose", ()))),
-        calibration,
-        getattr(spectrum, "like_widths", False),
-        structure.prior,
-        Parts(
-            spectrum.count,
-            structure.baseline_order,
-            structure.settles,
-            structure.same_gain,
-            structure.builds_up,
-            structure.edges,
-        ),
+        baseline=baseline_name(structure.baseline_order),
+        parameters=best.parameters[: model.of_noise.start],
+        noise=best.parameters[model.of_noise],
+        histogram=histogram,
+        calibration=calibration,
+        parts=Parts(**_fields_of(Parts, has)),
+        **_fields_of(Model, has),
     )
+
+
+def _fields_of(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+    """Those of the `values` that a dataclass has fields for. Records share the model's names."""
+    return {field.name: values[field.name] for field in fields(kind) if field.name in values}
 
 
 def _tabulated(fit: Objective) -> tuple[tuple[float, ...], tuple[float, ...]] | None:
@@ -74,19 +68,9 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
     assert saved is not None
     used = np.concatenate([curve.used for curve in result.curves])
     noise = Noise(points, used, result.detection == "magnitude")
-    structure = Structure(
-        _spectrum(result, saved) if builder is None else Custom(builder),
-        saved.has.baseline_order,
-        saved.has.settles,
-        saved.has.same_gain,
-        saved.has.builds_up,
-        saved.prior,
-        positive_fraction=saved.positive_fraction,
-        peg_exponent=saved.peg_exponent,
-        shared_shift=saved.shared_shift,
-        edges=saved.has.edges,
-        derivative=result.detection == "derivative",
-    )
+    has = vars(saved) | vars(saved.has) | {"derivative": result.detection == "derivative"}
+    spectrum = _spectrum(result, saved) if builder is None else Custom(builder)
+    structure = Structure(spectrum, **_fields_of(Structure, has))
     model = Measurement(structure, noise)
     if model.names[: model.of_noise.start] != [parameter.name for parameter in saved.parameters]:
         raise InputError(_ANOTHER_SPECTRUM)

@@ -10,7 +10,6 @@ from scipy.linalg import lapack
 
 from ..arrays import Array
 from ..model.constraints import check_bounds
-from ..progress import count_fit
 from .objective import Objective
 
 # Tolerances, in units of χ²: for comparing models, for intervals, and for the answer.
@@ -27,7 +26,6 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
     while χ² falls as foreseen, and shrinks when it does not. Steps are in units of each
     parameter's scale, so that 1e-11 V and 3703.7 MHz ± 10 kHz are alike.
     """
-    count_fit()
     is_curved = ~_is_linear(start)
     local, radius, converged = _Quadratic(start), np.sqrt(is_curved.sum()), False
     for count in range(_EVALUATIONS[tolerance]):

@@ -22,8 +22,6 @@ _OPERATORS: dict[type, Callable] = {
 }
 _LONGEST_FORMULA = 500
 
-Formula = Callable[[Array], Array]
-
 
 class Ties:
     """Evaluates the ties of a model on whole arrays of parameter vectors."""
@@ -40,40 +38,38 @@ class Ties:
             raise InputError(f"The ties go round in a circle: {circle}. Remove one.") from None
         self._steps = [(self._index[name], formulas[name]) for name in order if name in formulas]
 
-    def _parse(self, name: str, text: str) -> Formula:
-        needs = self._needs[name] = set()
-
-        def compiled(node: ast.AST) -> Formula:
-            match node:
-                case ast.Constant(int() | float() as number):
-                    value = np.array(float(number))
-                    return lambda _: value
-                case ast.Name(other):
-                    index = self._index[other]
-                    needs.add(other)
-                    return lambda values: values[..., index]
-                case ast.UnaryOp(sign, operand):
-                    unary, inner = _OPERATORS[type(sign)], compiled(operand)
-                    return lambda values: unary(inner(values))
-                case ast.BinOp(left, sign, right):
-                    binary, first, second = _OPERATORS[type(sign)], compiled(left), compiled(right)
-                    return lambda values: binary(first(values), second(values))
-            raise ValueError
-
+    def _parse(self, name: str, text: str) -> ast.expr:
+        """Parse a formula and try it once, so that anything but arithmetic is refused."""
         try:
             if len(text) > _LONGEST_FORMULA:
                 raise ValueError
-            return compiled(ast.parse(text.strip(), mode="eval").body)
+            formula = ast.parse(text.strip(), mode="eval").body
+            with np.errstate(all="ignore"):
+                self._value(formula, np.ones(len(self._index)))
         except (SyntaxError, ValueError, KeyError, OverflowError, RecursionError, MemoryError):
             raise InputError(
                 f"Cannot tie {name} to {text[:_LONGEST_FORMULA]!r}. Use numbers, + - * / ** and "
                 f"the parameters {', '.join(self._index)}."
             ) from None
+        self._needs[name] = {node.id for node in ast.walk(formula) if isinstance(node, ast.Name)}
+        return formula
+
+    def _value(self, node: ast.expr, values: Array) -> Array:
+        match node:
+            case ast.Constant(int() | float() as number):
+                return np.array(float(number))
+            case ast.Name(name):
+                return values[..., self._index[name]]
+            case ast.UnaryOp(sign, operand):
+                return _OPERATORS[type(sign)](self._value(operand, values))
+            case ast.BinOp(left, sign, right):
+                return _OPERATORS[type(sign)](self._value(left, values), self._value(right, values))
+        raise ValueError
 
     def apply(self, values: Array) -> Array:
         """Fill in the tied parameters of `values`, shape (..., parameters), in place."""
         for index, formula in self._steps:
             with np.errstate(all="ignore"):  # A failure becomes NaN, which is reported.
-                result = formula(values)
+                result = self._value(formula, values)
             values[..., index] = np.where(np.isfinite(result), result, np.nan)
         return values

@@ -1,8 +1,7 @@
 """What the user has decided about the model, checked."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from inspect import signature
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from ..engine.noise_fit import PRICES
 from ..engine.objective import Objective
 from ..errors import InputError, check_choice, check_count, check_number
 from ..model import buildup
-from ..model.constraints import Bounds, Constraints
+from ..model.constraints import Constraints
 from ..model.edges import EDGE_TERMS, Prior
 from ..model.noise import TERMS
 from ..model.parameters import is_member
@@ -32,36 +31,20 @@ Terms = str | Iterable[str]
 class Choices:
     """The user's options for a fit, checked. None leaves a choice to the search."""
 
-    lines: int | None
-    shape: str | None
-    baseline: str | None
-    positive_fraction: float
-    constraints: Constraints
+    lines: int | None = None
+    shape: str | None = None
+    baseline: str | None = None
+    positive_fraction: float = 0.5
+    constraints: Constraints = field(default_factory=Constraints)
     detection: str | None = None
     noise: tuple[str, ...] | None = None
     calibration: Prior | None = None
     nitrogen: int | str | None = None
 
     @classmethod
-    def given(
-        cls,
-        points: Points,
-        *,
-        lines: int | None = None,
-        shape: str | None = None,
-        baseline: str | None = None,
-        peg_strength: float | None = None,
-        positive_fraction: float = 0.5,
-        fix: Mapping[str, float] | None = None,
-        bounds: Mapping[str, Bounds] | None = None,
-        tie: Mapping[str, str] | None = None,
-        detection: str | None = None,
-        noise: Terms | None = None,
-        calibration: Prior | None = None,
-        nitrogen: int | str | None = None,
-        params: Any = None,
-    ) -> "Choices":
-        """Check the arguments of `fit`. `peg_strength` is short for fixing that family."""
+    def given(cls, points: Points, **options: Any) -> "Choices":
+        """Check the `OPTIONS` of `fit`. `peg_strength` is short for fixing that family."""
+        fix, bounds, tie, params, peg_strength = (options.pop(name, None) for name in _CONSTRAINING)
         if not all(given is None or isinstance(given, Mapping) for given in (fix, bounds, tie)):
             raise InputError('fix, bounds and tie must be dicts, such as fix={"shift_mhz": 0}.')
         if params is not None:
@@ -70,17 +53,9 @@ class Choices:
         fix = dict(fix or {})
         if peg_strength is not None and points.windows:
             fix.setdefault("peg_strength", peg_strength)
-        choices = cls(
-            None if lines is None else check_count("lines", lines, 0, MAX_LINES),
-            None if shape is None else check_choice("shape", shape, SHAPES),
-            None if baseline is None else check_choice("baseline", baseline, BASELINES),
-            check_number("positive_fraction", positive_fraction, 0, 1),
-            Constraints(fix, dict(bounds or {}), dict(tie or {})),
-            None if detection is None else check_choice("detection", detection, DETECTIONS),
-            None if noise is None else _noise_terms(noise),
-            calibration,
-            nitrogen_choice(nitrogen),
-        )
+        checked = {n: _CHECKS[n](x) for n, x in options.items() if x is not None}
+        choices = cls(constraints=Constraints(fix, dict(bounds or {}), dict(tie or {})), **checked)
+        lines, shape, detection = choices.lines, choices.shape, choices.detection
         if detection == "magnitude" and points.signal.min() < 0:
             raise InputError(
                 "The signal has negative values, so it is no magnitude. If a floor was subtracted, "
@@ -180,10 +155,6 @@ class Choices:
         return options | constraints | {"calibration": bool(self.calibration)}
 
 
-# The arguments of `fit` that make the choices.
-OPTIONS = signature(Choices.given).parameters.keys() - {"points"}
-
-
 def nitrogen_choice(nitrogen: int | str | None) -> int | str | None:
     if nitrogen is None:
         return None
@@ -198,3 +169,18 @@ def _noise_terms(noise: Terms) -> tuple[str, ...]:
     if {"wander", "correlated"} <= terms:
         raise InputError("Either the gain wanders or all the noise is correlated. Choose one.")
     return tuple(term for term in TERMS if term in terms)
+
+
+_CHECKS: dict[str, Callable] = {
+    "lines": lambda count: check_count("lines", count, 0, MAX_LINES),
+    "shape": lambda name: check_choice("shape", name, SHAPES),
+    "baseline": lambda name: check_choice("baseline", name, BASELINES),
+    "positive_fraction": lambda share: check_number("positive_fraction", share, 0, 1),
+    "detection": lambda name: check_choice("detection", name, DETECTIONS),
+    "noise": _noise_terms,
+    "calibration": lambda prior: prior,
+    "nitrogen": nitrogen_choice,
+}
+_CONSTRAINING = ("fix", "bounds", "tie", "params", "peg_strength")
+# The arguments of `fit` that make the choices.
+OPTIONS = {*_CHECKS, *_CONSTRAINING}

@@ -12,7 +12,6 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-import esr_via_nmr as esr
 from esr_via_nmr.scans.frames import read_frames
 from esr_via_nmr.scans.options import Reading
 

@@ -22,7 +22,7 @@ from ...progress import working
 from ...results.deconvolution import BinnedSpectrum, Deconvolution, Selection
 from ...results.records import Z95, Estimate, Line, Quality
 from ...scans.scan import Scans, as_scans
-from ...search.choices import Choices, Terms
+from ...search.choices import OPTIONS, Choices, Terms
 from ...search.trial import Trial
 from ...seeds import chosen_seed
 from ...units import to_mhz
@@ -88,6 +88,7 @@ def deconvolve(
     -------
     Deconvolution
     """
+    options = {name: value for name, value in locals().items() if name in OPTIONS}
     scans = as_scans(scans)
     points = Points.of(scans, range_mhz)
     if len(points.f0) > MAX_POINTS:
@@ -97,15 +98,7 @@ def deconvolve(
         )
     if peg_strength is not None:
         peg_strength = check_number("peg_strength", peg_strength, 0, MAX_FIT_PEG_STRENGTH)
-    choices = Choices.given(
-        points,
-        baseline=baseline,
-        peg_strength=peg_strength,
-        positive_fraction=positive_fraction,
-        detection=detection,
-        noise=noise,
-        calibration=prior_from(calibration, points),
-    )
+    choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
     ladder = Ladder(
         _length("The bin width", bin_width_mhz), _length("The smoothing length", smoothing_mhz)
     )
