@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 import zipfile
 from contextlib import suppress
 
@@ -30,16 +29,8 @@ def is_numpy(content: bytes) -> bool:
 
 def numpy_tree(content: bytes) -> tuple[dict[str, Array], list[str]]:
     """The arrays by name, and a note if any cannot be read."""
-    try:
-        files = {"": content} if content.startswith(MAGIC_PREFIX) else _members(content)
-        with warnings.catch_warnings(action="ignore"):  # About files that Python 2 wrote.
-            arrays = {name: _array(file) for name, file in files.items()}
-    except InputError:
-        raise
-    except Exception:  # A damaged file can fail anywhere in the zip reader and in NumPy's.
-        raise InputError(
-            "This NumPy file is damaged. Save it again, or export it as CSV."
-        ) from None
+    files = {"": content} if content.startswith(MAGIC_PREFIX) else _members(content)
+    arrays = {name: _array(file) for name, file in files.items()}
     if sum(x.size * len(x.dtype.names or "x") for x in arrays.values()) > MAX_CELLS:
         raise InputError(OVER_THE_LIMIT)
     return arrays, [_PICKLES] * any(array is UNREADABLE for array in arrays.values())

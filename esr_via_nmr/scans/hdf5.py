@@ -21,7 +21,7 @@ def is_hdf5(content: bytes) -> bool:
     return any(content.startswith(b"\x89HDF\r\n\x1a\n", start) for start in (0, 512, 1024, 2048))
 
 
-def hdf5_tree(content: bytes) -> dict[str, Any]:
+def hdf5_tree(content: bytes) -> tuple[dict[str, Any], list[str]]:
     """The arrays and attributes, with groups as dicts. Sizes are checked before any unpacking."""
     try:
         import h5py
@@ -66,15 +66,8 @@ def hdf5_tree(content: bytes) -> dict[str, Any]:
             found |= {f"{name}.{key}": value for key, value in own.items()}
         return {key: value for key, value in found.items() if not _INTERNAL.search(key)}
 
-    try:
-        with h5py.File(io.BytesIO(content)) as file:
-            return decoded(file, 0)
-    except InputError:
-        raise
-    except Exception:  # A damaged file can fail anywhere in the library.
-        raise InputError(
-            "This HDF5 file is damaged, or still being written. Save it again."
-        ) from None
+    with h5py.File(io.BytesIO(content)) as file:
+        return decoded(file, 0), []
 
 
 def _values(array: Array, attributes: Any) -> Array:

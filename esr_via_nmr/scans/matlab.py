@@ -6,7 +6,6 @@ scipy believes every size and type in a file, so a damaged one could exhaust the
 import io
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,16 +35,8 @@ def matlab_tree(content: bytes) -> tuple[dict[str, object], list[str]]:
     from scipy.io import loadmat  # Slow to load, and rarely needed.
 
     outline = _Outline("<" if content[126:128] == b"IM" else ">")
-    try:
-        outline.check_file(memoryview(content)[_HEADER_BYTES:])
-        with warnings.catch_warnings(action="ignore"):  # About names that occur twice.
-            found = loadmat(io.BytesIO(content), simplify_cells=True)
-    except InputError:
-        raise
-    except Exception:  # A damaged file can fail anywhere in zlib and in scipy's reader.
-        raise InputError(
-            "This MATLAB file is damaged. Save it again with save('scan.mat', ..., '-v7')."
-        ) from None
+    outline.check_file(memoryview(content)[_HEADER_BYTES:])
+    found = loadmat(io.BytesIO(content), simplify_cells=True)
     plain = {name: x for name, x in found.items() if name[:2] != "__" and name != "None"}
     return plain | dict.fromkeys(outline.objects, UNREADABLE), [_OBJECTS] * bool(outline.objects)
 

@@ -50,6 +50,8 @@ def text_rows(content: bytes, reading: Reading) -> tuple[list[Row], list[str]]:
     """The rows of a text file, and notes on how they were read."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("This is an old binary Excel file. Save it as .xlsx or CSV.")
+    if reading.is_growing and b"\0" not in content[:400]:
+        content = content[: max(map(content.rfind, (b"\n", b"\r"))) + 1]
     check_size(max(map(content.count, (b"\n", b"\r"))) // 4)  # Room for empty lines.
     text, notes = decoded(content)
     lines = _lines(text)

@@ -2,6 +2,9 @@
 
 import os
 import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,6 +31,12 @@ from .sideways import upright
 from .table import Table
 from .variables import Variables, called, variables_in, with_role
 from .workbook import workbook_rows
+
+_BINARY: list[tuple[str, Callable, Callable]] = [
+    ("HDF5", is_hdf5, hdf5_tree),
+    ("MATLAB", is_matlab, matlab_tree),
+    ("NumPy", is_numpy, numpy_tree),
+]
 
 
 def table_of(source: object, reading: Reading, by: str | None = None) -> Table:
@@ -57,22 +66,39 @@ def _decoded(source: Any, reading: Reading, by: str | None) -> tuple[Table | Var
     if located(source).is_dir():
         raise InputError(f"This is a folder. Give the tables in it, as in run/*.csv. {RAW_DATA}")
     content, suffix = read_limited(source, MAX_BYTES), Path(source).suffix.lower()
-    if is_hdf5(content) or suffix == ".json":
-        return variables_in((hdf5_tree if is_hdf5(content) else json_tree)(content)), []
-    if is_matlab(content) or is_numpy(content) or suffix in (".npy", ".npz"):
-        tree, notes = (matlab_tree if is_matlab(content) else numpy_tree)(content)
-        return variables_in(tree), notes
-    is_workbook, has_axis = content.startswith(b"PK\x03\x04"), reading.frequencies is None
-    if reading.is_growing and not is_workbook and b"\0" not in content[:400]:
-        content = content[: max(map(content.rfind, (b"\n", b"\r"))) + 1]
-    rows, notes = (
-        workbook_rows(content, reading.sheet) if is_workbook else text_rows(content, reading)
-    )
+    if suffix == ".json":
+        return variables_in(json_tree(content)), []
+    for kind, is_kind, decode in _BINARY:
+        if is_kind(content):
+            with _damaged(kind):
+                tree, notes = decode(content)
+                return variables_in(tree), notes
+    has_axis = reading.frequencies is None
+    if content.startswith(b"PK\x03\x04"):
+        with _damaged(".xlsx"):
+            rows, notes = workbook_rows(content, reading.sheet)
+    else:
+        rows, notes = text_rows(content, reading)
     if has_axis and (table := qudi_table(rows, by is None)):
         return table, notes
     if has_axis and (turned := upright(rows)):
         rows, notes = turned, [*notes, "The table lies in rows."]
     return table_from_rows(rows, has_axis), notes
+
+
+@contextmanager
+def _damaged(kind: str) -> Iterator[None]:
+    """A damaged file can fail anywhere in a library, whose warnings would not help either."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(
+            f"This is not a readable {kind} file: it is damaged, or still being written. Save it "
+            "again, or export it as CSV."
+        ) from None
 
 
 def _as_variables(found: Table | Variables, reading: Reading) -> Variables:

@@ -1,7 +1,6 @@
 """From the bytes of an .xlsx workbook to rows of cells."""
 
 import io
-import warnings
 import zipfile
 
 from ..errors import InputError
@@ -14,14 +13,7 @@ _LAST_ROW, _MOST_FULL_SHEETS = 1_048_576, 8
 
 def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[str]]:
     """The rows of the named sheet, or of the only one that holds a table."""
-    try:
-        sheets = _read_sheets(content)
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook can fail anywhere in the zip and XML readers.
-        raise InputError(
-            "This is not a readable .xlsx workbook. Save it again, or export it as CSV."
-        ) from None
+    sheets = _read_sheets(content)
     tables = [
         name
         for name, rows in sheets.items()
@@ -45,32 +37,30 @@ def _read_sheets(content: bytes) -> dict[str, list[Row]]:
             raise InputError("The workbook unpacks to over the limit of 200 MB. Export one sheet.")
     sheets: dict[str, list[Row]] = {}
     row_count = cell_count = letter_count = 0
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles, which do not matter here.
-        for page in openpyxl.load_workbook(io.BytesIO(content), True, data_only=True).worksheets:
-            page.reset_dimensions()
-            rows = sheets[page.title] = []
-            for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                row_count += 1
-                if number > _LAST_ROW or row_count > _MOST_FULL_SHEETS * _LAST_ROW:
-                    raise InputError(
-                        f"The sheet {page.title!r} has a row far past the end of any table. "
-                        "Copy the table to a new workbook, or export it as CSV."
-                    )
-                if not values:
-                    continue
-                letters = sum(len(value) for value in values if isinstance(value, str))
-                cell_count, letter_count = cell_count + len(values), letter_count + letters
-                check_size(len(rows), cell_count)
-                if letters > MAX_LINE_LENGTH or letter_count > MAX_BYTES:
-                    raise InputError(
-                        f"The sheet {page.title!r} is over the limit on text at row {number}. "
-                        "Keep only the scan's columns."
-                    )
-                cells = trimmed([cell_text(value) for value in values])
-                text = "\t".join(cells).strip()
-                if COMMENT.match(text):
-                    rows.append(text_row(number, text, "\t"))
-                elif cells:
-                    rows.append(Row(number, text, cells, False))
+    for page in openpyxl.load_workbook(io.BytesIO(content), True, data_only=True).worksheets:
+        page.reset_dimensions()
+        rows = sheets[page.title] = []
+        for number, values in enumerate(page.iter_rows(values_only=True), 1):
+            row_count += 1
+            if number > _LAST_ROW or row_count > _MOST_FULL_SHEETS * _LAST_ROW:
+                raise InputError(
+                    f"The sheet {page.title!r} has a row far past the end of any table. "
+                    "Copy the table to a new workbook, or export it as CSV."
+                )
+            if not values:
+                continue
+            letters = sum(len(value) for value in values if isinstance(value, str))
+            cell_count, letter_count = cell_count + len(values), letter_count + letters
+            check_size(len(rows), cell_count)
+            if letters > MAX_LINE_LENGTH or letter_count > MAX_BYTES:
+                raise InputError(
+                    f"The sheet {page.title!r} is over the limit on text at row {number}. "
+                    "Keep only the scan's columns."
+                )
+            cells = trimmed([cell_text(value) for value in values])
+            text = "\t".join(cells).strip()
+            if COMMENT.match(text):
+                rows.append(text_row(number, text, "\t"))
+            elif cells:
+                rows.append(Row(number, text, cells, False))
     return sheets
