@@ -26,25 +26,24 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
     while χ² falls as foreseen, and shrinks when it does not. Steps are in units of each
     parameter's scale, so that 1e-11 V and 3703.7 MHz ± 10 kHz are alike.
     """
-    is_curved = ~_is_linear(start)
-    local, radius, converged = _Quadratic(start), np.sqrt(is_curved.sum()), False
-    for count in range(_EVALUATIONS[tolerance]):
-        here, step = local.objective, local.step_within(radius, is_curved)
-        foreseen, length = local.gain(step), np.linalg.norm(step[is_curved])
-        # A step that the radius has cut short may be the first of many.
-        enough = tolerance if length < 0.9 * radius else tolerance / 20
+    is_curved = _is_curved(start)
+    here, radius, damping, converged = start, np.sqrt(is_curved.sum()), 0.0, False
+    for _ in range(_EVALUATIONS[tolerance] if np.isfinite(start.values).all() else 0):
+        step = _step(here, (damping := damping / 10 * (damping > 1e-2)) * is_curved)
+        while (length := np.linalg.norm(step[is_curved])) > radius:
+            damping = max(2 * damping * length / radius, 1e-2)
+            step = _step(here, damping * is_curved)
+        foreseen = here.chi2 - np.sum((here.terms + step @ here.jacobian) ** 2)
+        # A damped step may be the first of many.
+        enough = tolerance / 20 if damping else tolerance
         if converged := foreseen < enough * max(here.chi2 / len(here.points), 1e-3):
             break
-        if not count and 2 * local.gain(linear := local.step(held=is_curved)[0]) > foreseen:
-            # With the wrong amplitudes, the other derivatives are wrong too.
-            local = _Quadratic(local.moved(linear))
-            continue
-        there = local.moved(step)
-        share = (here.chi2 - there.chi2) / foreseen
+        moved = (here.values + step @ here.chain).clip(here.lower, here.upper)
+        there = here.at(here.expand(moved[here.free], here.free))
+        share = np.nan_to_num((here.chi2 - there.chi2) / foreseen)
         radius = length / 4 if share < 0.25 else max(radius, 2 * length) if share > 0.75 else radius
-        local = _Quadratic(there) if share > 0 else local
-    here = local.objective
-    if (here.values != here.values.clip(*here.model.domain)).any():
+        here = there if share > 0 else here
+    if (here.values != here.values.clip(*here.model.domain)).any():  # A tie may lead there.
         check_bounds(here.parameters, here.values)
     return here, converged
 
@@ -56,80 +55,30 @@ def solve(start: Objective, tolerance: float = ROUGH) -> Objective:
 
 def linear_chi2(start: Objective) -> float:
     """χ² with only the amplitudes and the background solved for, which takes one step."""
-    local = _Quadratic(start)
-    return start.chi2 - local.gain(local.step(held=~_is_linear(start))[0])
+    step = _step(start, 1e30 * _is_curved(start))
+    return float(np.sum((start.terms + step @ start.jacobian) ** 2))
 
 
-def _is_linear(objective: Objective) -> Array:
-    """For each free parameter, whether any step in it is foreseen exactly."""
-    model, is_linear = objective.model, np.zeros(len(objective.values), dtype=bool)
+def _is_curved(objective: Objective) -> Array:
+    """For each free parameter, whether a step in it can do other than is foreseen."""
+    model, is_curved = objective.model, np.ones(len(objective.values), dtype=bool)
     if not model.noise.magnitudes:
-        is_linear[model.of_polynomial] = True
-        is_linear[model.index["amplitude"]] = not model.readout.builds_up
-    return is_linear[objective.free]
+        is_curved[model.of_polynomial] = False
+        is_curved[model.index["amplitude"]] = model.readout.builds_up
+    return is_curved[objective.free]
 
 
-class _Quadratic:
-    """χ² near an `objective`, if the model were linear. Steps are in units of the scales."""
-
-    def __init__(self, objective: Objective) -> None:
-        if not np.isfinite(objective.values).all():  # A tie gives no number.
-            check_bounds(objective.parameters, objective.values)
-        self.objective, free, jacobian = objective, objective.free, objective.jacobian
-        bounds = np.array([objective.lower, objective.upper])
-        self._low, self._high = ((bounds - objective.values) / objective.scales)[:, free]
-        self._curvature, self._downhill = jacobian @ jacobian.T, -jacobian @ objective.terms
-        self._least_damping = _LEAST_DAMPING + 1e-12 * self._curvature.diagonal()
-        self._presses = np.where(self._downhill < 0, self._low >= 0, self._high <= 0)
-
-    def gain(self, step: Array) -> float:
-        """The fall in χ² that is foreseen for a step."""
-        return float(step @ (2 * self._downhill - self._curvature @ step))
-
-    def moved(self, step: Array) -> Objective:
-        here, values = self.objective, self.objective.values.copy()
-        free = here.free
-        values[free] = (values[free] + step * here.scales[free]).clip(
-            here.lower[free], here.upper[free]
-        )
-        return here.at(values)
-
-    def step_within(self, radius: float, is_curved: Array) -> Array:
-        """The step with the damping that brings its curved part within the `radius`.
-
-        That damping is found by Newton's method (Moré, 1978). Where a bound misleads it, by
-        halving the logarithm of the range that is left.
-        """
-        damping, too_little, too_much = 0.0, _LEAST_DAMPING, np.inf
-        for _ in range(20):
-            step, factor = self.step(damping * is_curved)
-            length = np.linalg.norm(curved := step * is_curved)
-            if length > 1.1 * radius:
-                too_little = max(damping, too_little)
-            elif damping and length < 0.9 * radius:
-                too_much = damping
-            else:
-                break
-            softness = curved @ lapack.dpotrs(factor, curved)[0] + 1e-300
-            damping += (length / radius - 1) * length**2 / softness
-            if not too_little < damping < too_much:
-                damping = min(np.sqrt(too_little * too_much), 1e3 * too_little)
-        return step
-
-    def step(self, damping: Array | float = 0.0, held: Array | bool = False) -> tuple[Array, Array]:
-        """The damped Gauss-Newton step within the bounds, and the Cholesky factor behind it."""
-        whole = self._curvature + np.diag(damping + self._least_damping)
-        held, step = held | self._presses, np.zeros(len(whole))
-        while len(step):
-            matrix, force = whole, self._downhill
-            if held.any():
-                matrix = np.where(held | held[:, None], np.diag(whole.diagonal()), whole)
-                force = np.where(held, step * whole.diagonal(), force - whole @ (step * held))
-            factor, wanted, _ = lapack.dposv(matrix, force)
-            if not (outside := ~held & ((wanted < self._low) | (wanted > self._high))).any():
-                return wanted, factor
-            # Go as far as the first bound and stay on it, so that each round lowers χ².
-            reach = (wanted.clip(self._low, self._high) - step)[outside] / (wanted - step)[outside]
-            step = (step + reach.min() * (wanted - step)).clip(self._low, self._high)
-            held[np.flatnonzero(outside)[reach == reach.min()]] = True
-        return step, whole
+def _step(here: Objective, damping: Array) -> Array:
+    """The damped Gauss-Newton step. A parameter that meets a bound on the way stays on that."""
+    low, high = ((np.array([here.lower, here.upper]) - here.values) / here.scales)[:, here.free]
+    curvature, downhill = here.jacobian @ here.jacobian.T, -here.jacobian @ here.terms
+    curvature += np.diag(damping + _LEAST_DAMPING + 1e-12 * curvature.diagonal())
+    moving, step = np.flatnonzero(np.where(downhill < 0, low < 0, high > 0)), np.zeros(len(low))
+    while len(moving):
+        force = (downhill - curvature @ step)[moving]
+        change = lapack.dposv(curvature[moving][:, moving], force)[1]
+        room = (np.where(change < 0, low[moving], high[moving]) - step[moving]).clip(-1e100, 1e100)
+        reach = abs(room) / (abs(change) + 1e-100)
+        step[moving] += min(reach.min(), 1) * change
+        moving = moving[(reach > reach.min()) & (reach.min() < 1)]
+    return step
