@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Array
-from .parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
+from .parameters import POSITIVE, SHARE, Family, Parameter, Start, bounded
 
 # Beyond this a line is flat on top in either form.
 MAX_SATURATION = 20.0
@@ -22,7 +22,6 @@ FAMILIES = (
 _FORM_PRIOR = (1.0, 0.6)
 # Stands in for 0, where the formula is 0/0.
 _TINY = 1e-9
-_STEP = 1e-6
 
 
 def buildup_parameters(start: Start) -> Iterator[Parameter]:
@@ -43,16 +42,3 @@ def built_up(
     s, q = np.maximum(saturation, _TINY), np.maximum(form, _TINY)
     reached, most = (np.expm1(-np.log1p(q * s * x) / q) for x in (abs(polarization) / top, 1))
     return np.sign(polarization) * top * reached / most
-
-
-def buildup_slopes(polarization: Array, top: Array, values: Values) -> tuple[Array, list[Array]]:
-    """The derivatives of `built_up` with the `top` held: by the polarization, and by `FAMILIES`."""
-    s, q = (values[family.name] for family in FAMILIES)
-    here = built_up(polarization, top, s, q)
-    nudged = (
-        built_up(polarization + _STEP * top, top, s, q),
-        built_up(polarization, top, s + _STEP, q),
-        built_up(polarization, top, s, q + _STEP),
-    )
-    by_polarization, *by_parameters = ((other - here) / _STEP for other in nudged)
-    return by_polarization / top, by_parameters

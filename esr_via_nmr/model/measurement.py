@@ -176,7 +176,12 @@ class Measurement:
         nudged = self._nudged_slopes(vector, scales, names - exact.keys(), swept, responses)
         for name, rows in *exact.items(), *nudged:
             jacobian[self.index[name]] = rows
-        return responses, self._through_readout(jacobian, values, amplitudes @ responses)
+        # A small step takes these derivatives of the polarization through the readout.
+        steps, lines = _STEP * scales[wanted, None], amplitudes @ responses
+        moved = vector + steps * np.eye(len(vector))[wanted]
+        stepped = self.readout.recorded(self.split(moved), lines + steps * jacobian[wanted])
+        jacobian[wanted] = (stepped - self.readout.recorded(values, lines)) / steps
+        return responses, jacobian
 
     def _nudged_slopes(
         self, vector: Array, scales: Array, names: set[str], swept: Swept, responses: Array
@@ -201,16 +206,3 @@ class Measurement:
             step = (row - vector)[self.index[family.name]]
             own = parts.sum(axis=0) if family.count is None else parts[family.first :][: len(step)]
             yield family.name, own / step[:, None]
-
-    def _through_readout(self, jacobian: Array, values: Values, polarization: Array) -> Array:
-        """From the Jacobian of the polarization to that of the signal."""
-        slope, own = self.readout.derivatives(values, polarization)
-        recorded = jacobian * slope
-        if self.readout.builds_up:
-            # The strongest point sets the scale. Scaling all points alike would scale the signal,
-            # which is what the gains do, so it acts by the difference between the two.
-            top = abs(polarization * self.sweep.is_swept).argmax()
-            by_scale = values["gain"] @ own[: len(self.points.scans)] - slope * polarization
-            recorded += np.outer(jacobian[:, top] / (polarization[top] or 1), by_scale)
-        recorded[self.of_readout] = own
-        return recorded

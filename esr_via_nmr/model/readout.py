@@ -156,27 +156,3 @@ class Readout:
         combined = np.hypot if self.magnitudes else np.add
         lines = self.gain(values) * self.built(values, polarization)
         return combined(lines, self.background(values))
-
-    def derivatives(self, values: Values, polarization: Array) -> tuple[Array, Array]:
-        """Of `recorded`: by the polarization, and by each parameter (..., parameters, points).
-
-        The strongest point's polarization is held.
-        """
-        gain, built = self.gain(values), self.built(values, polarization)
-        by_lines = by_background = np.ones(polarization.shape)
-        if self.magnitudes:
-            level = self.recorded(values, polarization) + 1e-300
-            by_lines, by_background = gain * built / level, self.background(values) / level
-        of_background = [self.basis]
-        if self.settles:
-            age = self._age(values)[..., None, :]
-            size = (values["settling"] / values["settling_share"] @ self.members)[..., None, :]
-            of_background += [self.members * np.exp(-age), size * age * np.exp(-age)]
-        rows, slope = [self.members * (by_lines * built)[..., None, :]], by_lines * gain
-        rows += [row * by_background[..., None, :] for row in of_background]
-        if self.builds_up:
-            top, swept = self.strongest(values, polarization), self.points.window > 0
-            by_polarization, own = buildup.buildup_slopes(polarization, top, values)
-            rows += [(slope * swept * row)[..., None, :] for row in own]
-            slope = slope * np.where(swept, by_polarization, 1)
-        return slope, np.concatenate(rows, axis=-2)

@@ -24,8 +24,9 @@ def area_slopes(histogram: Trial) -> Array:
     """d whitened signal / d area of each open bin, shape (bins, points)."""
     fit, model = histogram.objective, histogram.objective.model
     rows = bins_of(histogram).by_area(fit.families, model.swept(fit.families))
-    slope = model.readout.derivatives(fit.families, model.polarization(fit.values))[0]
-    return fit.scatter.slopes(rows * slope, fit.fitted)
+    step, lines = 1e-6 * fit.named["amplitude_1"], model.polarization(fit.values)
+    changes = model.readout.recorded(fit.families, lines + step * rows) - fit.fitted
+    return fit.scatter.slopes(changes / step, fit.fitted)
 
 
 def resolution(histogram: Trial) -> float:
