@@ -30,7 +30,7 @@ class Chirps:
     """A chirp around each `f0`. Its `direction` is +1 or −1, and a down sweep is the mirror image.
 
     The `shift` and the `undershoot` are numbers, or have the shape (..., 1, 1, points or 1).
-    Without an undershoot only the moved window counts, unless the others `may_undershoot`.
+    Without an undershoot only the moved window counts.
     """
 
     f0: Array
@@ -39,11 +39,10 @@ class Chirps:
     shift: Number = 0.0
     undershoot: Number = 0.0
     step: float = SLOPE_STEP_MHZ
-    may_undershoot: bool = False
 
     @cached_property
     def _count(self) -> int:
-        return len(_MOVED) if self.may_undershoot or np.count_nonzero(self.undershoot) else 1
+        return len(_MOVED) if np.count_nonzero(self.undershoot) else 1
 
     @cached_property
     def _ends(self) -> Array:
@@ -53,14 +52,9 @@ class Chirps:
         return np.concatenate([centers - half, centers + half], axis=-2)
 
     @cached_property
-    def _by_undershoot(self) -> Array:
-        """The derivative of the `_weights`."""
-        tilted = _HERE + self.direction * self.shift * _STEPS / (2 * self.step)
-        return (tilted - _MOVED)[..., : self._count, :]
-
-    @cached_property
     def _weights(self) -> Array:
-        return _MOVED[: self._count] + self.undershoot * self._by_undershoot
+        tilted = _HERE + self.direction * self.shift * _STEPS / (2 * self.step)
+        return (_MOVED + self.undershoot * (tilted - _MOVED))[..., : self._count, :]
 
     def quantiles(self, cdf: Function) -> tuple[Array, Array]:
         """The shares that each chirp has passed at its start and at its end."""
@@ -80,16 +74,3 @@ class Chirps:
         ends = at_rows(cdf_change, self._ends)
         starts, stops = ends[..., : self._count, :], ends[..., self._count :, :]
         return self.direction * self.summed(by_first * starts + by_last * stops)
-
-    def by_undershoot(self, responses: Array) -> Array:
-        """The derivative of the response, from that of each window. It needs `may_undershoot`."""
-        return (self._by_undershoot * responses).sum(axis=-2)
-
-    def by_shift(self, pdf: Function, responses: Array, by_first: Array, by_last: Array) -> Array:
-        """The derivative of the response: the first window moves, and the others tilt."""
-        densities = at_rows(pdf, self._ends[..., :: self._count, :])
-        moved = by_first[..., :1, :] * densities[..., :1, :]
-        moved += by_last[..., :1, :] * densities[..., 1:, :]
-        tilted = self.direction * _STEPS[: self._count] * responses / (2 * self.step)
-        mixed = (1 - self.undershoot) * moved + self.undershoot * tilted.sum(-2, keepdims=True)
-        return mixed[..., 0, :]

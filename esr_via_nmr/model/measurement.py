@@ -3,7 +3,7 @@
 Every method takes vectors of shape (..., parameters), so a sampler can pass all its walkers.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -153,10 +153,10 @@ class Measurement:
         scatter, level = self.scatter(vector)
         return scatter.deviance(level)
 
-    def swept(self, values: Values, wanted: Collection[str] = ()) -> Swept:
-        """The spectrum through the sweep, with the derivatives by the `wanted` families."""
+    def swept(self, values: Values) -> Swept:
+        """The spectrum through the sweep, with its derivatives."""
         cdf, pdf = partial(self.spectrum.cdf, values), partial(self.spectrum.pdf, values)
-        return self.sweep.linearised(values, cdf, pdf, wanted)
+        return self.sweep.linearised(values, cdf, pdf)
 
     def linearised(self, vector: Array, scales: Array, wanted: Array) -> tuple[Array, Array]:
         """The `responses`, and d signal / d parameter with the shape (parameters, points).
@@ -165,13 +165,18 @@ class Measurement:
         """
         values, spectrum = self.split(vector), self.spectrum
         names = {self.family_of[index].name for index in wanted.tolist()}
-        swept = self.swept(values, names)
+        swept = self.swept(values)
         responses, amplitudes = spectrum.combined(values, swept.responses), values["amplitude"]
         jacobian = np.zeros((len(vector), len(self.points)))
         jacobian[self.index["amplitude"]] = responses
-        for name in names & swept.slopes.keys():
-            change = amplitudes @ spectrum.combined(values, swept.slopes[name])
-            jacobian[self.index[name]] = change * self.sweep.members_of(name)
+        for name in names & {family.name for family in self.sweep.families} - {SMEAR}:
+            if name in swept.slopes:
+                change = spectrum.combined(values, swept.slopes[name])
+            else:  # Each window has its own points, so the whole family is nudged at once.
+                moved = vector.copy()
+                moved[self.index[name]] += _STEP
+                change = (self.responses(moved) - responses) / _STEP
+            jacobian[self.index[name]] = amplitudes @ change * self.sweep.members_of(name)
         exact = spectrum.exact_slopes(values, swept)
         nudged = self._nudged_slopes(vector, scales, names - exact.keys(), swept, responses)
         for name, rows in *exact.items(), *nudged:

@@ -1,6 +1,6 @@
 """The sweep of every point: its parameters, and the response to a spectrum with its derivatives."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -15,7 +15,6 @@ from .parameters import SHARE, Family, Parameter, Start, Values, bounded
 from .points import Points
 
 MAX_SHIFT_MHZ = 10.0
-_DEPTH_STEP_MHZ = 1e-5
 
 Boards = Array | slice
 _ALL = slice(None)
@@ -136,28 +135,19 @@ class Sweep:
         chirps = self._chirps(values, f0)
         return linear + chirps.summed(self._board(values, *chirps.quantiles(cdf)))
 
-    def linearised(
-        self, values: Values, cdf: Function, pdf: Function, wanted: Collection[str]
-    ) -> Swept:
-        """The `responses` at one set of values, with the derivatives by the `wanted` families."""
+    def linearised(self, values: Values, cdf: Function, pdf: Function) -> Swept:
+        """The `responses` at one set of values, with the derivatives that come at little cost."""
         f0 = self.points.f0
         responses, slopes = self._linear_part(values, cdf, pdf, f0)
-        if MODULATION.name in wanted:
-            deeper = demodulated(pdf, f0, values[MODULATION.name] + _DEPTH_STEP_MHZ)
-            slopes[MODULATION.name] = (deeper - responses) / _DEPTH_STEP_MHZ
 
         def linear_change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
             return self._linear_part(values, cdf, pdf, f0)[0]
 
         if not self.points.windows:
             return Swept(responses, slopes, linear_change)
-        chirps = self._chirps(values, f0, may_undershoot="undershoot" in wanted)
+        chirps = self._chirps(values, f0)
         board = self._board(values, *chirps.quantiles(cdf), with_slopes=True)
         slopes["peg_strength"] = chirps.summed(board[3])
-        if "shift_mhz" in wanted:
-            slopes["shift_mhz"] = chirps.by_shift(pdf, *board[:3])
-        if "undershoot" in wanted:
-            slopes["undershoot"] = chirps.by_undershoot(board[0])
 
         def change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
             return linear_change(cdf, pdf) + chirps.change(cdf, *board[1:3, boards])
@@ -184,10 +174,10 @@ class Sweep:
         members = values[family][..., None, None, :]
         return members if members.shape[-1] == 1 else members[..., self._setting]
 
-    def _chirps(self, values: Values, f0: Array, may_undershoot: bool = False) -> Chirps:
+    def _chirps(self, values: Values, f0: Array) -> Chirps:
         shift, undershoot = (self._at_points(values, name) for name in ("shift_mhz", "undershoot"))
         window, direction = self.points.window, self.points.direction
-        return Chirps(f0, window, direction, shift, undershoot, self._step, may_undershoot)
+        return Chirps(f0, window, direction, shift, undershoot, self._step)
 
     def _board(self, values: Values, first: Array, last: Array, with_slopes: bool = False) -> Array:
         """As `normalised_response`, with each point's κ."""
