@@ -16,7 +16,7 @@ from .objective import Objective
 ROUGH, CLOSE, FINE = 5e-2, 1e-3, 1e-6
 _EVALUATIONS = {ROUGH: 40, CLOSE: 150, FINE: 300}
 # A little damping keeps what the data barely see near its start, in χ² per scale squared.
-_LEAST_DAMPING = 1e-6
+_LEAST_DAMPING, _SHORTEST = 1e-6, 1e-12
 
 
 def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, bool]:
@@ -29,9 +29,9 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
     is_curved = _is_curved(start)
     here, radius, damping, converged = start, np.sqrt(is_curved.sum()), 0.0, False
     for _ in range(_EVALUATIONS[tolerance] if np.isfinite(start.values).all() else 0):
-        step = _step(here, (damping := damping / 10 * (damping > 1e-2)) * is_curved)
-        while (length := np.linalg.norm(step[is_curved])) > radius:
-            damping = max(2 * damping * length / radius, 1e-2)
+        step = _step(here, (damping := damping / 5 * (damping > 1e-2)) * is_curved)
+        while (length := np.linalg.norm(step[is_curved]) + _SHORTEST) > radius + _SHORTEST:
+            damping = max(damping * length / (0.7 * radius), 1e-2)
             step = _step(here, damping * is_curved)
         foreseen = here.chi2 - np.sum((here.terms + step @ here.jacobian) ** 2)
         # A damped step may be the first of many.
