@@ -15,7 +15,9 @@ from esr_via_nmr.model.points import Points
 from esr_via_nmr.results.fit import FitResult
 from esr_via_nmr.results.records import Estimate
 from esr_via_nmr.search.choices import Choices
-from esr_via_nmr.search.lines import find_lines, from_lines
+from esr_via_nmr.search.descent import improved
+from esr_via_nmr.search.lines import find_lines
+from esr_via_nmr.search.moves.lines import LINE_MOVES, with_lines
 
 # The seeds that the method was developed on are all below this one.
 FIRST_SEED = 100_000
@@ -138,9 +140,9 @@ def _errors_off(estimate: Estimate, truth: float) -> float:
 
 def search_failed(sample: Sample) -> bool:
     points = Points.of(sample.scans)
-    found = find_lines(points, Choices.given(points))
+    found = find_lines(points, Choices.given(points))[0]
     lines = sample.lines * [1, 1, found.objective.families["amplitude"].max(initial=1e-3)]
-    return from_lines(found, lines).score < found.score - 3
+    return improved(with_lines(found, lines).fitted().settled(), LINE_MOVES).score < found.score - 3
 
 
 def trial(seed: int) -> dict:

@@ -14,7 +14,7 @@ import pandas as pd
 ROOT = Path(__file__).parents[1]
 PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
 STUDIES = (
-    "speed mixed blanks yardstick accuracy open_system simulators buildup noise least_squares "
+    "speed mixed blanks ties yardstick accuracy open_system simulators buildup noise least_squares "
     "sampling lockin histograms fields crystals planning following "
     "magnetometer measured"
 )

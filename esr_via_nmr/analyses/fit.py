@@ -1,6 +1,6 @@
 """Least-squares fitting of lines to scans."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +16,16 @@ from ..results.fit import FitResult
 from ..results.records import Line
 from ..scans.scan import Scans, as_scans
 from ..search.choices import OPTIONS, Choices, Terms
-from ..search.lines import find_lines, other_reading
+from ..search.lines import find_lines
 from ..search.moves.lines import lines_of, with_lines
 from ..search.patterns import find_patterns
 from ..search.trial import Trial
 from .calibration import Calibration, prior_from
 from .checks.fit import about_fit, about_optimiser
+from .checks.readings import about_other_readings
 from .checks.repeats import with_repeats_tested
 from .conclusion import Conclusion, conclude, curves_of
-from .lines import assemble, main_lines, shares_and_offsets
+from .lines import assemble, heights, main_lines, shares_and_offsets
 from .restore import record_of
 
 
@@ -48,6 +49,7 @@ def fit(
     calibration: Calibration | None = None,
     nitrogen: int | str | None = None,
     params: Any = None,
+    polarity: str | None = None,
 ) -> FitResult:
     """Fit one ESR spectrum of lines to one scan or several. No starting values are needed.
 
@@ -87,6 +89,8 @@ def fit(
     params : lmfit.Parameters, optional
         Fixed values, bounds and ties, in lmfit's way and under our names. Its starting values are
         not needed, and not used.
+    polarity : {"peaks", "dips"}, optional
+        The sign of the lines, if you know it. Of an up and a down sweep, that in the up sweep.
 
     Returns
     -------
@@ -97,26 +101,26 @@ def fit(
     points = Points.of(scans, range_mhz)
     choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
     if spectrum is None:
-        trial = _constrained(find_lines(points, choices))
+        trial, *others = find_lines(points, choices)
+        trial = _constrained(trial)
     elif lines is None and shape is None and nitrogen is None:
-        trial = find_patterns(points, [Custom(spectrum)], choices)[0]
+        trial, *others = find_patterns(points, [Custom(spectrum)], choices)
     else:
         raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
-    return with_repeats_tested(fit_result(trial, range_mhz), scans)
+    return with_repeats_tested(fit_result(trial, range_mhz, others), scans)
 
 
-def fit_result(trial: Trial, range_mhz: Range | None) -> FitResult:
-    """Polish the model that was chosen, and give it its intervals and its warnings."""
+def fit_result(trial: Trial, range_mhz: Range | None, others: Sequence[Trial] = ()) -> FitResult:
+    """Polish the model that was chosen over the `others`, and give it intervals and warnings."""
     conclusion, points, choices = conclude(trial), trial.points, trial.choices
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
-    is_count_open = found and choices.lines is None and not trial.constraints.names
-    other = other_reading(trial) if is_count_open else None
     return FitResult(
         lines=found,
         warnings=(
             *about_optimiser(conclusion.converged),
-            *about_fit(best, quality, found, parameters, choices.settings(), other),
+            *about_fit(best, quality, found, parameters, choices.settings()),
+            *(about_other_readings(trial, others, found) if found else ()),
         ),
         quality=quality,
         parameters=parameters,
@@ -166,4 +170,5 @@ def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
     limits = [
         (e.total_ci95 or e.ci95)[1] if e.stderr and e.ci95[0] <= floor else None for e in widths
     ]
-    return assemble(places, widths, conclusion.estimates(derived), parents, limits)
+    sizes = heights(best, conclusion.quality.error_scale)
+    return assemble(places, widths, conclusion.estimates(derived), parents, limits, sizes)

@@ -129,7 +129,7 @@ def _lines(arguments: Namespace) -> dict[str, Any]:
         for name in {name for name, value in pairs if dict(pairs)[name] != value}:
             warn_of_repeat(f"{flag} {name}")
     constraints = {name: dict(pairs) for name, pairs in given.items() if pairs}
-    return constraints | picked(arguments, "lines shape nitrogen")
+    return constraints | picked(arguments, "lines shape nitrogen polarity")
 
 
 def _sampling(arguments: Namespace) -> dict[str, Any]:

@@ -153,6 +153,7 @@ def _lines(parser: Parser) -> None:
     add("--lines", type=int, metavar="N", help="satellites included; default: from the data")
     add("--shape", choices=_SHAPES, help="default: from the data")
     add("--nitrogen", choices=["14", "15", "none"], help="each line is this nucleus's multiplet")
+    add("--polarity", choices=["peaks", "dips"], help="default: from the data")
     rule = partial(add, type=_assignment, action="append", default=[])
     rule("--fix", metavar="NAME=VALUE", help="hold a parameter, as in shift_mhz=0")
     ends = "keep it in a range; either end may be empty"

@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from ..arrays import Array
 from ..errors import InputError
 from ..scans.batches import joined, nearest
-from ..scans.noise import noise_from_neighbours
+from ..scans.noise import MIN_REPEATS, noise_from_neighbours
 from ..scans.scan import Scan, Scans, as_scans, is_short, nominal_window, select_points
 from ..units import to_mhz
 
@@ -25,6 +25,10 @@ Limits = tuple[float | None, float | None]
 _OVERLAP = 0.25
 # Frequencies within this share of their mean distance are repeats, read back from a counter.
 _REPEATED = 2e-3
+# A scatter under this share of σ is no chance. If it is white, it grows by less with the distance.
+_LEAST_SCATTER, _WHITE = 0.3, 1.6
+# How the note on such a σ starts. The analyses make a warning of it.
+LARGE_SIGMA = "The given σ was scaled down, since it is"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,8 @@ class Points:
     def of(cls, scans: Scans, range_mhz: Range | None = None) -> "Points":
         """Cut, join, check and sort the user's scans."""
         cut = [_inside(scan, range_mhz) for scan in as_scans(scans)]
-        return cls(tuple(map(by_frequency, joined([s for s in cut if len(s.f0_mhz)] or cut))))
+        whole = joined([scan for scan in cut if len(scan.f0_mhz)] or cut)
+        return cls(tuple(_with_true_sigma(by_frequency(scan)) for scan in whole))
 
     def __len__(self) -> int:
         return len(self.f0)
@@ -276,6 +281,21 @@ def range_setting(range_mhz: Range | None) -> Limits | list[Limits]:
 def by_frequency(scan: Scan) -> Scan:
     """Sort a scan by frequency. Repeats go by their signal, so their order plays no part."""
     return select_points(scan, np.lexsort((scan.signal, scan.f0_mhz)))
+
+
+def _with_true_sigma(scan: Scan) -> Scan:
+    """Scale down a σ that is far above the scatter, as that of single shots is. It hides lines.
+
+    Smoothed or noise-free data scatter little too, but more between points that lie further apart.
+    """
+    if scan.sigma is None or len(np.unique(scan.f0_mhz)) < MIN_REPEATS:
+        return scan
+    scaled = (scan.signal - np.median(scan.signal)) / scan.sigma
+    near, far = (noise_from_neighbours(scan.f0_mhz[::n], scaled[::n]) for n in (1, 3))
+    if not 0 < far < _WHITE * near < _WHITE * _LEAST_SCATTER:
+        return scan
+    note = f"{LARGE_SIGMA} {1 / near:.2g} times the scatter between neighbours."
+    return replace(scan, sigma=near * scan.sigma, notes=(*scan.notes, note))
 
 
 def _inside(scan: Scan, range_mhz: Range | None) -> Scan:

@@ -40,6 +40,7 @@ class Choices:
     noise: tuple[str, ...] | None = None
     calibration: Prior | None = None
     nitrogen: int | str | None = None
+    polarity: str | None = None
 
     @classmethod
     def given(cls, points: Points, **options: Any) -> "Choices":
@@ -56,10 +57,10 @@ class Choices:
         checked = {n: _CHECKS[n](x) for n, x in options.items() if x is not None}
         choices = cls(constraints=Constraints(fix, dict(bounds or {}), dict(tie or {})), **checked)
         lines, shape, detection = choices.lines, choices.shape, choices.detection
-        if detection == "magnitude" and points.signal.min() < 0:
+        if detection == "magnitude" and (points.signal.min() < 0 or choices.polarity == "dips"):
             raise InputError(
-                "The signal has negative values, so it is no magnitude. If a floor was subtracted, "
-                "use the raw data; otherwise set the detection to signed."
+                "The signal has dips or negative values, so it is no magnitude. If a floor was "
+                "subtracted, use the raw data; otherwise set the detection to signed."
             )
         if detection == "derivative" and points.windows:
             raise InputError(
@@ -106,6 +107,13 @@ class Choices:
     def has_edges(self) -> bool:
         """Whether the user has asked for the sweep's edges, by a calibration or a constraint."""
         return bool(self.calibration) or any(map(self.constraints.mentions, EDGE_TERMS))
+
+    def signs(self, points: Points) -> tuple[int, ...]:
+        """The signs that the lines may have in the reference scan. Magnitudes have only peaks."""
+        if self.detection == "magnitude" or not self.polarity:
+            return (1,) if self.detection == "magnitude" else (1, -1)
+        is_mirrored = points.scans[points.reference].direction == "down" and 1 in points.direction
+        return (1 if (self.polarity == "peaks") != bool(is_mirrored and points.windows) else -1,)
 
     def buildup(self, points: Points, spectrum: Spectrum) -> bool | None:
         """Whether the model must have a build-up, or cannot. None leaves that to the search."""
@@ -180,6 +188,7 @@ _CHECKS: dict[str, Callable] = {
     "noise": _noise_terms,
     "calibration": lambda prior: prior,
     "nitrogen": nitrogen_choice,
+    "polarity": lambda name: check_choice("polarity", name, ("peaks", "dips")),
 }
 _CONSTRAINING = ("fix", "bounds", "tie", "params", "peg_strength")
 # The arguments of `fit` that make the choices.

@@ -14,6 +14,8 @@ _MOST_STEPS = 100
 FAR_BEHIND = 60.0
 # A rival that scores less than this above the best has odds of over 1 in 150, and is not ruled out.
 DOUBT = 10.0
+# Scores closer than this are a tie.
+TIE = 3.0
 
 
 def improved(trial: Trial, moves: Sequence[Move]) -> Trial:

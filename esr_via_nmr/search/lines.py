@@ -5,33 +5,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
+from ..engine.quality import worst_miss
 from ..model.constraints import Constraints
 from ..model.points import Points
 from .choices import MAX_LINES, Choices
-from .descent import DOUBT, FAR_BEHIND, improved
+from .descent import FAR_BEHIND, improved
 from .line_prices import on_edge
-from .moves import GENERAL_MOVES
 from .moves.lines import (
+    LINE_MOVES,
     NEAR,
+    OF_FIXED_COUNT,
     OF_LINES,
     WORTH_ADDING,
     add,
     gaps,
-    join,
-    level_off,
     line_start,
     lines_of,
-    merge,
     realign,
-    recount,
     remove,
-    reshape,
     run_together,
     spectrum_of,
     thin,
-    to_background,
     with_lines,
     worth,
 )
@@ -51,46 +45,44 @@ from .openings import (
 from .sketch import Sketch
 from .trial import Trial, best_of
 
-_OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
-_MOVES = (to_background, *_OF_FIXED_COUNT, merge, level_off, remove, join, add)
-# Two lines that fit just as well as one that levels off lose by up to this much, on their prior.
-_DOUBT_OF_BUILDUP = 20.0
 
-
-def find_lines(points: Points, choices: Choices) -> Trial:
-    """Find the model of free lines with the best score.
+def find_lines(points: Points, choices: Choices) -> list[Trial]:
+    """Find the model of free lines with the best score. It comes first, then the other ends.
 
     The search first ignores any count and nitrogen that the user has given, and then works towards
     them. That finds the strongest lines even if the count is wrong.
     """
     # The lines have no numbers yet.
     constraints = choices.constraints.without_numbered(OF_LINES)
-    best = _searched(without_lines(points, choices, constraints))
+    best, *others = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
-        best = improved(best.fitted().settled(), (realign, *_MOVES))
+        best = improved(best.fitted().settled(), (realign, *LINE_MOVES))
     elif choices.nitrogen is None and (points.windows or best.structure.derivative):
-        best = _with_triplets(best)
+        best = _with_triplets(best, best)
+    elif choices.nitrogen is None and others and not len(lines_of(best)):
+        # So many free lines can cost more than a smooth noise, where a third as many do not.
+        best = _with_triplets(others[0], best)
     if choices.lines in (None, len(lines_of(best))):
-        return best
+        return [best, *others]
     while (count := len(lines_of(best))) != choices.lines:
         move = add if count < (choices.lines or 0) else remove
         best = best_of(move(best, insist=True)).settled()
-    return improved(best, _OF_FIXED_COUNT)
+    return [improved(best, OF_FIXED_COUNT)]
 
 
-def _with_triplets(best: Trial) -> Trial:
-    """Try the lines as 14N triplets, and keep those if they score better.
+def _with_triplets(free: Trial, best: Trial) -> Trial:
+    """Try the `free` lines as 14N triplets, and keep those if they score better than the `best`.
 
     Each member of a triplet is then a line of its own, tied to the others.
     """
-    if (triplets := as_triplets(lines_of(best))) is None:
+    if (triplets := as_triplets(lines_of(free))) is None:
         return best
     # The noise, κ and the edges have all been bent to make other lines fit.
-    start = with_usual_sweep(with_lines(best.with_plain_noise(), triplets, nitrogen=14))
+    start = with_usual_sweep(with_lines(free.with_plain_noise(), triplets, nitrogen=14))
     rival = improved(start.fitted().settled(), [noise_terms])
     if rival.score < best.score + FAR_BEHIND:
-        rival = improved(rival, (realign, *_MOVES))
+        rival = improved(rival, (realign, *LINE_MOVES))
     count, choices = 3 * len(lines_of(rival)), best.choices
     if rival.score > best.score or not 0 < count <= MAX_LINES:
         return best
@@ -102,20 +94,8 @@ def _with_triplets(best: Trial) -> Trial:
     return with_lines(rival, lines, nitrogen=0).fitted()
 
 
-def other_reading(trial: Trial) -> Array | None:
-    """Return the centres under another count of overlapping lines, if that is nearly as good."""
-    rival = min(recount(trial), key=lambda option: option.score, default=None)
-    doubt = _DOUBT_OF_BUILDUP if trial.structure.builds_up else DOUBT
-    return np.sort(lines_of(rival)[:, 0]) if rival and rival.score < trial.score + doubt else None
-
-
-def from_lines(trial: Trial, lines: Array) -> Trial:
-    """Search on from these rows of centre, FWHM and area."""
-    return improved(with_lines(trial, lines).fitted().settled(), _MOVES)
-
-
-def _searched(blank: Trial) -> Trial:
-    """Improve each start by the moves, and return the best result.
+def _searched(blank: Trial) -> list[Trial]:
+    """Improve each start by the moves, and return the results by rising score.
 
     A start is dropped if it lies far behind, or has the lines of an earlier one.
     """
@@ -125,24 +105,14 @@ def _searched(blank: Trial) -> Trial:
         trial = improved(start, (thin, background, settling))
         behind = trial.score - min((other.score for other in begun), default=np.inf)
         if behind < FAR_BEHIND and not any(_alike(trial, other) for other in (*begun, *ends)):
-            ends.append(improved(trial, _MOVES))
+            ends.append(improved(trial, LINE_MOVES))
             if _beyond_doubt(ends[-1]):
                 break
         begun.append(trial)
     empty = best_without_lines(blank)
     if empty.score < best_of(ends).score:
-        ends.append(improved(empty, _MOVES))
-    return _closest(ends)
-
-
-def _closest(ends: list[Trial]) -> Trial:
-    """Choose the best end, with those set back that miss the points as the verdict would see it.
-
-    A miss is measured by the lines, so an end without any can only win on its score.
-    """
-    best = best_of(ends)
-    ends = [trial for trial in ends if trial is best or len(lines_of(trial))]
-    return min(ends, key=lambda trial: trial.score + FAR_BEHIND / 4 * _misses(trial))
+        ends.append(improved(empty, LINE_MOVES))
+    return sorted(ends, key=lambda trial: trial.score)
 
 
 def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
@@ -150,7 +120,7 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
 
     Which others are worth a try depends on the `ends` that the search has reached so far.
     """
-    if carried := from_averages(blank, lambda coarse: [_searched(coarse)]):
+    if carried := from_averages(blank, _searched):
         yield from carried
         return
 
@@ -176,11 +146,6 @@ def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
     shape = first_shape(blank, sketch)
     spectrum = replace(spectrum_of(blank), count=len(sketch.lines), shape=shape)
     return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
-
-
-def _misses(trial: Trial) -> bool:
-    """Whether the curve misses a run of points by a good part of a line's height."""
-    return worst_miss(trial.objective).height > AS_TALL_AS_A_LINE
 
 
 def _may_be_gaps(trial: Trial) -> bool:

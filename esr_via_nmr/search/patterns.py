@@ -61,7 +61,7 @@ def _matched(trial: Trial, guesses: Sequence[Start]) -> Iterator[tuple[float, St
     patterns -= patterns @ basis @ basis.T
     overlaps = points.by_scan(patterns * scatter.residuals(np.zeros(len(points))))
     norms = points.by_scan(patterns**2) + 1e-12 * np.sum(scatter.weights**2)
-    signs = np.sign(relative_heights(points))
+    signs, allowed = np.sign(relative_heights(points)), trial.choices.signs(points)
     for guess, overlap, heights in zip(guesses, overlaps, overlaps / norms, strict=True):
         reference = heights[points.reference] or 1.0
         # A scan that does not show the pattern gets the sign that it seems to have.
@@ -71,7 +71,7 @@ def _matched(trial: Trial, guesses: Sequence[Start]) -> Iterator[tuple[float, St
         ) / abs(reference)
         start = dict(zip(model.names[model.index["gain"]], gains.tolist(), strict=True))
         start |= dict.fromkeys(model.spectrum.amplitudes.names, abs(reference))
-        yield float(heights @ overlap), {**guess, **start}
+        yield float(heights @ overlap) * (np.sign(reference) in allowed), {**guess, **start}
 
 
 def _is_same(fit: Trial, other: Trial) -> bool:

@@ -1,14 +1,20 @@
 """Rival readings of the same scans, fitted on equal terms so that their scores compare."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from .descent import FAR_BEHIND, Move, improved
+from .descent import DOUBT, FAR_BEHIND, Move, improved
 from .moves import GENERAL_MOVES
 from .trial import Trial
 
 # This only saves time.
 MOST_RIVALS = 5
+
+
+def too_close(best: Trial, rivals: Iterable[Trial], doubt: float = DOUBT) -> list[Trial]:
+    """The rivals that the score does not rule out, the strongest first. Lines and fields use it."""
+    close = (x for x in rivals if x is not best and x.score < best.score + doubt)
+    return sorted(close, key=lambda trial: trial.score)
 
 
 class Contest(NamedTuple):

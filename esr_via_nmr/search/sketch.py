@@ -119,7 +119,7 @@ class Sketch:
 def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     """Make sketches of both signs and all widths, and return them with their costs, best first."""
     points, sketcher = blank.points, _Sketcher(blank)
-    signs = (1,) if blank.choices.detection == "magnitude" else (1, -1)
+    signs = blank.choices.signs(points)
     widths, heights = _widths(points), relative_heights(points)
     plain = Atom(widths[0], 0 if points.windows else _WINGS, derivative=blank.structure.derivative)
     found = []
@@ -137,8 +137,8 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO, bool(points.windows)):
         if replace(atom, fwhm=plain.fwhm) != plain:
             found += [sketcher.after(leader, atom) for leader in (best, *opposite[:1])]
-    if points.windows and len(signs) > 1:
-        found += sketcher.lobed(widths, heights)
+    if points.windows and blank.choices.detection != "magnitude":
+        found += [x for x in sketcher.lobed(widths, heights) if x.gains[points.reference] in signs]
     return sorted(((cost(sketch), sketch) for sketch in found), key=lambda pair: pair[0])
 
 

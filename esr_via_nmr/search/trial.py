@@ -59,7 +59,9 @@ class Trial:
         floors = noise.rough_floors(points.signal)
         # A σ that is far too small would make lines of the noise.
         floors[noise.given & ((floors < 2) | ("noise" not in choices.optional_noise))] = 1
-        start = by_number("noise", floors)
+        start = by_number("noise", floors) | {
+            f"gain_{points.reference + 1}": choices.signs(points)[0]
+        }
         start |= choices.noise_start(points)
         start |= dict(zip(prior.names, prior.mean.tolist(), strict=True)) if prior else {}
         objective = _built(structure, noise, constraints, start, None)

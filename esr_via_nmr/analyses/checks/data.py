@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...arrays import Array
+from ...model.points import LARGE_SIGMA
 from ...model.scatter import Scatter
 from ...model.wild import clipped_points
 from ...results.records import Caveat
@@ -46,6 +47,10 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
     notes = [note for scan in points.scans for note in scan.notes]
     if UNFINISHED in notes:
         yield Caveat("unfinished", f"{UNFINISHED} Lines beyond the last point are not seen.")
+    if large := next((note for note in notes if note.startswith(LARGE_SIGMA)), None):
+        yield Caveat(
+            "large_sigma", f"{large} Check that it is the error of the mean, not of a shot."
+        )
     if idle := next((note for note in notes if note.startswith(UNUSED_REFERENCE)), None):
         yield Caveat(
             "unused_reference",

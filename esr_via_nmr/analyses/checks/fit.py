@@ -27,16 +27,12 @@ def about_fit(
     lines: tuple[Line, ...],
     parameters: Mapping[str, Estimate],
     settings: Mapping[str, Any],
-    other_centers: Array | None = None,
 ) -> Iterator[Caveat]:
-    """Give all the warnings on a fit of any spectrum, the gravest first.
-
-    `other_centers` are those under another count of lines that fits nearly as well.
-    """
+    """Give all the warnings on a fit of any spectrum, the gravest first."""
     has_signal = bool(best.model.spectrum.count)
     of_lines: list[Caveat] = []
     if lines or not has_signal:
-        of_lines += about_lines(best.points, lines, other_centers)
+        of_lines += about_lines(best.points, lines)
     doubtful = any(caveat.code in ("edge", "weak_line", "no_line") for caveat in of_lines)
     collapse = list(about_collapse(best)) if lines else []
     # A background with many bends can swallow the opposite lobe of a sweep.

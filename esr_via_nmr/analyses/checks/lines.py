@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...arrays import Array
 from ...engine.objective import Objective
 from ...model.points import Points
 from ...model.spectra.free_lines import blends
@@ -20,13 +19,8 @@ _FOOT = 1 / 8
 _MANY_LINES = 4
 
 
-def about_lines(
-    points: Points, lines: Sequence[Line], other_centers: Array | None = None
-) -> Iterator[Caveat]:
-    """Warn of lines that are missing, unresolved, cut off, weak, blended or narrow.
-
-    `other_centers` are those under another count of lines that fits nearly as well.
-    """
+def about_lines(points: Points, lines: Sequence[Line]) -> Iterator[Caveat]:
+    """Warn of lines that are missing, unresolved, cut off, weak, blended or narrow."""
     if not lines:
         yield Caveat(
             "no_line",
@@ -51,7 +45,7 @@ def about_lines(
             f"The weight of the line at {listed(weak)} is consistent with zero: it may be noise, "
             "or not separable from a neighbour. Try fewer lines.",
         )
-    yield from _about_count(lines, other_centers)
+    yield from _about_count(lines)
     main = [line for line in lines if line.role == "main"]
     if points.windows and (narrow := [x for x in main if x.fwhm_mhz.value < NARROW_LINE_MHZ]):
         yield Caveat(
@@ -77,30 +71,20 @@ def _is_weak(line: Line) -> bool:
     return line.weight.value < 2 * line.weight.stderr
 
 
-def _about_count(lines: Sequence[Line], other_centers: Array | None) -> Iterator[Caveat]:
+def _about_count(lines: Sequence[Line]) -> Iterator[Caveat]:
     close = []
     for hump in _humps(lines):
         centers = sorted(line.center_mhz.value for line in hump)
         width = np.mean([line.fwhm_mhz.value for line in hump])
         if len(hump) > 2 or (len(hump) == 2 and np.ptp(centers) <= width):
             close.append(listed(centers))
-    if other_centers is not None:
-        doubt = (
-            f"A count of {len(other_centers)}, with centres at {listed(other_centers)}, describes "
-            "the data nearly as well."
-        )
-    elif close:
-        doubt = (
+    if close:
+        yield Caveat(
+            "blend",
             f"The lines at {' and those at '.join(close)} overlap, and a different number of "
-            "lines may describe them as well."
+            f"lines may describe them as well. The errors assume the {len(lines)} shown. Set the "
+            "number of lines if you know it, or use deconvolve, which assumes none.",
         )
-    else:
-        return
-    yield Caveat(
-        "blend",
-        f"{doubt} The errors assume the {len(lines)} shown. Set the number of lines if you know "
-        "it, or use deconvolve, which assumes none.",
-    )
 
 
 def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:

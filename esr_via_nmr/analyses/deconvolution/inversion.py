@@ -66,9 +66,9 @@ def _from_search(points: Points, choices: Choices, ladder: Ladder) -> tuple[Tria
     That may have left a part of the spectrum to the background or to the noise, so a straight
     background and a plain noise are tried too.
     """
-    starts = [lines := find_lines(points, choices)]
+    starts = [lines := find_lines(points, choices)[0]]
     if choices.baseline is None and (lines.structure.baseline_order > 1 or lines.structure.settles):
-        flat = find_lines(points, replace(choices, baseline="linear"))
+        flat = find_lines(points, replace(choices, baseline="linear"))[0]
         starts.append(replace(flat, choices=choices))
     if lines.judged.noise.terms and lines.structure.spectrum.count:
         starts.append(starts[-1].with_plain_noise().fitted())

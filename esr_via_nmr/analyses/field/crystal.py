@@ -34,6 +34,7 @@ _MOST_FOREIGN = 0.55
 _NO_SPECTRUM = ("both_signs", "derivative", "out_of_range")
 # The warnings of the free lines that doubt the scans themselves, and so the field too.
 _INHERITED = ("artefact", "undetermined_line", "strong_edges")
+_OF_FEW_LINES = ("no_line", "ambiguous_lines")
 # The transitions that a geometry needs, if more than one.
 _FEWEST = {"vector": 3, "single": 2}
 _CHECK_INPUT = "Check the geometry, the field range and the frequency unit."
@@ -93,7 +94,7 @@ def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
 def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:
     """Warnings that the scans may hold no lines, from the crystal's fit and that of free lines."""
     # A search for free lines can miss a rich spectrum, but hardly a line or two.
-    codes = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, "no_line")
+    codes = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, *_OF_FEW_LINES)
     inherited = [caveat for caveat in fit.warnings if caveat.code in codes]
     if (stated := fit.settings.get("lines")) is not None and stated < len(sighting.distinct):
         inherited = []  # They may stem from that count.

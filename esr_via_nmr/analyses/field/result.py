@@ -10,8 +10,9 @@ from ...engine.mcmc.run import Run
 from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
-from ...search.descent import DOUBT
+from ...search.descent import TIE
 from ...search.moves.field import changed, in_field
+from ...search.rivals import too_close
 from ...search.trial import Trial
 from ..checks.field import about_field, about_options, about_rivals, about_splitting
 from ..checks.fit import about_fit, about_optimiser, about_sampler
@@ -21,8 +22,6 @@ from ..restore import record_of
 from .labels import Labels
 from .quantities import Measured, transitions_of
 
-# Scores closer than this are a tie, which goes to the lower field.
-_TIE = 3.0
 # Only time is saved by leaving the others out: the field's own profile refits them all.
 _PROFILED = ("field_mt", "strain_mhz", "peg_strength")
 # The sweep shift is among the systematic errors, the areas are of no interest, and a notch between
@@ -31,11 +30,13 @@ _IRRELEVANT = ("one_direction", "shared_gain", "derivative")
 
 
 def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
-    """From `trials` by rising score, pick the one to report, then those that fit about as well."""
-    close = [trial for trial in trials if trial.score < trials[0].score + DOUBT]
-    tied = (trial for trial in close if trial.score < trials[0].score + _TIE)
+    """From `trials` by rising score, pick the one to report, then those that fit about as well.
+
+    A tie goes to the lower field.
+    """
+    tied = (trial for trial in trials if trial.score < trials[0].score + TIE)
     best = min(tied, key=lambda trial: trial.objective.named["field_mt"])
-    return [best, *(trial for trial in close if trial is not best)]
+    return [best, *(x for x in (trials[0], *too_close(trials[0], trials)) if x is not best)]
 
 
 def conclude_field(trial: Trial) -> Conclusion:

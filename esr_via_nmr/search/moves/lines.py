@@ -16,6 +16,7 @@ from ..choices import MAX_LINES
 from ..descent import FAR_BEHIND, best_fitted, improved
 from ..line_prices import HUMP, hump_prices, is_background, line_prices, on_edge, separations
 from ..trial import Trial, best_of
+from . import GENERAL_MOVES
 from .noise import noise_terms
 from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 
@@ -25,6 +26,8 @@ OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
 # Lines within this many widths of each other, as a scan shows them, are neighbours.
 NEAR = 1.2
+# Under a window, lines this far apart can still make one flat top.
+_TOUCHING = 1.7
 # This only saves time. Lines with a smaller Lorentzian share are not tried as Lorentzians.
 _SOME_WINGS = 0.25
 
@@ -120,19 +123,20 @@ def merge(trial: Trial) -> Iterator[Trial]:
             yield improved(option.settled(), [noise_terms])
 
 
-def run_together(trial: Trial) -> Iterator[Trial]:
+def run_together(trial: Trial, reach: float = NEAR) -> Iterator[Trial]:
     """Make one line of each run of neighbours, if there is any. The result is not yet fitted."""
-    if (doomed := np.flatnonzero(gaps(trial) < NEAR)).size:
+    if (doomed := np.flatnonzero(gaps(trial) < reach)).size:
         yield next(_without(trial, doomed, np.inf))
 
 
 def level_off(trial: Trial) -> Iterator[Trial]:
-    """Read a flat top as one line that levels off, or as two lines that do not."""
+    """Read a flat top as one line that levels off, or as two lines that do so less."""
     if trial.given_buildup is not None or not len(lines_of(trial)):
         return
     if trial.structure.builds_up:
-        yield _halved(trial, int(lines_of(trial)[:, 2].argmax())).refit(builds_up=False)
-    for option in run_together(trial):
+        halved = _halved(trial, int(lines_of(trial)[:, 2].argmax()))
+        yield from (halved.refit(builds_up=False), halved.refit(LEVELLED))
+    for option in run_together(trial, _TOUCHING):
         yield option.refit(LEVELLED, builds_up=True)
 
 
@@ -264,3 +268,7 @@ def to_background(trial: Trial) -> Iterator[Trial]:
             ends = [part.stop - 1 if end else part.start for part in points.parts]
             rest = with_lines(trial, np.delete(lines, index, 0))
             yield from with_settling(rest, end, objective.components[index, ends])
+
+
+OF_FIXED_COUNT = (*GENERAL_MOVES, reshape)
+LINE_MOVES = (to_background, *OF_FIXED_COUNT, merge, level_off, remove, join, add)

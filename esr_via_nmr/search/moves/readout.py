@@ -110,7 +110,7 @@ def same_gain(trial: Trial) -> Iterator[Trial]:
 def detection(trial: Trial) -> Iterator[Trial]:
     """Take signed data as magnitudes, if they could be, or magnitudes as signed again."""
     objective, signal = trial.objective, trial.points.signal
-    if trial.choices.detection is not None:
+    if trial.choices.detection or trial.choices.polarity == "dips":
         return
     if objective.model.noise.magnitudes:
         order = max(trial.structure.baseline_order, 0)

@@ -1,0 +1,76 @@
+"""The warning that other lines, or none at all, describe the data as well as those reported."""
+
+from collections.abc import Iterator, Sequence
+from itertools import product
+
+import numpy as np
+
+from ...model.constraints import Constraints
+from ...model.scatter import Scatter
+from ...results.records import Caveat, Line
+from ...search.descent import DOUBT, FAR_BEHIND, TIE
+from ...search.moves.lines import lines_of, recount
+from ...search.openings import without_lines
+from ...search.rivals import too_close
+from ...search.trial import Trial
+from .data import listed
+
+# A main line has changed if no line of the rival is within this share of its width, and 3 errors.
+_MOVED = 0.3
+# The wanders of the baseline that are tried: their sizes in units of the noise, and in points.
+_WANDERS = list(product((0.5, 1.0), (15, 50)))
+
+
+def about_other_readings(
+    trial: Trial, others: Sequence[Trial], lines: Sequence[Line]
+) -> Iterator[Caveat]:
+    """Warn of a rival that the data cannot tell from the `trial`, and that has other main `lines`.
+
+    The rivals are a wandering baseline, the `others` from the search, and other counts of lines.
+    """
+    is_open = trial.choices.lines is None and not trial.choices.constraints.names
+    rivals = too_close(trial, [*others, *recount(trial)], FAR_BEHIND) if is_open else []
+    if _deviance_of_wander(trial) < trial.judged.noise.score + TIE:
+        what = "A slow wander of the baseline, with no line,"
+        remedy = "Scan again, or average for longer: a true line stays where it is"
+    elif rival := next((x for x in rivals if _is_another(x, trial, lines)), None):
+        centers, kind = np.sort(lines_of(rival)[:, 0]), "peak" if _sign(rival) > 0 else "dip"
+        level = ", under a build-up," * rival.structure.builds_up
+        what = f"A reading with {len(centers)} {kind}(s), at {listed(centers)}{level}"
+        remedy = "Give --lines if you know their number, or average for longer"
+        if _sign(rival) != _sign(trial):
+            remedy = "Give --polarity if you know their sign, or scan more of the baseline"
+        elif trial.points.windows:
+            remedy += ". A narrower window, or a scan in the other direction, would also decide"
+    else:
+        return
+    yield Caveat("ambiguous_lines", f"{what} fits as well. Do not use these numbers. {remedy}.")
+
+
+def _sign(trial: Trial) -> float:
+    return np.sign(trial.objective.families["gain"][trial.points.reference])
+
+
+def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
+    """Whether a rival follows the points as closely, and lacks one of the main lines.
+
+    The score then prefers the best only for its priors. They are trusted to rule out a further line
+    by twice the usual doubt, and never to tell the sign.
+    """
+    ours, theirs = (x.judged.noise.solved for x in (best, rival))
+    is_worse = theirs.deviance - theirs.occam > ours.deviance - ours.occam + DOUBT
+    is_unlikely = rival.score > best.score + 2 * DOUBT and _sign(rival) == _sign(best)
+    if is_worse or is_unlikely or not len(centers := lines_of(rival)[:, 0]):
+        return False
+    main = [(x.center_mhz, x.fwhm_mhz.value) for x in lines if x.role == "main"]
+    return any(abs(centers - x.value).min() > max(3 * x.stderr, _MOVED * w) for x, w in main)
+
+
+def _deviance_of_wander(trial: Trial) -> float:
+    """−2 log of the evidence for white noise on a baseline that wanders, with no line at all."""
+    points, floor = trial.points, trial.objective.model.noise.rough(trial.objective.departures)
+    empty = without_lines(points, trial.choices, Constraints()).refit(used=trial.used).judged.noise
+    noises = (
+        Scatter(points, trial.used, floor**2, x * floor, np.exp([-1 / n])) for x, n in _WANDERS
+    )
+    return min(empty.linear.solved(noise).deviance for noise in noises)
