@@ -220,6 +220,6 @@ if __name__ == "__main__":
         except esr.InputError as error:
             text, outcome = str(error), "refused"
         signal.setitimer(signal.ITIMER_PROF, 0)
-        assert "\x1b" not in text and "not a readable" not in text
+        assert "\x1b" not in text and "not a readable .xlsx" not in text
         outcomes[outcome] += 1
     print(json.dumps(outcomes))

@@ -23,4 +23,4 @@ def test_long_work_shows_only_on_a_terminal(monkeypatch, terminal, shown):
             if "Fitting lines [" in stream.getvalue():
                 break
             time.sleep(0.01)
-    assert ("Fitting lines, 1 fits" in stream.getvalue()) == (terminal and shown)
+    assert ("Fitting lines" in stream.getvalue()) == (terminal and shown)

@@ -180,9 +180,9 @@ class Objective:
     @cached_property
     def prior_slopes(self) -> Array:
         """d `prior_residuals` / d(parameter/scale), shape (free parameters, terms of the prior)."""
-        slopes = self.model.spectrum.likeness_slopes(self.families).items()
-        of_likeness = [self.chain[:, self.model.index[name]] @ rows for name, rows in slopes]
-        return np.concatenate([self.chain @ self.prior_weights, *of_likeness], axis=1)
+        vectors = self.values + 1e-6 * np.vstack([0 * self.values, self.chain])
+        likeness = self.model.spectrum.likeness(self.model.split(vectors))
+        return np.hstack([self.chain @ self.prior_weights, (likeness[1:] - likeness[0]) / 1e-6])
 
     @property
     def degrees_of_freedom(self) -> int:

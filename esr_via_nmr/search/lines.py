@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.quality import worst_miss
+from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
 from ..model.constraints import Constraints
 from ..model.points import Points
 from .choices import MAX_LINES, Choices
@@ -112,7 +112,15 @@ def _searched(blank: Trial) -> list[Trial]:
     empty = best_without_lines(blank)
     if empty.score < best_of(ends).score:
         ends.append(improved(empty, LINE_MOVES))
-    return sorted(ends, key=lambda trial: trial.score)
+    # An end that misses the points is set back. One with no line does so unless its score is best.
+    best = best_of(ends)
+    return sorted(ends, key=lambda x: x.score + FAR_BEHIND / 4 * _misses(x, x is not best))
+
+
+def _misses(trial: Trial, if_empty: bool) -> bool:
+    """Whether the curve misses a run of points by a good part of a line's height."""
+    height = worst_miss(trial.objective).height
+    return height > AS_TALL_AS_A_LINE if len(lines_of(trial)) else if_empty
 
 
 def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:

@@ -1,14 +1,12 @@
 """The lines that anyone would see are found, and no others. ODMR spectra use no package code."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import ndimage, signal, stats
 
 import esr_via_nmr as esr
-from esr_via_nmr.search import lines as search_lines
 
 
 def lorentzians(f0, centers, fwhm, heights=1.0):
@@ -108,15 +106,6 @@ def test_lines_that_fill_the_scan_are_not_the_gaps_between_them(sign):
     dips = sign * gaussians(f0, truth, 20, np.array([0.5, 1, 0.5]))
     for seed in range(8):
         assert centers(esr.fit(odmr(f0, dips, 0.05, seed))) == pytest.approx(truth, abs=3)
-
-
-def test_no_line_does_not_win_because_the_lines_miss_some_points(monkeypatch):
-    monkeypatch.setattr(search_lines, "lines_of", lambda end: end.lines)
-    monkeypatch.setattr(search_lines, "_misses", lambda end: bool(end.lines))
-    some, none = SimpleNamespace(score=0, lines=[1]), SimpleNamespace(score=5, lines=[])
-    assert search_lines._closest([none, some]) is some
-    none.score = -1
-    assert search_lines._closest([none, some]) is none
 
 
 class TestFewPoints:

@@ -28,7 +28,7 @@ def about_other_readings(
 
     The rivals are a wandering baseline, the `others` from the search, and other counts of lines.
     """
-    is_open = trial.choices.lines is None and not trial.choices.constraints.names
+    is_open = trial.choices.lines is None and not trial.constraints.names
     rivals = too_close(trial, [*others, *recount(trial)], FAR_BEHIND) if is_open else []
     if _deviance_of_wander(trial) < trial.judged.noise.score + TIE:
         what = "A slow wander of the baseline, with no line,"

@@ -69,10 +69,6 @@ class Spectrum(ABC):
         """Terms of the prior that are not linear, shape (..., terms). Their squares enter χ²."""
         return values["amplitude"][..., :0]
 
-    def likeness_slopes(self, values: Values) -> dict[str, Array]:
-        """The derivatives of `likeness` by each family that it depends on: (members, terms)."""
-        return {}
-
     def guesses(self, points: Points) -> list[Start]:
         """Starting values that are worth a look, with neighbours next to each other."""
         return [{}]

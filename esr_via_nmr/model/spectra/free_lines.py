@@ -91,12 +91,6 @@ class FreeLines(OfLines):
         logs = np.log(np.maximum(values["fwhm_mhz"], 1e-9))
         return np.arcsinh((logs - logs.sum(axis=-1, keepdims=True) / self.count) / WIDTH_SPREAD)
 
-    def likeness_slopes(self, values: Values) -> dict[str, Array]:
-        if not (terms := self.likeness(values)).size:
-            return {}
-        by_log = (np.eye(self.count) - 1 / self.count) / (WIDTH_SPREAD * np.cosh(terms))
-        return {"fwhm_mhz": by_log / np.maximum(values["fwhm_mhz"], 1e-9)[:, None]}
-
     def combined(self, values: Values, responses: Array) -> Array:
         if not self.nitrogen:
             return responses

@@ -8,7 +8,6 @@ from ...arrays import Array
 from ...model.parameters import by_number
 from ...model.readout import BASELINES, MAX_ORDER, NO_BACKGROUND
 from ..descent import best_fitted
-from ..score import BACKGROUND_TERM
 from ..trial import Trial, best_of
 from .noise import SUSPECT
 
@@ -32,35 +31,14 @@ def background(trial: Trial) -> Iterator[Trial]:
         orders |= _no_background(trial)
         yield from best_fitted(_as_magnitudes(trial, n) for n in sorted(orders - {order}))
     elif stated is None:
-        costs = _costs_of_orders(trial.unfitted(baseline_order=max(order, min(highest, order + 6))))
-        foreseen = [int(better) for better in costs.argsort()[:2] if costs[better] < costs[order]]
+        # The score is linearised, so it foresees the fit.
+        near = {order - 1, order + 1, order + 2, order + 5} & {*range(highest + 1)}
+        costs = {other: trial.unfitted(baseline_order=other).score for other in near}
+        foreseen = [n for n in sorted(costs, key=costs.__getitem__)[:2] if costs[n] < trial.score]
         # Broad lines may take over from the background, which no linear step foresees.
         for other in dict.fromkeys([*foreseen, 0]):
             if other != order:
                 yield trial.refit(baseline_order=other)
-
-
-def _costs_of_orders(rich: Trial) -> Array:
-    """Foresee the score at each order of the background up to that of `rich`, less its own.
-
-    By Savage and Dickey's ratio, that needs only the posterior of the terms to be left out.
-    """
-    model, noise = rich.objective.model, rich.judged.noise
-    linear, solved = noise.linear, noise.solved
-    assert linear.moves is not None
-    count, index = len(linear.moves), model.of_polynomial
-    # From the highest term down, so that each leading block is what one order leaves out.
-    moves = linear.moves[:, index][:, ::-1]
-    means = rich.objective.values[index][::-1] + (solved.step - linear.position)[:count] @ moves
-    spreads = np.linalg.norm(moves, axis=0)
-    free = spreads > 0
-    root = np.linalg.qr(solved.root[:, :count] @ moves[:, free] / spreads[free])[1].T
-    terms = np.zeros(len(means))
-    terms[free] = np.linalg.solve(root, means[free] / spreads[free]) ** 2 + np.log(
-        root.diagonal() ** 2
-    )
-    by_order = terms.reshape(-1, len(rich.points.scans)).sum(axis=1) - BACKGROUND_TERM
-    return np.append(0, by_order[:-1].cumsum())[::-1]
 
 
 def settling(trial: Trial) -> Iterator[Trial]:
