@@ -142,9 +142,8 @@ def profile_along(
     best: Objective, indices: list[int], variance: float, z: float, quick: bool = False
 ) -> Uncertainty:
     """Profile these parameters. A `quick` profile places the interval's ends to a few percent."""
-    walker = _Walker(variance, z, *((ROUGH, 1.6) if quick else (CLOSE, 1.0)))
     for _ in range(3):
-        paths = {index: walker.path(best, index) for index in indices}
+        paths = {index: _path(best, index, variance, z, quick) for index in indices}
         points = [point for path in paths.values() for point in path]
         lowest = min(points, key=lambda point: point.chi2, default=best)
         if lowest.chi2 > best.chi2 - 0.05 * variance:
@@ -180,28 +179,12 @@ def _nonlinear(
     return always + worst[:most]
 
 
-@dataclass(frozen=True)
-class _Walker:
-    """Steps a parameter through its range, by about `stride` standard errors, and refits the rest.
+def _path(best: Objective, index: int, variance: float, z: float, quick: bool) -> list[Objective]:
+    """Step a parameter from below its 95% interval to above it, and refit the rest at each step."""
+    tolerance, stride = (ROUGH, 1.6) if quick else (CLOSE, 1.0)  # The stride is in standard errors.
+    start, column = best.changed(index, fixed=True), best.covariance[index]
 
-    `variance` and `z` are as in `Uncertainty`, and `tolerance` is that of each fit.
-    """
-
-    variance: float
-    z: float
-    tolerance: float
-    stride: float
-
-    def path(self, best: Objective, index: int) -> list[Objective]:
-        """The fits from below the 95% interval of a parameter to above it."""
-        start, column = best.changed(index, fixed=True), best.covariance[index]
-        step, tangent = self.stride * np.sqrt(column[index] * self.variance), column / column[index]
-        down, up = (list(self._walk(start, index, sign * step, tangent)) for sign in (-1, 1))
-        return [*reversed(down), start, *up]
-
-    def _walk(
-        self, start: Objective, index: int, step: float, tangent: Array
-    ) -> Iterator[Objective]:
+    def walk(step: float, tangent: Array) -> Iterator[Objective]:
         """Walk one way, until χ² has risen far enough or a bound is reached.
 
         Each fit sets out along the `tangent`, which is how the others have been following.
@@ -209,23 +192,26 @@ class _Walker:
         point, level, family = start, 0.0, start.model.family_of[index]
         bound = (start.upper if step > 0 else start.lower)[index]
         # κ can have a second minimum beyond a low ridge, so such a profile is followed further.
-        limit = max(_BEYOND_A_RIDGE, self.z + 1) if family.profiled else self.z + 0.1
+        limit = max(_BEYOND_A_RIDGE, z + 1) if family.profiled else z + 0.1
         for _ in range(30):
             value = point.values[index]
             if level > limit or abs(value - bound) < 1e-6 * abs(step):
                 return
-            room = 0.6 * self.stride * max(family.prior_width(value), start.scales[index])
+            room = 0.6 * stride * max(family.prior_width(value), start.scales[index])
             moved = np.clip(value + np.clip(step, -room, 1.5 * room), *start.settings[index].bounds)
             guess = point.values + (moved - value) * tangent
             guess = np.where((start.lower < guess) & (guess < start.upper), guess, point.values)
             guess[index] = moved
-            trial = solve(point.at(guess), self.tolerance)
+            trial = solve(point.at(guess), tolerance)
             # In standard errors: how far χ² has risen in all, and how far it should in one step.
-            reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / self.variance)
-            rise, wanted = abs(reached - level), self.stride if level < 2.5 else 2.5
+            reached = np.sqrt(max(trial.chi2 - start.chi2, 0) / variance)
+            rise, wanted = abs(reached - level), stride if level < 2.5 else 2.5
             step = (moved - value) * np.clip(wanted / max(rise, 1e-9), 0.3, 2.5)
             if rise < 2.2 * wanted:
                 tangent = (trial.values - point.values) / (moved - value)
                 point, level = trial, reached
                 yield point
         yield trial
+
+    first, tangent = stride * np.sqrt(column[index] * variance), column / column[index]
+    return [*reversed([*walk(-first, tangent)]), start, *walk(first, tangent)]

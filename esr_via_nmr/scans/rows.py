@@ -25,6 +25,7 @@ OVER_THE_LIMIT = (
 )
 SEPARATORS = ("\t", ";", "|", " ", ",")
 COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
+_DECIMAL_COMMAS = re.compile(r"(?m)^[^,\n]*\n(-?\d+,\d+\S*\s+){8}")
 _BOMS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -57,12 +58,10 @@ def text_rows(content: bytes, reading: Reading) -> tuple[list[Row], list[str]]:
     lines = _lines(text)
     separator = _separator([line for _, line in lines if not COMMENT.match(line)])
     # With no axis, a file may have one column, and then no separator shows what a comma is.
-    if reading.frequencies is not None and separator == "," and reading.decimal != ".":
-        if reading.decimal is None and re.search(
-            r"(?m)^[^,\n]*\n(-?\d+,\d+\S*\s+){8}", "\n" + text
-        ):
+    if reading.frequencies is not None and separator == ",":
+        if reading.decimal is None and _DECIMAL_COMMAS.search("\n" + text):
             raise InputError("The commas may be decimal marks. Give --decimal , or --decimal .")
-        separator = ";" if reading.decimal else ","
+        separator = ";" if reading.decimal == "," else ","
     cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
     check_size(len(lines), sum(cells))
     return [text_row(number, line, separator) for number, line in lines], notes

@@ -1,7 +1,6 @@
 """From named arrays to a table with one row for each point. `columns.py` then gives the roles."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,40 +32,28 @@ def table_from_variables(
     own = _shared_by([*signals] or with_role(found, "signal", None)[:1], found)
     own = {path: array for path, array in found.items() if path in own or path in wanted} | own
     arrays = {path: array for path, array in arrays.items() if path in own}
-    frame = pd.DataFrame()
-    across: Variables = {}
-    if any(array.ndim == 2 for array in arrays.values()):
-        frame, across = _one_after_another(length, arrays, own, coordinate, reading, notes)
-    elif arrays:
-        frame = pd.DataFrame(arrays)
-    elif len(matrices := [array for array in own.values() if array.ndim == 2]) == 1:
+    frame, across = _end_to_end(length, arrays, own, coordinate, reading, notes)
+    if frame.empty and len(matrices := [array for array in own.values() if array.ndim == 2]) == 1:
         rows = max(matrices[0], matrices[0].T, key=len)  # A table with no header.
         check_size(len(rows), rows.size, rows.shape[1])
         frame = pd.DataFrame(rows).rename(columns=lambda number: f"Var{number + 1}")
     if frame.empty:
         shapes = [f"{path or 'an array'} {array.shape}" for path, array in found.items()]
-        held = f"It holds {listed([repr(shape[:80])[1:-1] for shape in shapes], 30)}. "
-        raise InputError(
-            f"The file has no one table. {held * bool(shapes)}{' '.join(notes)} {_ADVICE}"
-        )
-    rest = {path: array for path, array in own.items() if path not in (*frame, *across)}
-    table = table_from_frame(frame)
-    table.metadata = [
-        (leaf(path), MISFIT if array.ndim else str(array))
-        for path, array in rest.items()
-        if not array.ndim or metadata_name(leaf(path))
-    ]
+        held = f" It holds {listed([repr(x[:80])[1:-1] for x in shapes], 30)}." * bool(shapes)
+        raise InputError(" ".join([f"The file has no one table.{held}", *notes, _ADVICE]))
+    table, used = table_from_frame(frame), {*frame, *across}
+    for path, array in own.items():
+        if path not in used and (not array.ndim or metadata_name(leaf(path))):
+            table.metadata.append((leaf(path), MISFIT if array.ndim else str(array)))
     leaves = Counter(leaf(column.title) for column in table.columns)
     for column in table.columns:  # A group's name says nothing of its arrays, unless two are alike.
         name = Name.of(leaf(column.title))
         if "." in column.title and (leaves[leaf(column.title)] == 1 or name.role == "window"):
             column.name = name
-    return replace(
-        table,
-        notes=[f"Variables: {listed(table.columns)}.", *notes],
-        other_axis=[as_column(path, 0, pd.Series(values)) for path, values in across.items()],
-        simulated=dict(table.metadata).get("simulated", "").lower() in ("true", "yes", "1", "1.0"),
-    )
+    table.notes = [f"Variables: {listed(table.columns)}.", *notes]
+    table.other_axis = [as_column(path, 0, pd.Series(values)) for path, values in across.items()]
+    table.simulated = dict(table.metadata).get("simulated", "").lower() in ("true", "1", "1.0")
+    return table
 
 
 def _along_an_axis(
@@ -125,7 +112,7 @@ def _shared_by(signals: list[str], found: Variables) -> Variables:
     return shared
 
 
-def _one_after_another(
+def _end_to_end(
     length: int, arrays: Variables, found: Variables, by: set[str], reading: Reading, notes: list
 ) -> tuple[pd.DataFrame, Variables]:
     """Lay the scans of matrices end to end. Return them, and the vectors along the other axis.
@@ -133,8 +120,8 @@ def _one_after_another(
     A vector that gives each scan's window, direction, σ or name becomes a column instead.
     """
     matrices = {path: array for path, array in arrays.items() if array.ndim == 2}
-    if len(sizes := {matrix.size for matrix in matrices.values()}) > 1:
-        return pd.DataFrame(), {}
+    if len(sizes := {matrix.size for matrix in matrices.values()}) != 1:
+        return pd.DataFrame({} if sizes else arrays), {}
     count = sizes.pop() // length
     check_size(count * length, count * length * len(arrays))
     along = {path: x for path, x in arrays.items() if x.ndim == 1 and path not in by}
@@ -143,13 +130,11 @@ def _one_after_another(
             del along[path], found[path]
     across = {path: x for path, x in found.items() if x.shape == (count,)}
     if count == length:  # Only the axis is sure to go with the points, and not with the scans.
-        axis = with_role(along, "frequency")
-        axis = axis or [
-            path for path in with_role(along, None) if could_be_frequencies(along[path])
-        ]
+        plausible = [path for path in with_role(along, None) if could_be_frequencies(along[path])]
+        axis = called(along, *reading.columns) | {*(with_role(along, "frequency") or plausible)}
         for path in with_role(along, "window", "sigma"):
             found[path] = UNREADABLE if len(set(along[path])) > 1 else np.array(along[path][0])
-        along = {path: along[path] for path in called(along, *reading.columns) | {*axis}}
+        along = {path: along[path] for path in axis}
         across = {path: x for path, x in across.items() if path not in along and found[path] is x}
     in_rows = count != length or scans_are_rows(matrices, reading, notes)
     columns = {path: np.tile(vector, count) for path, vector in along.items()}

@@ -14,17 +14,8 @@ from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
 from .atoms import DENSITY
 from .descent import FAR_BEHIND, improved
-from .moves.field import (
-    CRYSTAL_MOVES,
-    OPTION_STARTS,
-    RIVAL_MOVES,
-    changed,
-    crystal_of,
-    hyperfine,
-    in_field,
-    is_told_apart,
-    stray_start,
-)
+from .moves import field as moves
+from .moves.field import OPTION_STARTS, changed, crystal_of, is_told_apart, stray_start
 from .moves.lines import lines_of
 from .openings import detected, first_shape, from_averages, opened, readings
 from .picture import Picture
@@ -37,14 +28,14 @@ from .trial import Trial
 def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
     """The local best fits, by rising score. There is none if no field has a line in the scans."""
     if carried := from_averages(blank, lambda coarse: find_crystals(coarse, assumed)):
-        return sorted((improved(x, [hyperfine]) for x in carried), key=lambda trial: trial.score)
+        return sorted((improved(x, [moves.hyperfine]) for x in carried), key=lambda x: x.score)
     fits: list[Trial] = []
     for sketch in readings(blank):
         for guess in guesses(_pictures(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:
             fits.append(_fitted(blank, sketch, assumed, guess, with_strays=not fits))
     if not fits:
         return []
-    contest = Contest(CRYSTAL_MOVES, RIVAL_MOVES, _is_same, _on_terms_of)
+    contest = Contest(moves.CRYSTAL_MOVES, moves.RIVAL_MOVES, _is_same, _on_terms_of)
     trials = contest.ranked(fits)
     return contest.challenged(trials, _lookalikes(trials[0], assumed))
 
@@ -146,7 +137,7 @@ def with_splitting_decided(trial: Trial) -> Trial:
 
     It counts as measured if its error is under 1 MHz, or under that of an assumed D.
     """
-    spectrum, objective = in_field(trial), trial.objective
+    spectrum, objective = moves.in_field(trial), trial.objective
     if spectrum.measures_splitting:
         index = objective.model.index["splitting_mhz"]
         error = np.sqrt(objective.covariance[index, index].item())

@@ -11,37 +11,13 @@ from ..model.points import Points
 from .choices import MAX_LINES, Choices
 from .descent import FAR_BEHIND, improved
 from .line_prices import on_edge
-from .moves.lines import (
-    LINE_MOVES,
-    NEAR,
-    OF_FIXED_COUNT,
-    OF_LINES,
-    WORTH_ADDING,
-    add,
-    gaps,
-    line_start,
-    lines_of,
-    realign,
-    remove,
-    run_together,
-    spectrum_of,
-    thin,
-    with_lines,
-    worth,
-)
+from .moves import lines as moves
+from .moves.lines import LINE_MOVES, OF_LINES, lines_of, run_together, with_lines
 from .moves.noise import noise_terms
 from .moves.readout import background, settling
 from .moves.sweep import edges, with_usual_sweep
 from .multiplets import as_triplets, gathered, members
-from .openings import (
-    best_without_lines,
-    detected,
-    first_shape,
-    from_averages,
-    opened,
-    readings,
-    without_lines,
-)
+from .openings import best_without_lines, from_averages, from_sketch, readings, without_lines
 from .sketch import Sketch
 from .trial import Trial, best_of
 
@@ -57,7 +33,7 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
     best, *others = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
-        best = improved(best.fitted().settled(), (realign, *LINE_MOVES))
+        best = improved(best.fitted().settled(), (moves.realign, *LINE_MOVES))
     elif choices.nitrogen is None and (points.windows or best.structure.derivative):
         best = _with_triplets(best, best)
     elif choices.nitrogen is None and others and not len(lines_of(best)):
@@ -66,9 +42,9 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
     if choices.lines in (None, len(lines_of(best))):
         return [best, *others]
     while (count := len(lines_of(best))) != choices.lines:
-        move = add if count < (choices.lines or 0) else remove
+        move = moves.add if count < (choices.lines or 0) else moves.remove
         best = best_of(move(best, insist=True)).settled()
-    return [improved(best, OF_FIXED_COUNT)]
+    return [improved(best, moves.OF_FIXED_COUNT)]
 
 
 def _with_triplets(free: Trial, best: Trial) -> Trial:
@@ -82,7 +58,7 @@ def _with_triplets(free: Trial, best: Trial) -> Trial:
     start = with_usual_sweep(with_lines(free.with_plain_noise(), triplets, nitrogen=14))
     rival = improved(start.fitted().settled(), [noise_terms])
     if rival.score < best.score + FAR_BEHIND:
-        rival = improved(rival, (realign, *LINE_MOVES))
+        rival = improved(rival, (moves.realign, *LINE_MOVES))
     count, choices = 3 * len(lines_of(rival)), best.choices
     if rival.score > best.score or not 0 < count <= MAX_LINES:
         return best
@@ -102,7 +78,7 @@ def _searched(blank: Trial) -> list[Trial]:
     begun: list[Trial] = []
     ends: list[Trial] = []
     for start in _starts(blank, ends):
-        trial = improved(start, (thin, background, settling))
+        trial = improved(start, (moves.thin, background, settling))
         behind = trial.score - min((other.score for other in begun), default=np.inf)
         if behind < FAR_BEHIND and not any(_alike(trial, other) for other in (*begun, *ends)):
             ends.append(improved(trial, LINE_MOVES))
@@ -149,13 +125,6 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
 
 
-def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
-    """Fit the sketch's lines freely."""
-    shape = first_shape(blank, sketch)
-    spectrum = replace(spectrum_of(blank), count=len(sketch.lines), shape=shape)
-    return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
-
-
 def _may_be_gaps(trial: Trial) -> bool:
     """Whether the lines could be the gaps between others, of the opposite sign.
 
@@ -176,8 +145,10 @@ def _beyond_doubt(trial: Trial) -> bool:
         return False
     if _may_be_gaps(trial) or worst_miss(objective).height:
         return False
-    is_clear, widths = worth(trial).min() > WORTH_ADDING, lines[:, 1]
-    return bool(is_clear and gaps(trial).min() > NEAR and widths.max() < 1.5 * widths.min())
+    is_clear = (
+        moves.worth(trial).min() > moves.WORTH_ADDING and moves.gaps(trial).min() > moves.NEAR
+    )
+    return bool(is_clear and lines[:, 1].max() < 1.5 * lines[:, 1].min())
 
 
 def _alike(trial: Trial, other: Trial) -> bool:

@@ -14,7 +14,7 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
 from .descent import FAR_BEHIND, improved
-from .moves.lines import lines_of
+from .moves.lines import line_start, lines_of, spectrum_of
 from .moves.noise import noise_terms
 from .moves.readout import as_magnitudes, background, detection
 from .moves.sweep import with_undershoot
@@ -119,6 +119,13 @@ def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Tr
     trial = trial.unfitted(used=sketch.used & ~blank.clipped, baseline_order=sketch.order)
     scatter = replace(trial.objective.scatter, white=sketch.sigma**2)
     return with_undershoot(replace(trial, objective=trial.objective.under(scatter)).fitted())
+
+
+def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
+    """Fit the sketch's lines freely."""
+    shape = first_shape(blank, sketch)
+    spectrum = replace(spectrum_of(blank), count=len(sketch.lines), shape=shape)
+    return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
 
 
 def detected(trial: Trial) -> Trial:
