@@ -6,7 +6,7 @@ import secrets
 import stat
 import warnings
 from collections.abc import Collection, Iterable, Mapping
-from itertools import chain, count
+from itertools import count
 from pathlib import Path
 
 from .errors import InputError
@@ -54,7 +54,7 @@ def write_files(
                 )
         for path, content in contents.items():
             _check_replaceable(path, content, kept, path in earlier)
-        aside = {path: _set_aside(path, content) for path, content in contents.items()}
+        aside = [_set_aside(path, content) for path, content in contents.items()]
         for path, content in contents.items():
             _write_atomically(path, content)
         for path in earlier:
@@ -64,24 +64,20 @@ def write_files(
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Choose a place that you can write to."
         ) from None
-    for path, copy in aside.items():
-        if copy:
-            warnings.warn(f"{path} held another kind of result. That is now {copy}.", stacklevel=4)
+    for message in filter(None, aside):
+        warnings.warn(message, stacklevel=4)
 
 
-def _set_aside(path: Path, content: bytes) -> Path | None:
-    """Copy a result that one of another kind is to replace, as to result.fit.json."""
+def _set_aside(path: Path, content: bytes) -> str | None:
+    """Copy a result that one of another kind is to replace, as to result.fit.json, and say so."""
     new = _RESULT_KIND.match(content)
     old = new and path.is_file() and _RESULT_KIND.match(path.read_bytes())
     if not new or not old or old[1] == new[1]:
         return None
-    for number in chain([""], (f".{number}" for number in count(2))):
-        copy = path.with_suffix(f".{old[1].decode()}{number}{path.suffix}")
-        if not os.path.lexists(copy):
-            _write_atomically(copy, old.string)
-        if copy.is_file() and copy.read_bytes() == old.string:
-            break
-    return copy
+    names = (f".{old[1].decode()}{f'.{n}' * (n > 1)}{path.suffix}" for n in count(1))
+    copy = next(x for x in map(path.with_suffix, names) if not os.path.lexists(x))
+    _write_atomically(copy, old.string)
+    return f"{path} held another kind of result, which is now {copy}."
 
 
 def _check_replaceable(path: Path, content: bytes, inputs: list[Path], is_proved: bool) -> None:

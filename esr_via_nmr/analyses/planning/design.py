@@ -9,8 +9,8 @@ from ...model.edges import EDGE_TERMS
 from .goals import Goal
 from .knowledge import Outlook
 
-# Points are placed in at most this many lots, and each lot is then moved while that helps.
-_LOTS, _PASSES = 30, 3
+# Points are placed in at most this many lots.
+_LOTS = 30
 # Keeps the precision regular while a new sweep has no points. It allows 30 times each scale.
 _RIDGE, _HELD = 1e-3, 1e6
 
@@ -70,20 +70,11 @@ class Design:
     def placed(self, count: int, given: Array) -> Array:
         """Add `count` points to those `given`, and return the number at each candidate."""
         lots = np.diff(np.linspace(0, count, min(count, _LOTS) + 1).round().astype(int)).tolist()
-        counts, places = given.copy(), []
+        counts = given.copy()
         # The points still to be placed count as spread evenly. Else a new sweep, whose first two
         # points tell only its gain and baseline, would never get any.
         even = self._added(np.full(len(counts), 1 / len(counts)))
         for lot in lots:
             count -= lot
-            places.append(self._best(self.precision + self._added(counts) + count * even, lot))
-            counts[places[-1]] += lot
-        for _ in range(_PASSES):
-            before = list(places)
-            for number, lot in enumerate(lots):
-                counts[places[number]] -= lot
-                places[number] = self._best(self.precision + self._added(counts), lot)
-                counts[places[number]] += lot
-            if places == before:
-                break
+            counts[self._best(self.precision + self._added(counts) + count * even, lot)] += lot
         return counts
