@@ -14,10 +14,15 @@ from .plan import Plan
 from .posterior import Posterior
 from .series import SeriesResult
 
-_KINDS = {
-    kind.kind: kind
-    for kind in (FitResult, Posterior, Deconvolution, FieldResult, SeriesResult, Plan)
-}
+_CLASSES: list[type[Result]] = [
+    FitResult,
+    Posterior,
+    Deconvolution,
+    FieldResult,
+    SeriesResult,
+    Plan,
+]
+_KINDS = {kind.kind: kind for kind in _CLASSES}
 
 
 def load_result(path: PathLike) -> Result:

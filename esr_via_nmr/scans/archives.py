@@ -10,7 +10,7 @@ from numpy.lib.format import MAGIC_PREFIX
 
 from ..arrays import Array
 from ..errors import InputError
-from .rows import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, OVER_THE_LIMIT, decoded
+from .rows import Allowance, decoded
 from .variables import UNREADABLE
 
 _PICKLES = (
@@ -31,8 +31,7 @@ def numpy_tree(content: bytes) -> tuple[dict[str, Array], list[str]]:
     """The arrays by name, and a note if any cannot be read."""
     files = {"": content} if content.startswith(MAGIC_PREFIX) else _members(content)
     arrays = {name: _array(file) for name, file in files.items()}
-    if sum(x.size * len(x.dtype.names or "x") for x in arrays.values()) > MAX_CELLS:
-        raise InputError(OVER_THE_LIMIT)
+    Allowance().spend(cells=sum(x.size * len(x.dtype.names or "x") for x in arrays.values()))
     return arrays, [_PICKLES] * any(array is UNREADABLE for array in arrays.values())
 
 
@@ -42,12 +41,10 @@ def _array(file: bytes) -> Array:
 
 
 def _members(content: bytes) -> dict[str, bytes]:
-    if content.count(b"PK\x01\x02") > 10 * MAX_COLUMNS:  # Each entry of its index starts so.
-        raise InputError(OVER_THE_LIMIT)
+    Allowance().spend(parts=25 * content.count(b"PK\x01\x02"))  # Each entry of its index starts so.
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries = archive.infolist()
-        if sum(entry.file_size for entry in entries) > MAX_BYTES:
-            raise InputError(OVER_THE_LIMIT)
+        Allowance().spend(size=sum(entry.file_size for entry in entries))
         # NumPy uses no other methods, and those can unpack beyond any stated size.
         if {entry.compress_type for entry in entries} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
             raise ValueError
@@ -56,8 +53,7 @@ def _members(content: bytes) -> dict[str, bytes]:
 
 def json_tree(content: bytes) -> object:
     """What a JSON file holds."""
-    if sum(map(content.count, (b",", b"[", b"{"))) > MAX_CELLS:
-        raise InputError(OVER_THE_LIMIT)
+    Allowance().spend(cells=sum(map(content.count, (b",", b"[", b"{"))))
     text = decoded(content)[0]
     try:
         tree = json.loads(text, object_hook=_by_column)

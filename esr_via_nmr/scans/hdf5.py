@@ -9,10 +9,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
-from .variables import DEEPEST, UNREADABLE
+from .rows import Allowance
+from .variables import UNREADABLE
 
-_MOST_PARTS = 10_000
 _INTERNAL = re.compile("MATLAB_|DIMENSION_|REFERENCE_LIST")
 
 
@@ -29,24 +28,19 @@ def hdf5_tree(content: bytes) -> tuple[dict[str, Any], list[str]]:
         raise InputError(
             "This is an HDF5 or MATLAB 7.3 file. To read it, run: pip install h5py"
         ) from None
-    used = np.zeros(3)
+    allowance = Allowance()
 
     def decoded(node: Any, depth: int) -> Any:
         """A group as a dict, or an array."""
-        used[0] += 1
-        if isinstance(node, h5py.Dataset) and node.size:
-            used[1:] += (
-                node.size,
-                max(node.size, math.prod(node.chunks or ())) * node.dtype.itemsize,
-            )
-        if (used > (_MOST_PARTS, MAX_CELLS, MAX_BYTES)).any() or depth > DEEPEST:
-            raise InputError(OVER_THE_LIMIT)
+        allowance.spend(parts=25 * depth)  # The depth ends a group that holds itself.
         if isinstance(node, h5py.Group):
             return members(node, depth)
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:
             return UNREADABLE
         if not node.size or node.attrs.get("MATLAB_empty"):
             return None
+        held = max(node.size, math.prod(node.chunks or ()))
+        allowance.spend(cells=node.size, size=held * node.dtype.itemsize)
         if h5py.check_ref_dtype(node.dtype):  # MATLAB's cells.
             return [decoded(node.file[item], depth + 1) for item in np.ravel(node[()])]
         return _values(np.asarray(node[()]), node.attrs)

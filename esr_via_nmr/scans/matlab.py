@@ -8,13 +8,11 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from ..errors import InputError
-from .rows import MAX_BYTES, MAX_CELLS, OVER_THE_LIMIT
+from .rows import MAX_BYTES, Allowance
 from .variables import UNREADABLE
 
-_HEADER_BYTES, _MOST_ARRAYS, _DEEPEST = 128, 50_000, 20
+_HEADER_BYTES = 128
 # The format's codes for the types of elements, and for the classes of arrays.
 _MATRIX, _COMPRESSED, _PLAIN_TYPES = 14, 15, {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
@@ -41,25 +39,20 @@ def matlab_tree(content: bytes) -> tuple[dict[str, object], list[str]]:
     return plain | dict.fromkeys(outline.objects, UNREADABLE), [_OBJECTS] * bool(outline.objects)
 
 
-@dataclass
-class _Outline:
+class _Outline(Allowance):
     """Walks a file's elements, and raises a ValueError where they are not what they claim."""
 
-    byte_order: str
-    unpacked: int = 0
-    cells: int = 0
-    arrays: int = 0
-    objects: tuple[str, ...] = ()
+    def __init__(self, byte_order: str) -> None:
+        super().__init__()
+        self.byte_order, self.objects = byte_order, list[str]()
 
     def check_file(self, body: memoryview) -> None:
         for kind, data in self._elements(body, padded=False):
             if kind == _COMPRESSED:
-                inflated = zlib.decompressobj().decompress(data, MAX_BYTES + 1 - self.unpacked)
-                self.unpacked += len(inflated)
-                if self.unpacked > MAX_BYTES:
-                    raise InputError(OVER_THE_LIMIT)
+                inflated = zlib.decompressobj().decompress(data, MAX_BYTES + 1)
+                self.spend(size=len(inflated))
                 ((kind, data),) = self._elements(memoryview(inflated))
-            self._check_array(kind, data, 0)
+            self._check_array(kind, data, 1)
 
     def _elements(self, body: memoryview, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
         """Yield each element's type and bytes. Up to four bytes may follow a half-length tag."""
@@ -74,9 +67,7 @@ class _Outline:
             body = body[stop:]
 
     def _check_array(self, kind: int, body: memoryview, depth: int) -> None:
-        self.arrays += 1
-        if self.arrays > _MOST_ARRAYS or depth > _DEEPEST:
-            raise InputError(OVER_THE_LIMIT)
+        self.spend(parts=depth)
         if kind != _MATRIX:
             raise ValueError
         plain: list[memoryview] = []
@@ -95,18 +86,14 @@ class _Outline:
         flags, _ = struct.unpack(f"{self.byte_order}II", plain[0])
         kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
         if kind in (_OBJECT, _OPAQUE):
-            self.objects += (bytes(plain[1 + (kind == _OBJECT)]).decode("latin1") or "an object",)
+            self.objects.append(str(plain[1 + (kind == _OBJECT)], "latin1") or "an object")
         if kind == _OPAQUE:
             return 4, 1
         shape = struct.unpack(f"{self.byte_order}{min(len(plain[1]) // 4, 32)}I", plain[1])
-        self.cells += (size := math.prod(shape))
-        if self.cells > MAX_CELLS:
-            raise InputError(OVER_THE_LIMIT)
+        self.spend(cells=(size := math.prod(shape)))
         if kind in (_STRUCT, _OBJECT):
             (name_length,) = struct.unpack(f"{self.byte_order}I", plain[-2])
-            self.arrays += size  # Even with no fields, each of them becomes an object.
-            if self.arrays > _MOST_ARRAYS:
-                raise InputError(OVER_THE_LIMIT)
+            self.spend(parts=size)  # Even with no fields, each of them becomes an object.
             return 5 + (kind == _OBJECT), size * (len(plain[-1]) // name_length)
         if kind in _NUMBERS or kind == _SPARSE:
             return (6 if kind == _SPARSE else 4) + is_complex, 0

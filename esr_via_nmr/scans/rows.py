@@ -6,6 +6,8 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
+import numpy as np
+
 from ..errors import InputError
 from .numerals import is_number
 from .options import Reading
@@ -19,10 +21,7 @@ RAW_DATA = (
     "A spectrometer's FIDs must first be integrated, to one signal for each frequency: "
     "analysis/spectrometer.py, in the source, shows how with nmrglue."
 )
-OVER_THE_LIMIT = (
-    f"The file holds more than the limit of {MAX_CELLS:,} values or {MAX_BYTES // 10**6} MB, once "
-    "unpacked, or too many parts. Save only the scan's vectors."
-)
+_MOST_PARTS = 250_000
 SEPARATORS = ("\t", ";", "|", " ", ",")
 COMMENT = re.compile(r'\s*+"?\s*+(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!)+')
 _DECIMAL_COMMAS = re.compile(r"(?m)^[^,\n]*\n(-?\d+,\d+\S*\s+){8}")
@@ -45,6 +44,21 @@ class Row(NamedTuple):
     cells: list[str]
     comment: bool
     spaced: bool = False
+
+
+class Allowance:
+    """Counts what a file unpacks to, and refuses the file before it is over the limits."""
+
+    def __init__(self) -> None:
+        self._left = np.array([_MOST_PARTS, MAX_CELLS, MAX_BYTES], dtype=float)
+
+    def spend(self, parts: int = 0, cells: int = 0, size: int = 0) -> None:
+        self._left -= abs(np.array([parts, cells, size], dtype=float))
+        if self._left.min() < 0:
+            raise InputError(
+                f"The file holds more than the limit of {MAX_CELLS:,} values or "
+                f"{MAX_BYTES // 10**6} MB, once unpacked, or too many parts. Save only the scan."
+            )
 
 
 def text_rows(content: bytes, reading: Reading) -> tuple[list[Row], list[str]]:

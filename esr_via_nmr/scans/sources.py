@@ -32,10 +32,11 @@ from .table import Table
 from .variables import Variables, called, variables_in, with_role
 from .workbook import workbook_rows
 
-_BINARY: list[tuple[str, Callable, Callable]] = [
-    ("HDF5", is_hdf5, hdf5_tree),
-    ("MATLAB", is_matlab, matlab_tree),
-    ("NumPy", is_numpy, numpy_tree),
+# Each format's name, how its content or else its suffix tells it, and its decoder.
+_BINARY: list[tuple[str, Callable, tuple, Callable]] = [
+    ("HDF5", is_hdf5, (".h5", ".hdf5"), hdf5_tree),
+    ("MATLAB", is_matlab, (), matlab_tree),
+    ("NumPy", is_numpy, (".npy", ".npz"), numpy_tree),
 ]
 
 
@@ -68,8 +69,8 @@ def _decoded(source: Any, reading: Reading, by: str | None) -> tuple[Table | Var
     content, suffix = read_limited(source, MAX_BYTES), Path(source).suffix.lower()
     if suffix == ".json":
         return variables_in(json_tree(content)), []
-    for kind, is_kind, decode in _BINARY:
-        if is_kind(content):
+    for kind, is_kind, suffixes, decode in _BINARY:
+        if is_kind(content) or suffix in suffixes:
             with _damaged(kind):
                 tree, notes = decode(content)
                 return variables_in(tree), notes

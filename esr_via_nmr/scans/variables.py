@@ -22,7 +22,7 @@ from .scan import MIN_FREQUENCIES
 Variables = dict[str, Array]
 # Stands for what a file holds under a name, but cannot be decoded, such as a pickled object.
 UNREADABLE = np.zeros((0, 0, 0))
-DEEPEST = 12
+_DEEPEST = 12
 
 
 def variables_in(tree: object) -> Variables:
@@ -50,7 +50,7 @@ def _flattened(node: Any, path: str, depth: int) -> Iterator[tuple[str, Array]]:
         keys = list({key: None for row in records for key in row})
         check_size(0, len(keys) * len(node), len(keys) // 10)
         node = {key: [row.get(key) for row in records] for key in keys}
-    if isinstance(node, Mapping) and depth < DEEPEST:
+    if isinstance(node, Mapping) and depth < _DEEPEST:
         for key, item in node.items():
             yield from _flattened(item, f"{path}.{key}" if path else str(key), depth + 1)
     elif node is not None and ((array := _as_array(node)).size or array is UNREADABLE):

@@ -1,14 +1,18 @@
 """Where a further line might be: a sliding-box filter over the residuals."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..model.points import Points
-from ..model.spectra.lines import line_cdf
 
-_PLACES = 150
+# Each edge's offset in box widths, and the jumps there of the shape, the shape again and its square.
+_BOX, _TWO_BOXES = (
+    ((-0.5, 1, 1, 1), (0.5, -1, -1, -1)),
+    ((-1, -1, -1, 1), (0, 2, 2, 0), (1, -1, -1, -1)),
+)
 # More than this is not noise, but lines all over the scan.
 _MOST_INFLATION = 20.0
 _MOST_SKEW = 2.0
@@ -33,49 +37,29 @@ def best_candidate(
     """The box that best matches the `departures`, in the sense of each scan's gain.
 
     For a `derivative` it is two boxes side by side, of opposite signs.
-    Running sums make the cost linear in the number of points, on any grid.
+    Each point sees the lines within its box, so running sums over the boxes' edges make the cost
+    linear in the number of points, on any grid and for any windows.
     """
-    distinct = np.unique(points.f0)
-    step, span = min(points.steps), distinct[-1] - distinct[0]
+    growth = (points.window - points.window.min()) / 2 * points.windows_vary
+    centers = np.unique([points.f0 - growth, points.f0 + growth])
+    step, span = min(points.steps), np.ptp(centers)
     widths = np.geomspace(1.5 * step, span / 2, max(2, int(2.5 * np.log(span / step))))
-    overlap, norm = np.zeros((2, len(widths), len(distinct)))
-    if points.windows_vary:
-        return _best_in_any_window(points, departures, weights, gains, widths)
-    for part, window, gain in zip(points.parts, points.scan_windows, gains, strict=True):
-        matched, weight = (np.append(0, (x * weights**2)[part].cumsum()) for x in (departures, 1))
-        box = np.hypot(1.1 * widths, window)[:, None]
-        if derivative:
-            first, middle, stop = np.searchsorted(
-                points.f0[part], [distinct - box, distinct + 0 * box, distinct + box]
-            )
-            height = gain / box**2
-            overlap += height * (2 * matched[middle] - matched[first] - matched[stop])
-            norm += height**2 * (weight[stop] - weight[first])
-            continue
-        first, stop = np.searchsorted(points.f0[part], [distinct - box / 2, distinct + box / 2])
-        height, inside = gain * (window or 1) / box, weight[stop] - weight[first]
-        overlap += height * (matched[stop] - matched[first])
+    overlap, norm = np.zeros((2, len(widths), len(centers)))
+    for (row, width), (part, gain) in product(
+        enumerate(widths), zip(points.parts, gains, strict=True)
+    ):
+        window, weight = points.window[part], weights[part] ** 2
+        box = np.hypot(1.1 * width, window)
+        height = gain / box**2 if derivative else gain * np.where(window, window, 1) / box
+        sums = np.zeros((len(centers) + 1, 3))
+        terms = weight * [height * departures[part], height, height**2]
+        for offset, *jumps in _TWO_BOXES if derivative else _BOX:
+            np.add.at(sums, centers.searchsorted(points.f0[part] + offset * box), terms.T * jumps)
+        matched, total, squares = sums.cumsum(axis=0)[:-1].T
+        overlap[row] += matched
         # The baseline takes up part of a wide box.
-        norm += height**2 * inside * np.maximum(1 - inside / weight[-1], 0.1)
-    return _best(distinct, widths, overlap, norm)
-
-
-def _best_in_any_window(
-    points: Points, departures: Array, weights: Array, gains: Array, widths: Array
-) -> Candidate:
-    """Where the window varies, a line is no box in the scan. Each place is tried in full."""
-    low, high = points.f0 - points.window / 2, points.f0 + points.window / 2
-    centers = np.linspace(low.min(), high.max(), _PLACES)
-    overlap, norm = np.zeros((2, len(widths), _PLACES))
-    for index, fwhm in enumerate(widths):
-        shapes = line_cdf((high - centers[:, None]) / fwhm, 0) - line_cdf(
-            (low - centers[:, None]) / fwhm, 0
-        )
-        shapes *= gains[points.scan_index]
-        means = points.by_scan(shapes * weights**2) / points.by_scan(weights**2)
-        shapes = (shapes - means[:, points.scan_index]) * weights
-        overlap[index], norm[index] = shapes @ (departures * weights), np.sum(shapes**2, axis=1)
-    return _best(centers, widths, overlap, norm + 1e-3 * norm.max())
+        norm[row] += np.maximum(squares - total**2 / weight.sum(), 0.1 * squares)
+    return _best(centers, widths, overlap, norm * (norm > 1e-9 * norm.max(axis=1, keepdims=True)))
 
 
 def _best(centers: Array, widths: Array, overlap: Array, norm: Array) -> Candidate:
