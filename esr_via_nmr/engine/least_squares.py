@@ -53,12 +53,6 @@ def solve(start: Objective, tolerance: float = ROUGH) -> Objective:
     return minimise(start, tolerance)[0]
 
 
-def linear_chi2(start: Objective) -> float:
-    """χ² with only the amplitudes and the background solved for, which takes one step."""
-    step = _step(start, 1e30 * _is_curved(start))
-    return float(np.sum((start.terms + step @ start.jacobian) ** 2))
-
-
 def _is_curved(objective: Objective) -> Array:
     """For each free parameter, whether a step in it can do other than is foreseen."""
     model, is_curved = objective.model, np.ones(len(objective.values), dtype=bool)

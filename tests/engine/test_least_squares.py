@@ -8,7 +8,7 @@ from scipy import optimize
 
 import esr_via_nmr as esr
 from esr_via_nmr.analyses.restore import objective_of
-from esr_via_nmr.engine.least_squares import FINE, linear_chi2, minimise
+from esr_via_nmr.engine.least_squares import FINE, minimise
 
 F0 = np.linspace(3660, 3740, 81)
 
@@ -50,9 +50,3 @@ def test_it_finds_scipys_minimum(best, seed, bounded):
     assert converged and start.chi2 > found.chi2 + 100
     assert ((start.lower <= found.values) & (found.values <= start.upper)).all()
     assert found.chi2 == pytest.approx(by_scipy(start, start.free), abs=0.02, rel=1e-4)
-
-
-def test_the_linear_step_is_exact(best):
-    start = best.changed(0, value=3693.0)
-    linear = [i for i in start.free if start.settings[i].family in ("amplitude", "baseline")]
-    assert linear_chi2(start) == pytest.approx(by_scipy(start, np.array(linear)), rel=1e-6)

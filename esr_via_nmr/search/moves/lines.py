@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 
 from ...arrays import Array
-from ...engine.least_squares import linear_chi2
 from ...model.parameters import by_number
 from ...model.spectra.free_lines import FreeLines
 from ..candidates import best_candidate
@@ -244,10 +243,7 @@ def realign(trial: Trial) -> Iterator[Trial]:
         steps = [
             np.outer(one, [way * splitting, 0, 0]) for one in np.eye(len(lines)) for way in (-1, 1)
         ]
-        options = (with_lines(trial, lines + step) for step in steps)
-        best = min(options, key=lambda option: linear_chi2(option.objective))
-        if linear_chi2(best.objective) < trial.objective.chi2 + _WORTH_KEEPING:
-            yield best.fitted()
+        yield best_of(with_lines(trial, lines + step) for step in steps).fitted()
 
 
 def to_background(trial: Trial) -> Iterator[Trial]:
