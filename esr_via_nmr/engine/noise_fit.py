@@ -3,11 +3,12 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from ..arrays import Array
 from ..model import rice
@@ -38,8 +39,8 @@ _EXCESS = 0.14
 _LONG_CORRELATION, _AS_LONG_AS_A_LINE = 16.0, 30.0
 # A gain that wanders by more than this is a misfit.
 _MOST_WANDER = 0.15
-# In the coordinates of a term.
-_STEPS = (0.35, 0.7, 1.4)
+# In the coordinates of a term: how far one search for its size goes, and how closely it finds it.
+_REACH, _NEAR = 1.5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,28 +154,11 @@ class NoiseFit:
         return -np.log1p(-values) if name in CORRELATIONS else np.log(values.clip(1e-9))
 
     def _with_best(self, name: str) -> "NoiseFit":
-        """Find the best size of one term, by growing steps downhill and then a parabola."""
-        here, low, high = self.coordinates(name)
-        tried = {here: self}
-
-        def visit(coordinate: float) -> None:
-            if (inside := float(np.clip(coordinate, low, high))) not in tried:
-                tried[inside] = self.at(name, inside)
-
-        def best() -> float:
-            return min(tried, key=lambda coordinate: tried[coordinate].deviance)
-
-        for step in _STEPS:
-            if (lowest := best()) == max(tried):
-                visit(lowest + step)
-            if best() == min(tried):
-                visit(best() - step)
-        places = sorted(tried)
-        if 0 < (index := places.index(best())) < len(places) - 1:
-            (a, b, c) = around = places[index - 1 : index + 2]
-            left, right = np.diff([tried[place].deviance for place in around]) / np.diff(around)
-            visit((a + b) / 2 - left / (right - left or 1) * (c - a) / 2)
-        return tried[best()]
+        """Find the best size of one term, within reach of its present one."""
+        here, *ends = self.coordinates(name)
+        bounds, at = np.clip([here - _REACH, here + _REACH], *ends), cache(partial(self.at, name))
+        found = minimize_scalar(lambda x: at(x).deviance, bounds=bounds, options={"xatol": _NEAR})
+        return min(self, at(found.x), key=lambda fit: fit.deviance)
 
     def with_best_floors(self, tolerance: float = 1e-2) -> "NoiseFit":
         """Scale each floor until the residuals match the freedom that the fit leaves them."""

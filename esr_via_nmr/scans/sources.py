@@ -21,12 +21,11 @@ from .hdf5 import hdf5_tree, is_hdf5
 from .matlab import is_matlab, matlab_tree
 from .names import Name
 from .options import Reading
-from .orientation import scans_are_rows
 from .outline import table_from_rows
 from .qudi import qudi_table
 from .rows import MAX_BYTES, RAW_DATA, text_rows
 from .scan import MIN_FREQUENCIES
-from .shapes import table_from_variables
+from .shapes import scans_are_rows, table_from_variables
 from .sideways import upright
 from .table import Table
 from .variables import Variables, called, variables_in, with_role
