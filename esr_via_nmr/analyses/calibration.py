@@ -12,6 +12,7 @@ from ..model.parameters import numbered
 from ..model.points import Points
 from ..results.fit import FitResult
 from ..results.storage import load_result
+from ..scans.table import listed
 from .model_error import with_edges_free
 from .restore import choices_of, objective_of
 
@@ -79,8 +80,8 @@ def _check_windows(points: Points, theirs: Points, are_paired: list[bool]) -> No
         )
     if not points.windows or not all(np.isclose(known, w, rtol=0.01).any() for w in points.windows):
         raise InputError(
-            f"The calibration is for a window of {_listed(known)} MHz, and these scans have "
-            f"{_listed(points.windows) or 0} MHz. The sweep's edges depend on the window, so "
+            f"The calibration is for a window of {listed(known)} MHz, and these scans have "
+            f"{listed(points.windows or [0])} MHz. The sweep's edges depend on the window, so "
             "calibrate with the one that you use."
         )
 
@@ -89,7 +90,3 @@ def _place(points: Points) -> float:
     """The median frequency of the points with a strong signal."""
     heights = abs(points.centered) / points.spreads[points.scan_index]
     return float(np.median(points.f0[heights >= min(0.5, heights.max())]))
-
-
-def _listed(windows: list[float]) -> str:
-    return ", ".join(f"{window:g}" for window in windows)

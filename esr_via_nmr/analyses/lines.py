@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array
 from ..engine.intervals import within
-from ..engine.objective import Objective
 from ..results.records import Estimate, Line
 
 _SATELLITE_SHARE, _CROWDED_SHARE = 0.25, 0.05
@@ -50,31 +48,14 @@ def shares_and_offsets(centers: Array, areas: Array, parents: Array) -> Array:
     return np.concatenate([shares, centers - centers[..., parents]], axis=-1)
 
 
-def heights(best: Objective, error_scale: float) -> list[Estimate]:
-    """Each line's signal at its centre, in the scan that shows it best, with a linear error."""
-    # One clear point of each line is moved to its centre. A derivative is 0 there, so its stays.
-    lines, at = linear_sum_assignment(-abs(best.components * best.scatter.weights))
-    offsets, model = np.zeros(len(best.points)), best.model
-    if not model.structure.derivative:
-        offsets[at] = best.families["center_mhz"] - best.points.f0[at]
-    vectors = best.values + 1e-6 * np.vstack([0 * best.values, best.root @ best.chain])
-    found = np.array([model.components(x, model.responses(x, offsets))[lines, at] for x in vectors])
-    errors = error_scale * np.linalg.norm(found[1:] - found[0], axis=0) / 1e-6
-    return list(map(Estimate.normal, found[0], errors))
-
-
 def assemble(
     centers: Sequence[Estimate],
     widths: Sequence[Estimate],
     derived: Sequence[Estimate],
     parents: Array,
     upper_limits: Sequence[float | None],
-    sizes: Sequence[Estimate] = (),
 ) -> tuple[Line, ...]:
-    """Lines by rising centre. `derived` holds the estimates of `shares_and_offsets`.
-
-    `sizes` are their `heights`, if known.
-    """
+    """Lines by rising centre. `derived` holds the estimates of `shares_and_offsets`."""
     count = len(centers)
     total = sum(share.value for share in derived[:count]) or 1  # Medians need not sum to 1.
     lines = []
@@ -82,6 +63,5 @@ def assemble(
         share = derived[index]
         weight = within(Estimate(share.value / total, share.stderr, share.ci95), 0, 1)
         offset = None if parents[index] == index else derived[count + index]
-        role, height = "satellite" if offset else "main", sizes[index] if sizes else None
-        lines.append(Line(center, width, weight, role, offset, limit, height))
+        lines.append(Line(center, width, weight, "satellite" if offset else "main", offset, limit))
     return tuple(sorted(lines, key=lambda line: line.center_mhz.value))

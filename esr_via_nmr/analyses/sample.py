@@ -24,7 +24,7 @@ from ..seeds import chosen_seed
 from .checks.fit import about_fit, about_sampler
 from .checks.repeats import about_pooling
 from .conclusion import curves
-from .lines import assemble, heights, main_lines, shares_and_offsets
+from .lines import assemble, main_lines, shares_and_offsets
 from .model_error import with_edges_held
 from .restore import objective_of
 
@@ -93,7 +93,7 @@ def sample(
         name: with_both_errors(Estimate.from_samples(column), result.parameters[name], best)
         for name, column in zip(names, flat.T, strict=False)
     }
-    lines, derived = _lines(best, values, named, result.quality.error_scale)
+    lines, derived = _lines(best, values, named)
     lines = tuple(
         replace(new, offset_mhz=with_both_errors(new.offset_mhz, old.offset_mhz, best))
         if new.offset_mhz and old.offset_mhz
@@ -182,7 +182,7 @@ def _positions(posterior: Posterior, target: Target) -> Array:
 
 
 def _lines(
-    best: Objective, values: Array, estimates: Mapping[str, Estimate], error_scale: float
+    best: Objective, values: Array, estimates: Mapping[str, Estimate]
 ) -> tuple[tuple[Line, ...], dict[str, Array]]:
     """The lines, and the samples of their weights and offsets by name."""
     model = best.model
@@ -197,7 +197,6 @@ def _lines(
         [Estimate.from_samples(samples.ravel()) for samples in derived],
         parents,
         list(map(_upper_limit, widths.reshape(-1, count).T, best.lower[model.index["fwhm_mhz"]])),
-        heights(best, error_scale),
     )
     names = numbered("weight", count) + numbered("offset_mhz", count)
     wanted = np.append(np.full(count, count > 1), parents != np.arange(count))

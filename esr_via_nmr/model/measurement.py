@@ -113,7 +113,7 @@ class Measurement:
         """Cut a vector into the values of each family."""
         return {name: vector[..., index] for name, index in self.index.items()}
 
-    def responses(self, vector: Array, offset_mhz: Array | float = 0.0) -> Array:
+    def responses(self, vector: Array, offset_mhz: float = 0.0) -> Array:
         """Each component's polarization at unit amplitude, shape (..., components, points)."""
         values, spectrum = self.split(vector), self.spectrum
         cdf, pdf = partial(spectrum.cdf, values), partial(spectrum.pdf, values)
@@ -125,15 +125,6 @@ class Measurement:
         """The sum of all components before the readout. Pass `responses` if they are at hand."""
         responses = self.responses(vector) if responses is None else responses
         return (vector[..., None, self.index["amplitude"]] @ responses)[..., 0, :]
-
-    def components(self, vector: Array, responses: Array) -> Array:
-        """Each component's part of the signal for one vector, shape (components, points)."""
-        values = self.split(vector)
-        parts = values["amplitude"][:, None] * responses
-        if self.readout.builds_up:  # They all level off as their sum does.
-            total = parts.sum(axis=0)
-            parts = parts * self.readout.built(values, total) / np.where(total, total, np.inf)
-        return parts * self.readout.gain(values)
 
     def signal(self, vector: Array, responses: Array | None = None) -> Array:
         """The model at every point."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+from typing import Any
 
 from ..errors import InputError
 from ..files import MAX_BYTES, PathLike, read_limited
@@ -14,14 +15,7 @@ from .plan import Plan
 from .posterior import Posterior
 from .series import SeriesResult
 
-_CLASSES: list[type[Result]] = [
-    FitResult,
-    Posterior,
-    Deconvolution,
-    FieldResult,
-    SeriesResult,
-    Plan,
-]
+_CLASSES: list[Any] = [FitResult, Posterior, Deconvolution, FieldResult, SeriesResult, Plan]
 _KINDS = {kind.kind: kind for kind in _CLASSES}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .rows import Allowance
-from .variables import UNREADABLE
+from .variables import UNREADABLE, as_array
 
 _INTERNAL = re.compile("MATLAB_|DIMENSION_|REFERENCE_LIST")
 
@@ -54,7 +54,7 @@ def hdf5_tree(content: bytes) -> tuple[dict[str, Any], list[str]]:
             is_external = isinstance(group.get(name, getlink=True), h5py.ExternalLink)
             node = None if is_external else group.get(name)
             own = dict(node.attrs) if isinstance(node, h5py.Dataset) else {}
-            if unit := _text(own.get("units", own.get("unit", ""))).replace(".", ""):
+            if unit := str(as_array(own.get("units", own.get("unit", "")))).replace(".", ""):
                 name += f" ({unit})"
             found[name] = decoded(node, depth + 1)
             found |= {f"{name}.{key}": value for key, value in own.items()}
@@ -68,10 +68,6 @@ def _values(array: Array, attributes: Any) -> Array:
     """Undo MATLAB's ways: it stores matrices by columns, text as numbers and objects elsewhere."""
     if "MATLAB_class" not in attributes or "MATLAB_object_decode" in attributes:
         return UNREADABLE if "MATLAB_class" in attributes else array
-    if _text(attributes["MATLAB_class"]) == "char":
+    if str(as_array(attributes["MATLAB_class"])) == "char":
         return np.array(["".join(map(chr, row)) for row in array.T])
     return array.T["real"] + 1j * array.T["imag"] if array.dtype.names else array.T
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -181,7 +181,8 @@ class Table:
 
 def listed(items: Sequence[object], most: int = 12) -> str:
     """The first few items, for a message."""
-    return ", ".join(map(str, items[:most])) + (", ..." if len(items) > most else "")
+    shown = (f"{x:g}" if isinstance(x, float) else str(x) for x in items[:most])
+    return ", ".join(shown) + (", ..." if len(items) > most else "")
 
 
 def _sample(cells: list[str]) -> list[str]:

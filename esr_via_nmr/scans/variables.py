@@ -43,7 +43,7 @@ def _flattened(node: Any, path: str, depth: int) -> Iterator[tuple[str, Array]]:
     elif isinstance(node, np.ndarray) and node.dtype == object:
         node = node.tolist()
     if isinstance(node, Mapping) and node and all(map(is_number, map(str, node))):
-        yield "index", _as_array(list(node))
+        yield "index", as_array(list(node))
         node = list(node.values())
     if isinstance(node, list) and any(isinstance(row, Mapping) for row in node):
         records = [row if isinstance(row, Mapping) else {} for row in node]
@@ -53,11 +53,11 @@ def _flattened(node: Any, path: str, depth: int) -> Iterator[tuple[str, Array]]:
     if isinstance(node, Mapping) and depth < _DEEPEST:
         for key, item in node.items():
             yield from _flattened(item, f"{path}.{key}" if path else str(key), depth + 1)
-    elif node is not None and ((array := _as_array(node)).size or array is UNREADABLE):
+    elif node is not None and ((array := as_array(node)).size or array is UNREADABLE):
         yield path, np.squeeze(array)
 
 
-def _as_array(node: Any) -> Array:
+def as_array(node: Any) -> Array:
     """Numbers if all cells are, with NaN for a null and after a short row. Otherwise text."""
     if isinstance(node, np.ndarray) and node.dtype.kind in "iufc":
         return node

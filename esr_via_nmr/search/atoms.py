@@ -39,13 +39,12 @@ class Atom:
     lobe: Lobe = ()
     derivative: bool = False
 
-    def on_grid(self, points: Points) -> tuple[Array, Matrix]:
-        """The centres, and the response at unit area to each, shape (points, centres)."""
-        centers, (shapes,) = self.with_lobes(points, [self.lobe] if self.lobe else [])
-        return centers, shapes
+    def on_grid(self, points: Points, lobes: Sequence[Lobe] = ()) -> tuple[Array, list[Matrix]]:
+        """The centres, and the response at unit area to each, shape (points, centres).
 
-    def with_lobes(self, points: Points, lobes: Sequence[Lobe]) -> tuple[Array, list[Matrix]]:
-        """As `on_grid`, for each of these lobes at once. Without any, for the board alone."""
+        There is one such matrix for each of the `lobes`, or else one for the atom as it is.
+        """
+        lobes = lobes or [self.lobe] * bool(self.lobe)
         widths = _REACH if lobes or self.lorentz_fraction else _GAUSSIAN_REACH
         step, reach = self.fwhm / DENSITY, points.window / 2 + widths * self.fwhm
         # A window that grows reaches lines beyond its last centre.
@@ -101,7 +100,7 @@ def best_matched(points: Points, widths: Iterable[float], weights: Array) -> tup
     totals, found = members.sum(axis=1, keepdims=True), []
     signal = points.signal - (members @ points.signal / totals[:, 0])[points.scan_index]
     for atom in (Atom(fwhm, 0, PEG_STRENGTHS[1]) for fwhm in widths):
-        for lobe, shapes in zip(_LOBES, atom.with_lobes(points, _LOBES)[1], strict=True):
+        for lobe, shapes in zip(_LOBES, atom.on_grid(points, _LOBES)[1], strict=True):
             # For each scan and centre, beside a constant background.
             overlaps = members * signal @ shapes
             norms = members @ shapes**2 - (members @ shapes) ** 2 / totals

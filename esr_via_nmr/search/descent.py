@@ -16,6 +16,8 @@ FAR_BEHIND = 60.0
 DOUBT = 10.0
 # Scores closer than this are a tie.
 TIE = 3.0
+# Prices alone rule out another count of lines only by this much.
+UNLIKELY = 30.0
 
 
 def improved(trial: Trial, moves: Sequence[Move]) -> Trial:

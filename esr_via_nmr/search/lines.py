@@ -9,7 +9,7 @@ from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
 from ..model.constraints import Constraints
 from ..model.points import Points
 from .choices import MAX_LINES, Choices
-from .descent import FAR_BEHIND, improved
+from .descent import FAR_BEHIND, UNLIKELY, improved
 from .line_prices import on_edge
 from .moves import lines as moves
 from .moves.lines import LINE_MOVES, OF_LINES, lines_of, run_together, with_lines
@@ -18,6 +18,7 @@ from .moves.readout import background, settling
 from .moves.sweep import edges, with_usual_sweep
 from .multiplets import as_triplets, gathered, members
 from .openings import best_without_lines, from_averages, from_sketch, readings, without_lines
+from .rivals import too_close
 from .sketch import Sketch
 from .trial import Trial, best_of
 
@@ -33,7 +34,7 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
     best, *others = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
-        best = improved(best.fitted().settled(), (moves.realign, *LINE_MOVES))
+        best, others = improved(best.fitted().settled(), (moves.realign, *LINE_MOVES)), []
     elif choices.nitrogen is None and (points.windows or best.structure.derivative):
         best = _with_triplets(best, best)
     elif choices.nitrogen is None and others and not len(lines_of(best)):
@@ -41,6 +42,8 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
         best = _with_triplets(others[0], best)
     if choices.lines in (None, len(lines_of(best))):
         return [best, *others]
+    rivals = too_close(best, [*others, *moves.recount(best)], UNLIKELY)  # The count decides a tie.
+    best = next((x for x in rivals if len(lines_of(x)) == choices.lines), best)
     while (count := len(lines_of(best))) != choices.lines:
         move = moves.add if count < (choices.lines or 0) else moves.remove
         best = best_of(move(best, insist=True)).settled()

@@ -85,7 +85,7 @@ class Sketch:
 
         An atom that the scans barely tell from a baseline can have any area, so it counts as less.
         """
-        shapes, weights = self.atom.on_grid(points)[1].T, 1 / self.floor**2
+        shapes, weights = self.atom.on_grid(points)[1][0].T, 1 / self.floor**2
         gains = self.gains[points.scan_index]
         norms = shapes**2 @ (gains**2 * weights) - (shapes @ (gains * weights)) ** 2 / weights.sum()
         least = np.maximum(norms, norms.max() / BROADER)
@@ -231,7 +231,7 @@ class _Sketcher:
             longest = max(np.ptp(scan.f0_mhz) for scan in points.scans)
             widths = longest / np.hypot(atom.fwhm, points.blur)
             order = int(min(1 + widths / BROADER, BROADER))
-        (centers, shapes), gain = self._on_grid(atom), gains[points.scan_index]
+        (centers, (shapes,)), gain = self._on_grid(atom), gains[points.scan_index]
         # A failed shot has no height, and must not count for more than its neighbours.
         heights = ndimage.maximum_filter1d(abs(lines), 3)
         weights = used / np.hypot(floor, ROUGHNESS * heights)

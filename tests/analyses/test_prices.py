@@ -62,7 +62,7 @@ def a_gaussian_stays_one(seed):
     return esr.fit(scan(lines(2870, 10, 5), seed)).model.shape == "gaussian"
 
 
-@needs("BACKGROUND_TERM")
+@needs("BACKGROUND_TERM", trials=10)
 def a_flat_background_stays_flat(seed):
     return esr.fit(scan(lines(2870, 10, 4), seed)).model.baseline == "constant"
 
@@ -148,7 +148,7 @@ def two_high_points_are_no_line(seed):
     return finds([], scan(lines(2871, 3, 4), seed))
 
 
-@needs("WIGGLE")
+@needs("WIGGLE", trials=6)
 def lobes_of_both_signs_are_no_line_on_a_wavy_background(seed):
     lobes = lines([2845, 2881], np.array([32, 26]), np.array([100, -90]))
     return not esr.fit(scan(lobes, seed)).reliable

@@ -207,7 +207,7 @@ class TestBuildup:
         f0 = sample.center_mhz + np.linspace(-35, 35, 81)
         clean = sample.signal(f0 - 5, 10) + 0.9 * sample.signal(f0 + 5, 10)
         result = esr.fit(esr.Scan(f0, rng.normal(clean / clean.max(), 0.01), None, 10))
-        assert len(result.lines) == 2 or "A count of 2" in str(result)
+        assert len(result.lines) == 2 or "with 2 peak(s)" in " ".join(str(result).split())
 
     @pytest.mark.slow
     @pytest.mark.parametrize("s", [0.7, 2, 5])

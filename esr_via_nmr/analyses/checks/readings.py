@@ -8,7 +8,7 @@ import numpy as np
 from ...model.constraints import Constraints
 from ...model.scatter import Scatter
 from ...results.records import Caveat, Line
-from ...search.descent import DOUBT, FAR_BEHIND, TIE
+from ...search.descent import DOUBT, FAR_BEHIND, TIE, UNLIKELY
 from ...search.moves.lines import lines_of, recount
 from ...search.openings import without_lines
 from ...search.rivals import too_close
@@ -54,12 +54,11 @@ def _sign(trial: Trial) -> float:
 def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
     """Whether a rival follows the points as closely, and lacks one of the main lines.
 
-    The score then prefers the best only for its priors. They are trusted to rule out a further line
-    by twice the usual doubt, and never to tell the sign.
+    The score then prefers the best only for its priors. Those say nothing of the sign.
     """
     ours, theirs = (x.judged.noise.solved for x in (best, rival))
     is_worse = theirs.deviance - theirs.occam > ours.deviance - ours.occam + DOUBT
-    is_unlikely = rival.score > best.score + 2 * DOUBT and _sign(rival) == _sign(best)
+    is_unlikely = rival.score > best.score + UNLIKELY and _sign(rival) == _sign(best)
     if is_worse or is_unlikely or not len(centers := lines_of(rival)[:, 0]):
         return False
     main = [(x.center_mhz, x.fwhm_mhz.value) for x in lines if x.role == "main"]

@@ -39,8 +39,19 @@ class Inversion:
 
 
 def invert(points: Points, choices: Choices, ladder: Ladder) -> Inversion:
-    """Fit histograms of all the smoothing lengths, and all the κ, that have a say."""
-    lines, rungs = _from_search(points, choices, ladder)
+    """Fit histograms of all the smoothing lengths, and all the κ, that have a say.
+
+    They set out from the search's lines. Those may have left a part of the spectrum to the
+    background or to the noise, so a straight background and a plain noise are tried too.
+    """
+    starts = [lines := find_lines(points, choices)[0]]
+    if choices.baseline is None and (lines.structure.baseline_order > 1 or lines.structure.settles):
+        flat = find_lines(points, replace(choices, baseline="linear"))[0]
+        starts.append(replace(flat, choices=choices))
+    if lines.judged.noise.terms and lines.structure.spectrum.count:
+        starts.append(starts[-1].with_plain_noise().fitted())
+    lines = best_of(starts)
+    rungs = min(map(ladder.from_lines, starts), key=lambda found: best_of(found).score)
     if lines.structure.builds_up and lines.score < best_of(rungs).score + DOUBT:
         # Lines that fit worse than the histogram may have a build-up only to make up for that.
         rungs = ladder.from_lines(lines, builds_up=True)
@@ -58,19 +69,3 @@ def rests_on_shape(points: Points, choices: Choices) -> bool:
     sweeps = {*zip(points.scan_windows, (scan.direction for scan in points.scans), strict=True)}
     is_given = choices.calibration or choices.constraints.mentions("peg_strength")
     return bool(points.windows) and len(sweeps) == 1 and not is_given
-
-
-def _from_search(points: Points, choices: Choices, ladder: Ladder) -> tuple[Trial, list[Trial]]:
-    """Set out from the lines of the whole search.
-
-    That may have left a part of the spectrum to the background or to the noise, so a straight
-    background and a plain noise are tried too.
-    """
-    starts = [lines := find_lines(points, choices)[0]]
-    if choices.baseline is None and (lines.structure.baseline_order > 1 or lines.structure.settles):
-        flat = find_lines(points, replace(choices, baseline="linear"))[0]
-        starts.append(replace(flat, choices=choices))
-    if lines.judged.noise.terms and lines.structure.spectrum.count:
-        starts.append(starts[-1].with_plain_noise().fitted())
-    rungs = min(map(ladder.from_lines, starts), key=lambda found: best_of(found).score)
-    return best_of(starts), rungs

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, boun
 from ..points import Points
 from ..sweep import Swept
 from .base import Spectrum
-from .lines import FWHM_PER_SIGMA, cdf_slopes, line_cdf, line_pdf, pdf_slopes
+from .lines import FWHM_PER_SIGMA, line_cdf, line_pdf
 
 # The Lorentzian share of each shape. None is fitted.
 SHAPES = {"gaussian": 0.0, "lorentzian": 1.0, "pseudo-voigt": None}
@@ -26,6 +25,8 @@ LORENTZ_FRACTION = Family("lorentz_fraction", None, lambda _: 0.4, SHARE)
 _HYPERFINE_SPREAD_MHZ = 0.1
 # A negative smear leaves a line at least this share of its variance.
 _LEAST_SMEARED = 1e-4
+# Steps in a line's centre and width, in units of its width, and in its Lorentzian share.
+_STEP = 1e-7
 
 
 class OfLines(Spectrum):
@@ -47,9 +48,15 @@ class OfLines(Spectrum):
     def changes(self, nudged: Values, swept: Swept) -> Iterable[Array]:
         """By the chain rule: all parameters act through the lines' centres, widths and shape."""
         (centers, widths), fractions = self._boards(nudged), nudged["lorentz_fraction"][..., None]
-        line = centers[0], widths[0], fractions[0], fractions.max() > fractions.min()
-        slopes = swept.change(partial(cdf_slopes, *line), partial(pdf_slopes, *line))
-        steps = [x[1:] - x[0] for x in (centers, widths, fractions)]
+        moved = _STEP * np.eye(3, 3 + bool(np.ptp(fractions)), 1)[..., None, None]
+        center, shift, width = centers[0], moved[0] * widths[0], (1 + moved[1]) * widths[0]
+        share = fractions[0] + (moved[2] if np.ptp(fractions) else 0)
+        slopes = swept.change(
+            lambda f: (y := line_cdf((f - center - shift) / width, share))[1:] - y[0],
+            lambda f: (y := line_pdf((f - center - shift) / width, share) / width)[1:] - y[0],
+        )
+        steps = [(x[1:] - x[0]) / widths[0] / _STEP for x in (centers, widths)]
+        steps.append((fractions[1:] - fractions[0]) / _STEP)
         for row in zip(*steps, strict=True):
             yield np.sum([step * slope for step, slope in zip(row, slopes, strict=False)], axis=0)
 

@@ -28,28 +28,6 @@ def line_pdf(detuning: Array, lorentz_fraction: Array | float) -> Array:
     return _mixed(_gaussian_pdf, _lorentzian_pdf, np.asarray(detuning), lorentz_fraction)
 
 
-def cdf_slopes(
-    center: Array, fwhm: Array, fraction: Array, with_shape: bool, frequency: Array
-) -> Array:
-    """The CDF's derivatives by the centre, the FWHM and, `with_shape`, the Lorentzian share."""
-    x = (frequency - center) / fwhm
-    by_center = line_pdf(x, fraction) / -fwhm
-    by_shape = [_lorentzian_cdf(x) - _gaussian_cdf(x)] if with_shape else []
-    return np.array([by_center, x * by_center, *by_shape])
-
-
-def pdf_slopes(
-    center: Array, fwhm: Array, fraction: Array, with_shape: bool, frequency: Array
-) -> Array:
-    """As `cdf_slopes`, for the density per MHz."""
-    x = (frequency - center) / fwhm
-    gaussian, lorentzian = _gaussian_pdf(x) / fwhm, _lorentzian_pdf(x) / fwhm
-    core, wings = (1 - fraction) / fwhm * gaussian, fraction / fwhm * lorentzian
-    by_center = x * (FWHM_PER_SIGMA**2 * core + 4 * np.pi * fwhm * lorentzian * wings)
-    by_shape = [lorentzian - gaussian] if with_shape else []
-    return np.array([by_center, x * by_center - core - wings, *by_shape])
-
-
 def _mixed(gaussian: Callable, lorentzian: Callable, x: Array, fraction: Array | float) -> Array:
     if not np.count_nonzero(fraction):
         return gaussian(x)[()]

@@ -5,22 +5,16 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...results.deconvolution import Deconvolution
+from .. import sections
 from ..panels import Figure, Painters, draw_spectrum, scan_panels
-from ..sections import (
-    Section,
-    data_section,
-    lines_section,
-    parameter_rows,
-    sampler_section,
-    window_key,
-)
+from ..sections import Section, parameter_rows, window_key
 from ..tables import Tables, scan_tables
 
 TITLE = "Deconvolution"
 
 
 def answer(result: Deconvolution) -> Iterator[Section]:
-    yield lines_section(result.lines)
+    yield sections.lines_section(result.lines)
     edges = result.spectrum.edges_mhz
     yield Section(
         "Spectrum",
@@ -33,10 +27,10 @@ def answer(result: Deconvolution) -> Iterator[Section]:
 
 def details(result: Deconvolution) -> Iterator[Section]:
     if result.sampler:
-        yield sampler_section(result.sampler, result.seed)
+        yield sections.sampler_section(result.sampler, result.seed)
     summary = f"Smoothing length: {result.smoothing_mhz:.3g} MHz. Baseline: {result.baseline}."
     yield Section("Model", parameter_rows(result.parameters), [summary, *window_key(result)])
-    yield data_section(result)
+    yield sections.data_section(result)
 
 
 def tables(result: Deconvolution) -> Tables:

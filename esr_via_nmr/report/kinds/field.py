@@ -10,16 +10,9 @@ from ...model.points import Points
 from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
+from .. import sections
 from ..panels import Axes, Figure, Painters, draw_scan_legend, scan_panels
-from ..sections import (
-    Section,
-    data_section,
-    parameter_rows,
-    sampler_section,
-    statistical,
-    window_key,
-    with_interval,
-)
+from ..sections import Section, parameter_rows, statistical, with_interval
 from ..tables import Tables, scan_tables
 
 TITLE = "Magnetic field"
@@ -105,10 +98,10 @@ def details(result: FieldResult) -> Iterator[Section]:
     if shown:
         nitrogen = result.model and result.model.nitrogen
         notes = [f"The lines have the hyperfine structure of {nitrogen}N."] if nitrogen else []
-        yield Section("Model", parameter_rows(shown), notes + window_key(result))
+        yield Section("Model", parameter_rows(shown), notes + sections.window_key(result))
     if result.sampler:
-        yield sampler_section(result.sampler, result.seed)
-    yield data_section(result)
+        yield sections.sampler_section(result.sampler, result.seed)
+    yield sections.data_section(result)
 
 
 def _angles(label: Assignment) -> str:

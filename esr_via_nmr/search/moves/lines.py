@@ -78,11 +78,13 @@ def gaps(trial: Trial) -> Array:
 def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterator[Trial]:
     """Yield the trial without the `doomed` lines, not yet fitted.
 
-    Such a line is merged into the nearest other, if that lies within `reach` widths.
+    Such a line is merged into the nearest other, if that lies within `reach` widths. It brings only
+    the area that the points in use can see, since any area can hide under a clipped top.
     """
-    lines, has_merged = lines_of(trial), False
+    lines, responses, has_merged = lines_of(trial), trial.objective.responses, False
     kept = ~np.isin(np.arange(len(lines)), list(doomed))
     for index in np.flatnonzero(~kept):
+        lines[index, 2] *= np.average(trial.used, weights=abs(responses[index]) + 1e-300)
         distances = np.where(kept, abs(lines[:, 0] - lines[index, 0]), np.inf)
         centers, widths, areas = lines[[index, distances.argmin()]].T
         seen_width = np.hypot(widths.mean(), trial.points.window.max() / 2)
