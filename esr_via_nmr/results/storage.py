@@ -2,7 +2,6 @@
 
 import json
 import os
-from typing import Any
 
 from ..errors import InputError
 from ..files import MAX_BYTES, PathLike, read_limited
@@ -15,8 +14,8 @@ from .plan import Plan
 from .posterior import Posterior
 from .series import SeriesResult
 
-_CLASSES: list[Any] = [FitResult, Posterior, Deconvolution, FieldResult, SeriesResult, Plan]
-_KINDS = {kind.kind: kind for kind in _CLASSES}
+_TYPES: list[type[Result]] = [FitResult, Posterior, Deconvolution, FieldResult, SeriesResult, Plan]
+_KINDS = {kind.kind: kind for kind in _TYPES}
 
 
 def load_result(path: PathLike) -> Result:

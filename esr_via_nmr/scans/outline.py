@@ -140,14 +140,11 @@ def _find_header(above: list[Row], body: list[Row], width: int) -> tuple[list[st
             return header
         if _names_a_scan(names) and not row.comment and not nearest:
             raise InputError(_too_many_cells(body[0], len(cells)))
-        titled = not row.comment and not (_SETTING.match(row.text) and not _all_keys(cells))
+        is_setting = _SETTING.match(row.text) and not all(cell.endswith(":") for cell in cells)
+        titled = not (row.comment or is_setting)
         if len(cells) == width and (titled or (known and row is above[-1] and row.comment)):
             nearest = nearest or header
     return nearest or ([f"({unit})" if is_unit(unit) else unit for unit in units], unit_rows)
-
-
-def _all_keys(cells: list[str]) -> bool:
-    return all(cell.endswith(":") for cell in cells)
 
 
 def _is_unit_row(cells: list[str]) -> bool:

@@ -139,10 +139,6 @@ class Choices:
         return prior.only([n for n in prior.names if not any(is_member(n, fixed) for fixed in fix)])
 
     @property
-    def allows_no_background(self) -> bool:
-        return not (self.baseline_order or self.constraints.mentions("baseline"))
-
-    @property
     def optional_noise(self) -> set[str]:
         """The terms of the noise that the search may add and remove."""
         names = PRICES if self.noise is None else ["noise"]

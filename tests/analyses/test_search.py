@@ -202,14 +202,13 @@ class TestShapes:
         assert len(roles) == 3 and roles[2840] == roles[2900] == "main"
 
     @pytest.mark.slow
-    def test_a_near_tie_names_the_other_count(self):
+    def test_blend_names_the_other_count(self):
         f0 = np.arange(2820, 2921.0)
         dips = gaussians(f0, [2866, 2874], 8)
-        clear, *noisy = (esr.fit(odmr(f0, dips, noise)) for noise in (0.02, 0.13, 0.14, 0.15, 0.16))
+        clear, *noisy = (esr.fit(odmr(f0, dips, noise)) for noise in (0.02, 0.12, 0.13, 0.14, 0.16))
         assert_found(clear, [2866, 2874], 0.6)
-        named = [r for r in noisy if "ambiguous_lines" in codes(r)]
-        assert named
-        assert all(f"with {3 - len(r.lines)} dip(s)" in " ".join(str(r).split()) for r in named)
+        assert "blend" not in codes(clear) and {len(r.lines) for r in noisy} == {1, 2}
+        assert all(f"with {3 - len(r.lines)} dip(s)" in " ".join(str(r).split()) for r in noisy)
 
     def test_like_widths_do_not_bend_clear_ones(self):
         dips = gaussians(self.F0, 2800, 6) + gaussians(self.F0, 2900, 20)

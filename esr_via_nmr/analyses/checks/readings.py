@@ -1,7 +1,6 @@
 """The warning that other lines, or none at all, describe the data as well as those reported."""
 
 from collections.abc import Iterator, Sequence
-from itertools import product
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from .data import listed
 # A main line has changed if no line of the rival is within this share of its width, and 3 errors.
 _MOVED = 0.3
 # The wanders of the baseline that are tried: their sizes in units of the noise, and in points.
-_WANDERS = list(product((0.5, 1.0), (15, 50)))
+_WANDERS = (0.5, 15), (0.5, 50), (1.0, 15), (1.0, 50)
 
 
 def about_other_readings(
@@ -27,24 +26,34 @@ def about_other_readings(
     """Warn of a rival that the data cannot tell from the `trial`, and that has other main `lines`.
 
     The rivals are a wandering baseline, the `others` from the search, and other counts of lines.
+    A close count that is no such rival gets the milder warning `blend`. With the count given, the
+    trial is its own rival, since the last fit can slide far from it at no cost in χ².
     """
     is_open = trial.choices.lines is None and not trial.constraints.names
-    rivals = too_close(trial, [*others, *recount(trial)], FAR_BEHIND) if is_open else []
+    counts = [*recount(trial)] if is_open else []
+    rivals = too_close(trial, [*others, *counts], FAR_BEHIND) if is_open else [trial]
+    code, verdict = "ambiguous_lines", "fits as well. Do not use these numbers."
+    remedy = "Give --lines if you know their number, or average for longer"
     if _deviance_of_wander(trial) < trial.judged.noise.score + TIE:
         what = "A slow wander of the baseline, with no line,"
         remedy = "Scan again, or average for longer: a true line stays where it is"
     elif rival := next((x for x in rivals if _is_another(x, trial, lines)), None):
-        centers, kind = np.sort(lines_of(rival)[:, 0]), "peak" if _sign(rival) > 0 else "dip"
-        level = ", under a build-up," * rival.structure.builds_up
-        what = f"A reading with {len(centers)} {kind}(s), at {listed(centers)}{level}"
-        remedy = "Give --lines if you know their number, or average for longer"
+        what = _in_words(rival)
         if _sign(rival) != _sign(trial):
             remedy = "Give --polarity if you know their sign, or scan more of the baseline"
         elif trial.points.windows:
             remedy += ". A narrower window, or a scan in the other direction, would also decide"
+    elif close := too_close(trial, counts):
+        code, what, verdict = "blend", _in_words(close[0]), "scores nearly as well."
     else:
         return
-    yield Caveat("ambiguous_lines", f"{what} fits as well. Do not use these numbers. {remedy}.")
+    yield Caveat(code, f"{what} {verdict} {remedy}.")
+
+
+def _in_words(rival: Trial) -> str:
+    centers, kind = np.sort(lines_of(rival)[:, 0]), "peak" if _sign(rival) > 0 else "dip"
+    level = ", under a build-up," * rival.structure.builds_up
+    return f"A reading with {len(centers)} {kind}(s), at {listed(centers)}{level}"
 
 
 def _sign(trial: Trial) -> float:

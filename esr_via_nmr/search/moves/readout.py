@@ -113,7 +113,8 @@ def as_magnitudes(trial: Trial) -> Trial:
 
 def _no_background(trial: Trial) -> set[int]:
     """The order that stands for no background at all, if the choices allow that."""
-    return {NO_BACKGROUND} if trial.choices.allows_no_background else set()
+    is_wanted = trial.choices.baseline_order or trial.choices.constraints.mentions("baseline")
+    return set() if is_wanted else {NO_BACKGROUND}
 
 
 def _as_magnitudes(trial: Trial, order: int) -> Trial:
