@@ -197,7 +197,7 @@ class TestShapes:
 
     def test_a_hump_has_no_satellites(self):
         dips = lorentzians(self.F0, [2840, 2900], 7) + gaussians(self.F0, 2875, 110, 0.5)
-        result = esr.fit(odmr(self.F0, dips, 0.02), baseline="constant")
+        result = esr.fit(odmr(self.F0, dips, 0.02), baseline="constant", noise="white")
         roles = {round(line.center_mhz.value): line.role for line in result.lines}
         assert len(roles) == 3 and roles[2840] == roles[2900] == "main"
 

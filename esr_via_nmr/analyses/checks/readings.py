@@ -32,7 +32,6 @@ def about_other_readings(
     is_open = trial.choices.lines is None and not trial.constraints.names
     counts = [*recount(trial)] if is_open else []
     rivals = too_close(trial, [*others, *counts], FAR_BEHIND) if is_open else [trial]
-    code, verdict = "ambiguous_lines", "fits as well. Do not use these numbers."
     remedy = "Give --lines if you know their number, or average for longer"
     if _deviance_of_wander(trial) < trial.judged.noise.score + TIE:
         what = "A slow wander of the baseline, with no line,"
@@ -43,11 +42,11 @@ def about_other_readings(
             remedy = "Give --polarity if you know their sign, or scan more of the baseline"
         elif trial.points.windows:
             remedy += ". A narrower window, or a scan in the other direction, would also decide"
-    elif close := too_close(trial, counts):
-        code, what, verdict = "blend", _in_words(close[0]), "scores nearly as well."
     else:
+        for rival in too_close(trial, counts)[:1]:
+            yield Caveat("blend", f"{_in_words(rival)} scores nearly as well. {remedy}.")
         return
-    yield Caveat(code, f"{what} {verdict} {remedy}.")
+    yield Caveat("ambiguous_lines", f"{what} fits as well. Do not use these numbers. {remedy}.")
 
 
 def _in_words(rival: Trial) -> str:
