@@ -2,11 +2,13 @@
 
 import json
 import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 from scipy.io import savemat
 
 import esr_via_nmr as esr
@@ -239,3 +241,13 @@ class TestAnAxisFromElsewhere:
         options = "--window", "0", "--frequencies", "3.68GHz:3.72GHz", "--json"
         (line,) = json.loads(cli("fit", tmp_path / "a.txt", *options)[1])["lines"]
         assert line["center_mhz"]["value"] == pytest.approx(3700, abs=0.1)
+
+
+def test_version_7_3_as_matlab_itself_wrote_it():
+    """SciPy ships such a file for its own tests. It holds 0, π/4, ..., 2π."""
+    path = Path(scipy.io.__file__).parent / "matlab/tests/data/testhdf5_7.4_GLNX86.mat"
+    if not path.exists():
+        pytest.skip("this build of SciPy has no test data")
+    (scan,) = esr.read_scans(path, 0, frequencies=(2800, 2880))
+    assert scan.signal == pytest.approx(np.pi / 4 * np.arange(9))
+    assert scan.f0_mhz == pytest.approx(np.arange(2800, 2881, 10))
