@@ -51,6 +51,7 @@ def commands() -> Rows:
     for name, duration in zip(names, times, strict=False):
         yield name, '`python -c "import lmfit, pandas"`', duration / times[-1]
     files = sorted(Path(os.environ.get("ESR_MEASURED_DATA", "")).glob("nvsim/*.csv"))
+    files = [file for file in files if not file.stem.endswith("_fields")]  # That holds labels.
     for command in (["fit"], ["field", "--geometry", "vector"]) if files else ():
         calls = [ours(*command, "--window", 0, file) for file in files]
         slowest, usual = seconds(calls[seconds(*calls, rounds=1).argmax()], bare, rounds=3)
