@@ -115,13 +115,14 @@ def fit_result(trial: Trial, range_mhz: Range | None, others: Sequence[Trial] = 
     conclusion, points, choices = conclude(trial), trial.points, trial.choices
     best, parameters, quality = conclusion.best, conclusion.parameters, conclusion.quality
     found = lines_from(conclusion)
+    caveats = (
+        *about_optimiser(conclusion.converged),
+        *about_fit(best, quality, found, parameters, choices.settings()),
+        *(about_other_readings(trial, others, found) if found else ()),
+    )
     return FitResult(
         lines=found,
-        warnings=(
-            *about_optimiser(conclusion.converged),
-            *about_fit(best, quality, found, parameters, choices.settings()),
-            *(about_other_readings(trial, others, found) if found else ()),
-        ),
+        warnings=tuple({x.code: x for x in caveats}.values()),  # Two checks can find a blend.
         quality=quality,
         parameters=parameters,
         covariance=conclusion.own.covariance(list(parameters.values())),

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.points import Points
 
-# Each edge's offset in box widths, and the jumps there of the shape, the shape again and its square.
+# Each edge's offset in box widths, and the jumps there of the shape, twice, and of its square.
 _BOX, _TWO_BOXES = (
     ((-0.5, 1, 1, 1), (0.5, -1, -1, -1)),
     ((-1, -1, -1, 1), (0, 2, 2, 0), (1, -1, -1, -1)),

@@ -207,6 +207,7 @@ class TestShapes:
         dips = gaussians(f0, [2866, 2874], 8)
         clear, *noisy = (esr.fit(odmr(f0, dips, noise)) for noise in (0.02, 0.12, 0.13, 0.14, 0.16))
         assert_found(clear, [2866, 2874], 0.6)
+        assert all(len(codes(r)) == len(r.warnings) for r in noisy)
         assert "blend" not in codes(clear) and {len(r.lines) for r in noisy} == {1, 2}
         assert all(f"with {3 - len(r.lines)} dip(s)" in " ".join(str(r).split()) for r in noisy)
 
