@@ -34,7 +34,7 @@ def minimised_by_lmfit(
     for parameter in own:
         if parameter.tie:
             params[parameter.name].expr = parameter.tie
-    # What the model holds for want of information must not come back to `fit` as known.
+    # Mark what the model fixed only because the data could not tell it, so `fit` frees it again.
     users = {name for key in ("fix", "bounds", "tie") for name in result.settings.get(key, ())}
     users |= {"lorentz_fraction"} if result.settings.get("shape") else set()
     for parameter in own:

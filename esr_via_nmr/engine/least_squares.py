@@ -54,7 +54,7 @@ def solve(start: Objective, tolerance: float = ROUGH) -> Objective:
 
 
 def _is_curved(objective: Objective) -> Array:
-    """For each free parameter, whether a step in it can do other than is foreseen."""
+    """For each free parameter, whether the model is nonlinear in it, which limits its step."""
     model, is_curved = objective.model, np.ones(len(objective.values), dtype=bool)
     if not model.noise.magnitudes:
         is_curved[model.of_polynomial] = False

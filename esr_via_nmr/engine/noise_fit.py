@@ -39,7 +39,7 @@ _EXCESS = 0.14
 _LONG_CORRELATION, _AS_LONG_AS_A_LINE = 16.0, 30.0
 # A gain that wanders by more than this is a misfit.
 _MOST_WANDER = 0.15
-# In the coordinates of a term: how far one search for its size goes, and how closely it finds it.
+# The range and the precision of one search for a noise term's size, on a logarithmic scale.
 _REACH, _NEAR = 1.5, 0.3
 
 

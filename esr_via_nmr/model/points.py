@@ -25,7 +25,7 @@ Limits = tuple[float | None, float | None]
 _OVERLAP = 0.25
 # Frequencies within this share of their mean distance are repeats, read back from a counter.
 _REPEATED = 2e-3
-# A scatter under this share of σ is no chance. If it is white, it grows by less with the distance.
+# σ is too large if the scatter is under 0.3 σ, and under 1.6 times larger at three steps apart.
 _LEAST_SCATTER, _WHITE = 0.3, 1.6
 # How the note on such a σ starts. The analyses make a warning of it.
 LARGE_SIGMA = "The given σ was scaled down, since it is"

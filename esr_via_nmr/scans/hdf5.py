@@ -32,7 +32,7 @@ def hdf5_tree(content: bytes) -> tuple[dict[str, Any], list[str]]:
 
     def decoded(node: Any, depth: int) -> Any:
         """A group as a dict, or an array."""
-        allowance.spend(parts=25 * depth)  # The depth ends a group that holds itself.
+        allowance.spend(parts=25 * depth)  # Stops a group that links to itself.
         if isinstance(node, h5py.Group):
             return members(node, depth)
         if not isinstance(node, h5py.Dataset) or node.external or node.is_virtual:

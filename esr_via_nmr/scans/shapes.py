@@ -21,7 +21,7 @@ _ADVICE = (
     "Save the frequencies and the signal as two vectors of one length, or name them with "
     f"--frequency-column and --signal-column. {NO_AXIS}"
 )
-# One profile is clearer than another, or than noise, if it is so by this factor.
+# A matrix's mean along one axis shows a line if it beats the other mean, or noise, by this factor.
 _CLEARER = 2.0
 
 

@@ -118,7 +118,7 @@ def _as_variables(found: Table | Variables, reading: Reading) -> Variables:
 
 
 def _with_axis(found: Variables, reading: Reading, notes: list[str]) -> Variables:
-    """Add the user's frequencies, in place of any that the file has. Two are a start and a stop."""
+    """Add the user's frequencies, in place of any that the file has. A pair gives its two ends."""
     given, name = reading.frequencies, "frequencies given"
     if isinstance(given, str) and re.fullmatch(r"[-+.\d][^:/\\]*:[^:/\\]+", given):
         given = given.split(":")

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.points import Points
 
-# Each edge's offset in box widths, and the jumps there of the shape, twice, and of its square.
+# For each edge of a box: its place in widths, and its steps in the three running sums below.
 _BOX, _TWO_BOXES = (
     ((-0.5, 1, 1, 1), (0.5, -1, -1, -1)),
     ((-1, -1, -1, 1), (0, 2, 2, 0), (1, -1, -1, -1)),

@@ -16,7 +16,7 @@ FAR_BEHIND = 60.0
 DOUBT = 10.0
 # Scores closer than this are a tie.
 TIE = 3.0
-# Prices alone rule out another count of lines only by this much.
+# Another count of lines that fits the points as well is ruled out only this far behind in score.
 UNLIKELY = 30.0
 
 

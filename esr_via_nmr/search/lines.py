@@ -24,7 +24,7 @@ from .trial import Trial, best_of
 
 
 def find_lines(points: Points, choices: Choices) -> list[Trial]:
-    """Find the model of free lines with the best score. It comes first, then the other ends.
+    """Find the model of free lines with the best score. The other starts' results follow it.
 
     The search first ignores any count and nitrogen that the user has given, and then works towards
     them. That finds the strongest lines even if the count is wrong.
@@ -38,7 +38,7 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
     elif choices.nitrogen is None and (points.windows or best.structure.derivative):
         best = _with_triplets(best, best)
     elif choices.nitrogen is None and others and not len(lines_of(best)):
-        # So many free lines can cost more than a smooth noise, where a third as many do not.
+        # Many separate lines can score worse than correlated noise, though as triplets they win.
         best = _with_triplets(others[0], best)
     if choices.lines in (None, len(lines_of(best))):
         return [best, *others]
@@ -91,7 +91,7 @@ def _searched(blank: Trial) -> list[Trial]:
     empty = best_without_lines(blank)
     if empty.score < best_of(ends).score:
         ends.append(improved(empty, LINE_MOVES))
-    # An end that misses the points is set back. One with no line does so unless its score is best.
+    # A result that misses the points ranks lower. So does one with no line, unless it scores best.
     best = best_of(ends)
     return sorted(ends, key=lambda x: x.score + FAR_BEHIND / 4 * _misses(x, x is not best))
 

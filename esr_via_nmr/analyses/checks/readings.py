@@ -16,7 +16,7 @@ from .data import listed
 
 # A main line has changed if no line of the rival is within this share of its width, and 3 errors.
 _MOVED = 0.3
-# The wanders of the baseline that are tried: their sizes in units of the noise, and in points.
+# Baseline wanders to try: the RMS in units of the noise, and the correlation length in points.
 _WANDERS = (0.5, 15), (0.5, 50), (1.0, 15), (1.0, 50)
 
 
@@ -27,7 +27,7 @@ def about_other_readings(
 
     The rivals are a wandering baseline, the `others` from the search, and other counts of lines.
     A close count that is no such rival gets the milder warning `blend`. With the count given, the
-    trial is its own rival, since the last fit can slide far from it at no cost in χ².
+    search's own lines are the only rival, since the final fit can leave them at no cost in χ².
     """
     is_open = trial.choices.lines is None and not trial.constraints.names
     counts = [*recount(trial)] if is_open else []
@@ -62,7 +62,7 @@ def _sign(trial: Trial) -> float:
 def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
     """Whether a rival follows the points as closely, and lacks one of the main lines.
 
-    The score then prefers the best only for its priors. Those say nothing of the sign.
+    Only the priors then favour the best. They can rule out a further line, but not the other sign.
     """
     ours, theirs = (x.judged.noise.solved for x in (best, rival))
     is_worse = theirs.deviance - theirs.occam > ours.deviance - ours.occam + DOUBT

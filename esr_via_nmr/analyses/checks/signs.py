@@ -95,7 +95,7 @@ def _notches(points: Points, sigma: Array) -> list[float]:
     for part in points.parts:
         f0, signal, _ = merge_repeats(points.f0[part], points.signal[part])
         tops = _tops(signal, max(0.3 * signal.max(), 8 * np.median(sigma[part])))
-        # Such magnitudes fall towards zero at the ends. Dips that were scaled to reach zero do not.
+        # A derivative's magnitude falls off at the scan's ends. Dips scaled from 0 to 1 do not.
         for left, right in pairwise(tops if min(signal[[0, -1]]) < signal.max() / 2 else []):
             place = left + signal[left:right].argmin()
             lower, higher = sorted(signal[[left, right]])
