@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..arrays import Array
@@ -25,6 +26,7 @@ from .checks.fit import about_fit, about_optimiser
 from .checks.readings import about_other_readings
 from .checks.repeats import with_repeats_tested
 from .conclusion import Conclusion, conclude, curves_of
+from .dense import on_averages
 from .lines import assemble, main_lines, shares_and_offsets
 from .restore import record_of
 
@@ -101,13 +103,17 @@ def fit(
     points = Points.of(scans, range_mhz)
     choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
     if spectrum is None:
-        trial, *others = find_lines(points, choices)
-        trial = _constrained(trial)
+        result = on_averages(partial(_free_lines, choices, range_mhz), points)
     elif lines is None and shape is None and nitrogen is None:
-        trial, *others = find_patterns(points, [Custom(spectrum)], choices)
+        result = fit_result(find_patterns(points, [Custom(spectrum)], choices)[0], range_mhz)
     else:
         raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
-    return with_repeats_tested(fit_result(trial, range_mhz, others), scans)
+    return with_repeats_tested(result, scans)
+
+
+def _free_lines(choices: Choices, range_mhz: Range | None, points: Points) -> FitResult:
+    trial, *others = find_lines(points, choices)
+    return fit_result(_constrained(trial), range_mhz, others)
 
 
 def fit_result(trial: Trial, range_mhz: Range | None, others: Sequence[Trial] = ()) -> FitResult:

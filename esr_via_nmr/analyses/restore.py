@@ -1,13 +1,13 @@
 """From an objective to the record that a result keeps of it, and back."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from ..engine.objective import Objective
 from ..errors import InputError
-from ..model.constraints import check_bounds
+from ..model.constraints import Constraints, check_bounds
 from ..model.edges import Prior
 from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
@@ -22,6 +22,9 @@ from ..model.spectra.powder import PowderSpectrum
 from ..results.field import FieldResult, assumptions_of
 from ..results.fit import FitResult, Model, Parts
 from ..search.choices import OPTIONS, Choices
+from ..search.moves.field import changed, in_field
+from ..search.moves.lines import OF_LINES
+from ..search.trial import Trial
 
 _SAVED_BINS = 2000
 _ANOTHER_SPECTRUM = (
@@ -105,3 +108,21 @@ def choices_of(result: FitResult | FieldResult) -> Choices:
     options = {name: value for name, value in result.settings.items() if name in OPTIONS}
     options["calibration"] = result.model and result.model.calibration
     return Choices.given(Points(result.scans), **options)
+
+
+def trial_of(result: FitResult | FieldResult, spectrum: Builder | None = None) -> Trial:
+    """Rebuild the trial that gave a result, with its constraints."""
+    objective, choices = objective_of(result, spectrum), choices_of(result)
+    if isinstance(result, FitResult):  # The members of a multiplet are tied by the search itself.
+        ties = {p.name: p.tie for p in objective.parameters if p.tie and p.family in OF_LINES}
+        constraints = replace(choices.constraints, tie={**ties, **choices.constraints.tie})
+    else:
+        constraints = of_whole_spectrum(choices.constraints)
+    trial = Trial(objective, choices, constraints, np.zeros(len(objective.points), dtype=bool))
+    is_displaced = "places" in getattr(result, "systematic_mt", ())
+    return changed(trial, loose=in_field(trial).loose | {"places"}) if is_displaced else trial
+
+
+def of_whole_spectrum(constraints: Constraints) -> Constraints:
+    """Leave out the constraints on single lines, which only a fit of free lines has."""
+    return constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..engine.mcmc.chains import run_chain, thinned
-from ..engine.mcmc.independence import StudentMixture
 from ..engine.mcmc.priors import described
 from ..engine.mcmc.run import MAX_STEPS, MIN_ESS, Run
+from ..engine.mcmc.student import StudentProposal
 from ..engine.mcmc.target import Target
 from ..engine.objective import Objective
 from ..engine.threads import single_threaded
@@ -28,7 +28,9 @@ from .lines import assemble, main_lines, shares_and_offsets
 from .model_error import with_edges_held
 from .restore import objective_of
 
-_SAVED_SAMPLES, _BAND_SAMPLES = 4000, 400
+_SAVED_SAMPLES, _BAND_SAMPLES, _FIRST_DRAWS = 4000, 400, 50
+# R-hat needs long chains, however many there are. So where a step is costly, there are few.
+_WALKERS, _WALKERS_WITH_EDGES = 16, 6
 # A displacement with a larger error is open.
 _OPEN_MHZ = 0.2
 
@@ -86,7 +88,8 @@ def sample(
     else:
         draws, sampler = draws_from(target, run)
 
-    best, values = target.best, target.physical(draws)
+    kept = target.physical(thinned(draws, max(_SAVED_SAMPLES, 2 * int(sampler.ess))))
+    best, values = target.best, target.with_edges_drawn(kept, np.random.default_rng(run.seed))
     names, count = best.model.names, best.model.of_noise.start
     flat = values.reshape(-1, len(names))[:, :count]
     named = {
@@ -146,13 +149,13 @@ def draws_from(
     watched: Callable[[Array], Array] = np.asarray,
 ) -> tuple[Array, Sampler]:
     """Run the sampler, from around the best fit or from where `earlier` draws stopped."""
-    proposal = StudentMixture(*target.ellipsoid())
-    if earlier is None:
-        start = target.scattered(max(16, 2 * target.size + 2), np.random.default_rng(run.seed))
-    else:
-        proposal.learn(earlier)
+    around = target.scattered(_FIRST_DRAWS, np.random.default_rng(run.seed))
+    proposal = StudentProposal(around, target.ellipsoid()[1], target.bounds)
+    start = around[: _WALKERS_WITH_EDGES if target.edges else _WALKERS]
+    if earlier is not None:
+        proposal.learn(np.vstack(earlier))
         start = earlier[-1]
-    return run_chain(target, start, proposal, run, evolution=0.2, watched=watched)
+    return run_chain(target, start, proposal, run, watched)
 
 
 def with_both_errors(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:

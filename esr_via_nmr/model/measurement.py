@@ -113,9 +113,12 @@ class Measurement:
         """Cut a vector into the values of each family."""
         return {name: vector[..., index] for name, index in self.index.items()}
 
-    def responses(self, vector: Array, offset_mhz: float = 0.0) -> Array:
-        """Each component's polarization at unit amplitude, shape (..., components, points)."""
-        values, spectrum = self.split(vector), self.spectrum
+    def responses(self, vector: Array, offset_mhz: float = 0.0, **families: Array) -> Array:
+        """Each component's polarization at unit amplitude, shape (..., components, points).
+
+        Any `families` replace those in the `vector`, and may have a further leading axis.
+        """
+        values, spectrum = {**self.split(vector), **families}, self.spectrum
         cdf, pdf = partial(spectrum.cdf, values), partial(spectrum.pdf, values)
         return spectrum.combined(
             values, self.sweep.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
@@ -142,16 +145,11 @@ class Measurement:
         level = self.readout.recorded(values, polarization)
         return Signal(level, gain * here, gain * (there - here) / step)
 
-    def scatter(self, vector: Array) -> tuple[Scatter, Array]:
+    def scatter(self, vector: Array, responses: Array | None = None) -> tuple[Scatter, Array]:
         """The covariance of the points at these values, and the level without noise."""
         values = self.split(vector)
-        signal = self.expected(vector, slope=bool(values["jitter_mhz"].any()))
+        signal = self.expected(vector, responses, slope=bool(values["jitter_mhz"].any()))
         return self.noise.at(values, signal), signal.level
-
-    def deviance(self, vector: Array) -> Array:
-        """−2 log likelihood."""
-        scatter, level = self.scatter(vector)
-        return scatter.deviance(level)
 
     def swept(self, values: Values) -> Swept:
         """The spectrum through the sweep, with its derivatives."""

@@ -53,6 +53,11 @@ class Points:
         return len(self) // len(self.scans)
 
     @cached_property
+    def counts(self) -> Array:
+        """The number of points in each scan."""
+        return np.array([len(scan.f0_mhz) for scan in self.scans])
+
+    @cached_property
     def f0(self) -> Array:
         return np.concatenate([scan.f0_mhz for scan in self.scans])
 
@@ -62,13 +67,12 @@ class Points:
 
     @cached_property
     def scan_index(self) -> Array:
-        return np.repeat(np.arange(len(self.scans)), [len(scan.f0_mhz) for scan in self.scans])
+        return np.repeat(np.arange(len(self.scans)), self.counts)
 
     @cached_property
     def parts(self) -> list[slice]:
         """Where each scan lies in the vectors."""
-        ends = np.cumsum([0, *(len(scan.f0_mhz) for scan in self.scans)])
-        return [slice(start, stop) for start, stop in pairwise(ends)]
+        return [slice(start, stop) for start, stop in pairwise([0, *self.counts.cumsum()])]
 
     def by_scan(self, values: Array) -> Array:
         """Sums over each scan, from shape (..., points) to (..., scans)."""
@@ -222,13 +226,16 @@ class Points:
     def simulated(self) -> bool:
         return any(scan.simulated for scan in self.scans)
 
-    def averaged(self, factor: int) -> "Points":
-        """With the means of `factor` neighbours in place of the points of each long scan."""
+    def averaged(self, size: int, used: Array) -> "Points":
+        """Replace the `used` points of each long scan by the means of `size` neighbours."""
         scans = []
-        for scan in self.scans:
-            size = factor if len(scan.f0_mhz) >= self.per_scan else 1
+        for scan, part in zip(self.scans, self.parts, strict=True):
+            # Repeats are sorted by their signal, so they must be mixed before they are grouped.
+            order = np.lexsort((self.rank[part], scan.f0_mhz))
+            order, own = order[used[part][order]], max(size * len(order) // max(self.counts), 1)
+            groups = order[: len(order) // own * own].reshape(-1, own)
             columns = {
-                name: values[: len(values) // size * size].reshape(-1, size).mean(axis=1)
+                name: values[groups].mean(axis=1)
                 for name in ("f0_mhz", "signal", "window_mhz", "time")
                 if np.ndim(values := getattr(scan, name))
             }

@@ -13,11 +13,11 @@ from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
 from .atoms import DENSITY
-from .descent import FAR_BEHIND, improved
+from .descent import FAR_BEHIND
 from .moves import field as moves
 from .moves.field import OPTION_STARTS, changed, crystal_of, is_told_apart, stray_start
 from .moves.lines import lines_of
-from .openings import detected, first_shape, from_averages, opened, readings
+from .openings import detected, first_shape, opened, readings
 from .picture import Picture
 from .rivals import MOST_RIVALS, Contest
 from .sketch import ROUGHNESS, Sketch
@@ -27,8 +27,6 @@ from .trial import Trial
 
 def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
     """The local best fits, by rising score. There is none if no field has a line in the scans."""
-    if carried := from_averages(blank, lambda coarse: find_crystals(coarse, assumed)):
-        return sorted((improved(x, [moves.hyperfine]) for x in carried), key=lambda x: x.score)
     fits: list[Trial] = []
     for sketch in readings(blank):
         for guess in guesses(_pictures(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:

@@ -17,7 +17,7 @@ from .moves.noise import noise_terms
 from .moves.readout import background, settling
 from .moves.sweep import edges, with_usual_sweep
 from .multiplets import as_triplets, gathered, members
-from .openings import best_without_lines, from_averages, from_sketch, readings, without_lines
+from .openings import best_without_lines, from_sketch, readings, without_lines
 from .rivals import too_close
 from .sketch import Sketch
 from .trial import Trial, best_of
@@ -107,9 +107,6 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
 
     Which others are worth a try depends on the `ends` that the search has reached so far.
     """
-    if carried := from_averages(blank, _searched):
-        yield from carried
-        return
 
     def is_wanted(sketch: Sketch, best: Sketch) -> bool:
         """Whether the first end may only imitate what this sketch shows.

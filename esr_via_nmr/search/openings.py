@@ -14,15 +14,13 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
 from .descent import FAR_BEHIND, improved
-from .moves.lines import line_start, lines_of, spectrum_of
+from .moves.lines import line_start, spectrum_of
 from .moves.noise import noise_terms
 from .moves.readout import as_magnitudes, background, detection
 from .moves.sweep import with_undershoot
 from .sketch import Sketch, sketches
 from .trial import Trial
 
-# A long scan is searched on about this many averages of neighbours first.
-ENOUGH_POINTS = 700
 # Atoms that are narrower by this factor make a sketch of another kind.
 _OTHER_WIDTH = 1.75
 
@@ -38,29 +36,6 @@ def without_lines(points: Points, choices: Choices, constraints: Constraints) ->
 def best_without_lines(blank: Trial) -> Trial:
     """Fit the best background and noise with no line at all. Any signal has to beat that."""
     return improved(blank.fitted().settled(), (noise_terms, background, detection))
-
-
-def from_averages(blank: Trial, search: Callable[[Trial], list[Trial]]) -> list[Trial]:
-    """Run a `search` on the averages of long scans, and fit what it finds to all their points.
-
-    The list is empty if the scans are short, or if the averages may have hidden narrow lines.
-    """
-    if (factor := blank.points.per_scan // ENOUGH_POINTS) <= 2:
-        return []
-    # The mean of magnitudes is not Rician.
-    detection = "derivative" if blank.structure.derivative else "signed"
-    points, signed = blank.points.averaged(factor), replace(blank.choices, detection=detection)
-    found, carried = search(without_lines(points, signed, blank.constraints)), []
-    for trial in (x for x in found if x.score < found[0].score + FAR_BEHIND / 2):
-        finest = np.hypot(min(lines_of(trial)[:, 1], default=0), points.window.min())
-        if finest <= 2 * min(points.steps):
-            return []
-        names = trial.objective.model.names[: trial.objective.model.of_noise.start]
-        start = {name: trial.objective.named[name] for name in names}
-        carried.append(
-            improved(detected(blank.refit(start, **vars(trial.structure))), [noise_terms])
-        )
-    return sorted(carried, key=lambda trial: trial.score)
 
 
 def readings(

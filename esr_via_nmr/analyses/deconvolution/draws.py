@@ -102,9 +102,7 @@ def sampled(trial: Trial, run: Run) -> Draws:
     # Mirrored into the bounds, since κ often lies on one.
     ends = (np.array([fit.lower, fit.upper]) - fit.values)[:, fit.free] / fit.scales[fit.free]
     start = 2 * (0.1 * offsets).clip(*ends) - 0.1 * offsets
-    steps, sampler = run_chain(
-        log_density, start, Hamiltonian(guide, fit.root), run, watched=watched
-    )
+    steps, sampler = run_chain(log_density, start, Hamiltonian(guide, fit.root), run, watched)
     values = values_at(thinned(steps, 4 * _DRAWS).reshape(-1, len(fit.free)))
     areas = bins.grid.histogram(bins.areas(fit.model.split(values)))
     return Draws(areas.mean(axis=0), areas, _reported(trial, values), sampler)

@@ -6,7 +6,6 @@ from typing import Any
 
 from ...engine.mcmc.run import Run
 from ...errors import InputError
-from ...model.constraints import Constraints
 from ...model.points import Points
 from ...model.spectra.in_field import Assumptions
 from ...results.field import FieldResult
@@ -23,7 +22,7 @@ from ..checks.fit import about_fitted
 from ..checks.picture import about_artefacts
 from ..checks.repeats import about_pooling
 from ..conclusion import quality_of
-from ..restore import choices_of
+from ..restore import choices_of, of_whole_spectrum
 from .labels import Labels
 from .result import close_rivals, conclude_field, field_result
 from .sighting import Sighting
@@ -46,9 +45,10 @@ def crystal_field(
     settings: Mapping[str, Any],
     run: Run | None,
     nitrogen: int | str | None,
+    points: Points,
 ) -> FieldResult:
-    """Find the field in a crystal, from the scans and the options of a `fit` of free lines."""
-    blank = _blank(fit, nitrogen)
+    """Find the field in a crystal, from the `points` and the options of a `fit` of free lines."""
+    blank = _blank(points, fit, nitrogen)
     trials = find_crystals(blank, assumed)
     _check_signal(trials, best_without_lines(blank), assumed, bool(fit.lines))
     trials = list(map(with_splitting_decided, close_rivals(trials)))
@@ -74,19 +74,14 @@ def held_at_end(trial: Trial, assumed: Assumptions) -> bool:
     return any(end and abs(field - end) < 1e-3 for end in assumed.field_range_mt)
 
 
-def of_whole_spectrum(constraints: Constraints) -> Constraints:
-    """Leave out the constraints on single lines, which only a fit of free lines has."""
-    return constraints.beside(["center_mhz", "amplitude", r"fwhm_mhz_\d+", "hyperfine_mhz"])
-
-
-def _blank(fit: FitResult, nitrogen: int | str | None) -> Trial:
+def _blank(points: Points, fit: FitResult, nitrogen: int | str | None) -> Trial:
     """Start a trial with no lines, and none of the fit's constraints on single lines.
 
     It has the fit's build-up, or a tilt that splits the lines would stand in for that.
     """
     choices = choices_of(fit)
     choices = replace(choices, nitrogen=nitrogen_choice(nitrogen) or choices.nitrogen)
-    blank = without_lines(Points(fit.scans), choices, of_whole_spectrum(choices.constraints))
+    blank = without_lines(points, choices, of_whole_spectrum(choices.constraints))
     buildup = {p.name: p.value for p in fit.model.parameters if p.family.startswith("saturation")}
     return blank.unfitted(buildup, builds_up=True) if fit.model.has.builds_up else blank
 

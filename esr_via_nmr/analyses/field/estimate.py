@@ -1,10 +1,12 @@
 """The magnetic field from scans, a fit or a posterior."""
 
+from functools import partial
 from typing import Any
 
 from ...engine.mcmc.run import MAX_STEPS, Run
 from ...engine.threads import single_threaded
 from ...errors import InputError, check_number
+from ...model.points import Points
 from ...model.spectra.in_field import Assumptions
 from ...nv.levels import MAX_FIELD_MT
 from ...progress import working
@@ -15,6 +17,7 @@ from ...results.posterior import Posterior
 from ...scans.scan import Scans
 from ...search.choices import OPTIONS
 from ...seeds import chosen_seed
+from ..dense import on_averages
 from ..fit import fit
 from .assumptions import field_range, geometry_name, given_splitting
 from .crystal import crystal_field
@@ -99,7 +102,8 @@ def estimate_field(
     with working("Fitting the field", progress is not False):
         source = source if isinstance(source, FitResult) else fit(source, **fit_options)
         try:
-            return crystal_field(source, assumed, settings, run, nitrogen)
+            analyse = partial(crystal_field, source, assumed, settings, run, nitrogen)
+            return on_averages(analyse, Points(source.scans), source)
         except InputError as error:  # Scans that differ are the cause, whatever the search met.
             causes = (x.message for x in source.warnings if x.code == "scans_differ")
             raise InputError(next(causes, str(error))) from None

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,20 +17,20 @@ from ...results.fit import FitResult
 from ...scans.noise import roughness
 from ...scans.scan import Scan, sweep_of
 from ...search.descent import better, improved
-from ...search.moves.field import another_stray, changed, fewer_strays, in_field, loose_places
-from ...search.moves.lines import OF_LINES, add, merge, remove
+from ...search.moves.field import another_stray, fewer_strays, in_field, loose_places
+from ...search.moves.lines import add, merge, remove
 from ...search.moves.noise import wild_points
 from ...search.trial import Trial
 from ..checks.field import POWDER_WEIGHTS, about_sighting
 from ..checks.picture import about_artefacts
 from ..checks.repeats import with_repeats_tested
 from ..checks.sweep import about_collapse
-from ..field.crystal import held_at_end, of_whole_spectrum
+from ..field.crystal import held_at_end
 from ..field.labels import Labels
 from ..field.result import conclude_field, field_result
 from ..field.sighting import Sighting
 from ..fit import fit_result
-from ..restore import choices_of, objective_of
+from ..restore import trial_of
 
 Fitted = FitResult | FieldResult
 
@@ -66,7 +65,7 @@ def followed(
         return None
     _, last, searched = neighbours[-1]
     with suppress(InputError, np.linalg.LinAlgError):  # The search will name the cause.
-        points, before = Points.of(scans, last.settings["range_mhz"]), _trial_of(last, spectrum)
+        points, before = Points.of(scans, last.settings["range_mhz"]), trial_of(last, spectrum)
         ours, theirs = ([(sweep_of(s), s.sigma is None) for s in x.scans] for x in (points, last))
         if ours != theirs:
             return None
@@ -77,19 +76,6 @@ def followed(
             result = with_repeats_tested(result, scans)
             return Neighbour(place, result, searched) if result.reliable else None
     return None
-
-
-def _trial_of(result: Fitted, spectrum: Builder | None) -> Trial:
-    """Rebuild the trial that gave a result, with its constraints."""
-    objective, choices = objective_of(result, spectrum), choices_of(result)
-    if isinstance(result, FitResult):  # The members of a multiplet are tied by the search itself.
-        ties = {p.name: p.tie for p in objective.parameters if p.tie and p.family in OF_LINES}
-        constraints = replace(choices.constraints, tie={**ties, **choices.constraints.tie})
-    else:
-        constraints = of_whole_spectrum(choices.constraints)
-    trial = Trial(objective, choices, constraints, np.zeros(len(objective.points), dtype=bool))
-    is_displaced = "places" in getattr(result, "systematic_mt", ())
-    return changed(trial, loose=in_field(trial).loose | {"places"}) if is_displaced else trial
 
 
 def _moved_on(trial: Trial, neighbours: Sequence[Neighbour], place: float) -> Trial:

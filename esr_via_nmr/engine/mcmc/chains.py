@@ -24,7 +24,7 @@ class Proposal(Protocol):
         """New positions, and the log of the ratio of backward to forward proposal densities."""
 
     def learn(self, draws: Array) -> None:
-        """Adapt to recent draws, shape (draws, walkers, dimensions)."""
+        """Adapt to recent draws, shape (draws, dimensions)."""
 
 
 @dataclass
@@ -47,17 +47,14 @@ def run_chain(
     start: Array,
     proposal: Proposal,
     run: Run,
-    *,
-    evolution: float = 0.0,
     watched: Callable[[Array], Array] = np.asarray,
 ) -> tuple[Array, Sampler]:
     """Draws of shape (draws, walkers, dimensions) after the burn-in, and their diagnostics.
 
-    `evolution` is the share of differential-evolution steps. Convergence is judged on the
-    quantities that are `watched`. Each round is half as long as all before it, so the proposal
-    changes ever more rarely. The first third of all steps is the burn-in.
+    Convergence is judged on the quantities that are `watched`. Each round is half as long as all
+    before it, so the proposal changes ever more rarely. The first third of the steps is burn-in.
     """
-    moves = [(emcee.moves.MHMove(proposal), 1 - evolution), (emcee.moves.DEMove(), evolution)]
+    moves = emcee.moves.MHMove(proposal)
     guarded = _Interruptible(log_density)
     sampler = emcee.EnsembleSampler(*start.shape, guarded, moves=moves, vectorize=True)
     random = np.random.RandomState(np.random.MT19937(run.seed))
@@ -88,7 +85,7 @@ def run_chain(
                     if verdict.converged:
                         return kept, verdict
                     bar.set_postfix_str(f"ESS {verdict.ess:.0f}, R-hat {verdict.r_hat:.3f}")
-                proposal.learn(np.array(draws[len(draws) // 3 :]))
+                proposal.learn(np.vstack(thinned(np.array(draws[len(draws) // 3 :]), 4000)))
     if len(draws) < FEWEST_STEPS:
         raise KeyboardInterrupt
     return outcome()

@@ -44,7 +44,6 @@ class Hamiltonian:
         self._rounds += 1
         if self._rounds > 4:
             return
-        samples = draws.reshape(-1, draws.shape[-1])
-        trust = len(samples) / (len(samples) + 3 * samples.shape[1])
-        covariance = trust * np.cov(samples.T) + (1 - trust) * self._root.T @ self._root
+        trust = len(draws) / (len(draws) + 3 * draws.shape[1])
+        covariance = trust * np.cov(draws.T) + (1 - trust) * self._root.T @ self._root
         self._root, self._tuning = np.linalg.cholesky(covariance).T, _TUNED_STEPS // 2

@@ -11,6 +11,7 @@ from ...model.constraints import Constraints, check_names, setting_for
 from ...results.records import Quality
 from ..least_squares import FINE, solve
 from ..objective import Objective
+from .linear_edges import integrable_edges, with_best_edges
 from .priors import distribution
 
 # A line stays within this many of its widths in the scan, so that it stays that line.
@@ -24,9 +25,8 @@ class Target:
     """
 
     def __init__(self, best: Objective, quality: Quality, priors: Mapping[str, Any]) -> None:
-        self.free = free = np.append(best.free, best.free_noise)
-        self.size = len(free)
-        if not self.size:
+        free = np.append(best.free, best.free_noise)
+        if not free.size:
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free one.")
         check_names(priors, [best.parameters[index] for index in free])
         self.priors = {
@@ -35,6 +35,13 @@ class Target:
             if (prior := setting_for(best.parameters[index], priors))
         }
         self.best = best = _within_support(best, self.priors)
+        self.edges = edges = [i for i in integrable_edges(best) if i not in self.priors]
+        self.free = free = np.setdiff1d(free, edges)
+        self.size, own = len(free), np.isin(free, best.free)
+        # How the edge terms follow the other parameters near the best fit.
+        self._trend = np.zeros((self.size, len(edges)))
+        among = best.covariance[free[own]]
+        self._trend[own] = np.linalg.solve(among[:, free[own]], among[:, edges])
         # Sampled floors already take up large residuals, but not correlated ones.
         absorbed = 1 if best.model.noise.given.any() else quality.reduced_chi2
         self._temperature = max(quality.error_scale**2 / absorbed, 1) if quality.misfit else 1
@@ -65,23 +72,49 @@ class Target:
         values = self.best.values[self.free] + position * self.best.scales[self.free]
         logs = position[..., self._logged].clip(-200, 200)
         values[..., self._logged] = np.exp(logs) - self._pedestals
-        return self.best.expand(values, self.free)
+        edges = self.best.values[self.edges] + (values - self.best.values[self.free]) @ self._trend
+        return self.best.expand(np.concatenate([values, edges], -1), [*self.free, *self.edges])
 
     def __call__(self, positions: Array) -> Array:
         """The log density of positions of shape (walkers, size), up to a constant."""
-        values = self.physical(positions)
+        best, values = self.best, self.physical(positions)
         allowed = ((values >= self._lower) & (values <= self._upper)).all(axis=1)
         allowed &= (np.diff(values[:, self._places]) >= 0).all(axis=1)
         density = np.full(len(positions), -np.inf)
-        # In batches, so that a long scan does not multiply its memory by the number of walkers.
-        batch = max(1, 500_000 // self.best.responses.size)
-        index = np.flatnonzero(allowed)
-        for part in (index[first : first + batch] for first in range(0, len(index), batch)):
-            density[part] = -self.best.model.deviance(values[part]) / (2 * self._temperature)
-        density -= np.sum(self.best.prior_residuals(values) ** 2, axis=1) / 2
+        for part in self._batches(np.flatnonzero(allowed)):
+            own, responses, volume = values[part], None, 0.0
+            if self.edges:
+                own, responses, roots = with_best_edges(best, self.edges, own, self._temperature)
+                volume = -np.linalg.slogdet(roots)[1]
+            scatter, level = best.model.scatter(own, responses)
+            prior = np.sum(best.prior_residuals(own) ** 2, axis=1)
+            density[part] = volume - (scatter.deviance(level) / self._temperature + prior) / 2
         for parameter, prior in self.priors.items():
             density[allowed] += prior.logpdf(values[allowed, parameter])
         return density + positions @ self._tilt
+
+    def _batches(self, rows: Array) -> list[Array]:
+        """Split rows into groups that are small enough for the model's arrays to stay in cache."""
+        size = max(1, 10_000 // self.best.responses.size)
+        return [rows[first : first + size] for first in range(0, len(rows), size)]
+
+    def with_edges_drawn(self, values: Array, rng: np.random.Generator) -> Array:
+        """Draw the edge terms for each of the `values`, from their posterior given the rest."""
+        rows = values.reshape(-1, values.shape[-1]).copy()
+        for part in self._batches(np.arange(len(rows) * bool(self.edges))):
+            rows[part], _, roots = with_best_edges(
+                self.best, self.edges, rows[part], self._temperature
+            )
+            deviates = rng.standard_normal((len(part), len(self.edges), 1))
+            rows[np.ix_(part, self.edges)] += np.linalg.solve(roots.swapaxes(1, 2), deviates)[
+                ..., 0
+            ]
+        return rows.reshape(values.shape)
+
+    @property
+    def bounds(self) -> Array:
+        """The lowest and the highest position."""
+        return self.position(np.array([self._lower, self._upper]))
 
     def ellipsoid(self) -> tuple[Array, Array]:
         """The least-squares solution and its covariance, as a position."""
@@ -95,9 +128,8 @@ class Target:
         slopes[self._logged] = 1 / (values[self.free][self._logged] + self._pedestals)
         margin = 1e-9 * np.where([p.free for p in best.parameters], best.scales, 0)
         inside = values.clip(best.lower + margin, best.upper - margin)
-        return self.position(inside), covariance[np.ix_(self.free, self.free)] * np.outer(
-            slopes, slopes
-        )
+        covariance = covariance[np.ix_(self.free, self.free)] * np.outer(slopes, slopes)
+        return self.position(inside), covariance
 
     def scattered(self, walkers: int, rng: np.random.Generator) -> Array:
         """Starts from the ellipsoid. One that falls where the density is low is drawn nearer."""

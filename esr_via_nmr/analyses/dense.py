@@ -1,0 +1,75 @@
+"""Very long scans, such as oscilloscope traces, which are analysed as averages of their points."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from ..engine.averaging import Noises
+from ..engine.evidence import Linearised
+from ..engine.noise_fit import NoiseFit
+from ..engine.noise_terms import with_best_terms
+from ..model.points import Points
+from ..model.wild import without_spikes
+from ..results.field import FieldResult
+from ..results.fit import FitResult
+from .checks.data import about_data
+from .conclusion import curves_of
+from .restore import trial_of
+
+Fitted = TypeVar("Fitted", FitResult, FieldResult)
+# A scan is first cut down to about this many averages, each of at least so many points.
+_AVERAGES, _FEWEST_POINTS = 1000, 3
+
+
+def on_averages(
+    analyse: Callable[[Points], Fitted], points: Points, earlier: FitResult | None = None
+) -> Fitted:
+    """Analyse long scans on averages of neighbours, if the lines are so wide that nothing is lost.
+
+    Otherwise the averages are made finer, down to the points themselves. An `earlier` fit of the
+    same points tells at once how fine they must be.
+    """
+    size = min(points.per_scan // _AVERAGES, _harmless_size(earlier, points) if earlier else np.inf)
+    noise = without_spikes(points)
+    # The mean of weak magnitudes is not Rician.
+    may_be_magnitudes = 0 <= points.signal.min() < noise.rough(points.signal).max()
+    while size >= _FEWEST_POINTS and not may_be_magnitudes:
+        result = analyse(points.averaged(int(size), noise.used))
+        # A wild average may be a narrow line.
+        is_smooth = all(caveat.code != "outliers" for caveat in result.warnings)
+        if earlier or (is_smooth and _harmless_size(result, points) >= size):
+            return _on_points(result, points)
+        size //= 3
+    return analyse(points)
+
+
+def _harmless_size(result: FitResult | FieldResult, points: Points) -> float:
+    """How many points may be averaged before a line widens by half the error of its width.
+
+    Averaging over b MHz widens a line of width w by about b²/2w. Without lines, none may.
+    """
+    spans = (np.sqrt(x.fwhm_mhz.value * x.fwhm_mhz.stderr or np.inf) for x in result.lines)
+    return min(spans, default=0.0) // max(points.steps)
+
+
+def _on_points(result: Fitted, points: Points) -> Fitted:
+    """Give a result from averages the points themselves, with their curve, noise and spikes."""
+    trial, used = trial_of(result).on(points), np.zeros((0, len(points)))
+    model = trial.objective.model
+    # Beside so many points, the freedom of the signal's parameters does not change the noise.
+    held = Linearised(model.noise, model.expected(trial.objective.values), used, used[:, 0])
+    noise = NoiseFit(held, {p.name: p for p in trial.objective.parameters[model.of_noise]})
+    noise = with_best_terms(noise.with_rough_floors().tuned(), trial.choices.optional_noise)
+    fit = trial.with_noise(noise).objective
+    spikes = (x for x in about_data(fit.scatter, True, True) if x.code == "outliers")
+    assert result.model is not None
+    return replace(
+        result,
+        scans=points.scans,
+        curves=curves_of(fit),
+        model=replace(result.model, noise=fit.parameters[model.of_noise]),
+        noise=Noises.around(noise, ()).estimates(),
+        warnings=(*result.warnings, *spikes),
+    )
