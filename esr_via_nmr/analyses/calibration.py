@@ -38,7 +38,7 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
             "and a down scan."
         )
     fit = objective_of(result)
-    _check_windows(points, fit.points, fit.model.sweep.fits_shift.tolist())
+    _check_windows(points, fit.points, fit.model.response.fits_shift.tolist())
     distance = max(abs(_place(points) - _place(fit.points)) / _UNRELATED_MHZ, _LEAST_DISTANCE)
     if distance >= 1:
         return None
@@ -52,7 +52,7 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
     )
     source = {
         name: free.model.index[family.name].start + window
-        for family in free.model.sweep.families
+        for family in free.model.response.families
         for name, window in zip(numbered(family.name, count), theirs, strict=True)
     }
     index = [source[name] for name in usual.names]

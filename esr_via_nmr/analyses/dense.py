@@ -14,6 +14,7 @@ from ..model.points import Points
 from ..model.wild import without_spikes
 from ..results.field import FieldResult
 from ..results.fit import FitResult
+from ..results.records import Caveat
 from .checks.data import about_data
 from .conclusion import curves_of
 from .restore import trial_of
@@ -63,7 +64,7 @@ def _on_points(result: Fitted, points: Points) -> Fitted:
     noise = NoiseFit(held, {p.name: p for p in trial.objective.parameters[model.of_noise]})
     noise = with_best_terms(noise.with_rough_floors().tuned(), trial.choices.optional_noise)
     fit = trial.with_noise(noise).objective
-    spikes = (x for x in about_data(fit.scatter, True, True) if x.code == "outliers")
+    spikes: list[Caveat] = [x for x in about_data(fit.scatter, True, True) if x.code == "outliers"]
     assert result.model is not None
     return replace(
         result,

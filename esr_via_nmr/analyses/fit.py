@@ -27,7 +27,7 @@ from .checks.readings import about_other_readings
 from .checks.repeats import with_repeats_tested
 from .conclusion import Conclusion, conclude, curves_of
 from .dense import on_averages
-from .lines import assemble, main_lines, shares_and_offsets
+from .lines import assemble, heights, main_lines, shares_and_offsets
 from .restore import record_of
 
 
@@ -177,4 +177,5 @@ def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
     limits = [
         (e.total_ci95 or e.ci95)[1] if e.stderr and e.ci95[0] <= floor else None for e in widths
     ]
-    return assemble(places, widths, conclusion.estimates(derived), parents, limits)
+    sizes = heights(best, conclusion.quality.error_scale)
+    return assemble(places, widths, conclusion.estimates(derived), parents, limits, sizes)

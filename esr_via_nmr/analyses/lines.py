@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..arrays import Array
 from ..engine.intervals import within
+from ..engine.objective import Objective
 from ..results.records import Estimate, Line
 
 _SATELLITE_SHARE, _CROWDED_SHARE = 0.25, 0.05
@@ -48,12 +50,25 @@ def shares_and_offsets(centers: Array, areas: Array, parents: Array) -> Array:
     return np.concatenate([shares, centers - centers[..., parents]], axis=-1)
 
 
+def heights(best: Objective, error_scale: float) -> list[Estimate]:
+    """Each line's signal at its centre, in the scan that shows it best, with a linear error."""
+    # One clear point of each line is moved to its centre, unless the response is 0 there.
+    lines, at = linear_sum_assignment(-abs(best.components * best.scatter.weights))
+    offsets, model = np.zeros(len(best.points)), best.model
+    offsets[at] = (best.families["center_mhz"] - best.points.f0[at]) * model.response.has_one_sign
+    vectors = best.values + 1e-6 * np.vstack([0 * best.values, best.root @ best.chain])
+    found = np.array([model.components(x, model.responses(x, offsets))[lines, at] for x in vectors])
+    errors = error_scale * np.linalg.norm(found[1:] - found[0], axis=0) / 1e-6
+    return list(map(Estimate.normal, found[0], errors))
+
+
 def assemble(
     centers: Sequence[Estimate],
     widths: Sequence[Estimate],
     derived: Sequence[Estimate],
     parents: Array,
     upper_limits: Sequence[float | None],
+    heights: Sequence[Estimate] = (),
 ) -> tuple[Line, ...]:
     """Lines by rising centre. `derived` holds the estimates of `shares_and_offsets`."""
     count = len(centers)
@@ -63,5 +78,6 @@ def assemble(
         share = derived[index]
         weight = within(Estimate(share.value / total, share.stderr, share.ci95), 0, 1)
         offset = None if parents[index] == index else derived[count + index]
-        lines.append(Line(center, width, weight, "satellite" if offset else "main", offset, limit))
+        role, height = "satellite" if offset else "main", heights[index] if heights else None
+        lines.append(Line(center, width, weight, role, offset, limit, height))
     return tuple(sorted(lines, key=lambda line: line.center_mhz.value))

@@ -27,9 +27,9 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
         replace(fit.model.structure, edges=EDGE_TERMS, prior=prior), fit.model.noise
     )
     # The sweep's parameters are set up afresh. The user's constraints on all else are in place.
-    others = [family.name for family in model.families if family not in model.sweep.families]
+    others = [family.name for family in model.families if family not in model.response.families]
     start = {p.name: p.value for p in fit.parameters if p.free or p.family != "undershoot"}
-    by_name = {p.name: p for p in (*fit.parameters, *model.sweep.parameters(start))}
+    by_name = {p.name: p for p in (*fit.parameters, *model.response.parameters(start))}
     parameters = choices.constraints.beside(others).applied(
         [model.in_family(by_name[name]) for name in model.names], model.family_of
     )
@@ -41,7 +41,7 @@ def with_edges_held(free: Objective) -> Objective:
     if (prior := free.model.structure.prior) is None:
         return free
     model = Measurement(replace(free.model.structure, prior=None), free.model.noise)
-    measured = np.array(model.names[model.index["shift_mhz"]])[model.sweep.fits_shift]
+    measured = np.array(model.names[model.index["shift_mhz"]])[model.response.fits_shift]
     names = set(prior.names) - set(measured)
     held = (replace(p, fixed=True) if p.name in names and p.free else p for p in free.parameters)
     return Objective.of(model, held, free.scatter)
@@ -57,7 +57,7 @@ def whole_posterior(
     """
     free, tolerance = with_edges_free(fit, quality.error_scale, choices), ROUGH if quick else CLOSE
     # Such a shift widens the line by its square, which no linear error shows.
-    shifts = free.model.index["shift_mhz"].start + np.flatnonzero(~free.model.sweep.fits_shift)
+    shifts = free.model.index["shift_mhz"].start + np.flatnonzero(~free.model.response.fits_shift)
     walked = sorted(set(shifts[:1].tolist()) & set(free.free.tolist()))
     # Its profile sets out from the fit itself. From a minimum further off, it may not find back.
     start = solve(free.changed(walked[0], fixed=True) if walked else free, tolerance)

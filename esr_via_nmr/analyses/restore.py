@@ -71,7 +71,8 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
     assert saved is not None
     used = np.concatenate([curve.used for curve in result.curves])
     noise = Noise(points, used, result.detection == "magnitude")
-    has = vars(saved) | vars(saved.has) | {"derivative": result.detection == "derivative"}
+    has = vars(saved) | vars(saved.has) | {"detection": result.detection}
+    has["saved"] = frozenset(parameter.family for parameter in saved.parameters)
     spectrum = _spectrum(result, saved) if builder is None else Custom(builder)
     structure = Structure(spectrum, **_fields_of(Structure, has))
     model = Measurement(structure, noise)

@@ -98,10 +98,10 @@ def sample(
     }
     lines, derived = _lines(best, values, named)
     lines = tuple(
-        replace(new, offset_mhz=with_both_errors(new.offset_mhz, old.offset_mhz, best))
-        if new.offset_mhz and old.offset_mhz
-        else new
-        for new, old in zip(lines, result.lines, strict=True)
+        replace(
+            new, height=x.height, offset_mhz=with_both_errors(new.offset_mhz, x.offset_mhz, best)
+        )
+        for new, x in zip(lines, result.lines, strict=True)
     )
     columns = {names[i]: values[..., i] for i in (*range(count), *best.free_noise)} | derived
     caveats = about_fit(best, result.quality, lines, named, result.settings)
@@ -151,20 +151,20 @@ def draws_from(
     """Run the sampler, from around the best fit or from where `earlier` draws stopped."""
     around = target.scattered(_FIRST_DRAWS, np.random.default_rng(run.seed))
     proposal = StudentProposal(around, target.ellipsoid()[1], target.bounds)
-    start = around[: _WALKERS_WITH_EDGES if target.edges else _WALKERS]
+    start = around[: _WALKERS_WITH_EDGES if target.edges.size else _WALKERS]
     if earlier is not None:
-        proposal.learn(np.vstack(earlier))
+        proposal.learn(np.concatenate(earlier))
         start = earlier[-1]
     return run_chain(target, start, proposal, run, watched)
 
 
-def with_both_errors(sampled: Estimate, fitted: Estimate, best: Objective) -> Estimate:
+def with_both_errors(sampled: Any, fitted: Estimate | None, best: Objective) -> Estimate:
     """Give a `sampled` estimate both a statistical and a total error, using the fit's.
 
     If the sampler has the edges free, its interval is the total one, and the fit tells which share
     of that is statistical. Otherwise the fit tells what the edges add.
     """
-    if fitted.total_ci95 is None:
+    if not (sampled and fitted and fitted.total_ci95):
         return sampled
     if best.model.structure.prior:
         share = np.ptp(fitted.ci95) / (np.ptp(fitted.total_ci95) or 1)

@@ -11,8 +11,9 @@ from ..engine.threads import single_threaded
 from ..errors import InputError, check_choice, check_number
 from ..galton.microscopic import Microscopic
 from ..model.buildup import built_up
-from ..model.lockin import demodulated
-from ..model.readout import DETECTIONS, polynomials
+from ..model.readout import polynomials
+from ..model.responses import DETECTIONS
+from ..model.responses.lockin import demodulated
 from ..model.spectra.base import DOS
 from ..progress import working
 from ..scans.scan import Scan

@@ -139,11 +139,7 @@ class Objective:
     @cached_property
     def components(self) -> Array:
         """Each component's part of the signal, shape (components, points)."""
-        readout, parts = self.model.readout, self.families["amplitude"][:, None] * self.responses
-        if readout.builds_up:  # They all level off as their sum does.
-            total = parts.sum(axis=0)
-            parts = parts * readout.built(self.families, total) / np.where(total, total, np.inf)
-        return parts * readout.gain(self.families)
+        return self.model.components(self.values, self.responses)
 
     @property
     def strengths(self) -> Array:

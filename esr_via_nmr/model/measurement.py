@@ -15,17 +15,18 @@ from .edges import SMEAR, Prior
 from .noise import Noise, Signal
 from .parameters import Family, Parameter, Start, Values
 from .points import Points
-from .readout import DETECTIONS, Readout
+from .readout import Readout
+from .responses import response_of
+from .responses.plain import Linearisation, ResponseForm
 from .scatter import Scatter
 from .spectra.base import Spectrum
-from .sweep import Sweep, SweepForm, Swept
 
 # The step of a finite difference, as a share of the parameter's scale.
 _STEP = 1e-6
 
 
 @dataclass(frozen=True)
-class Structure(SweepForm):
+class Structure(ResponseForm):
     """What a model is made of, apart from its parameters. `Readout` explains its background.
 
     `prior` is what is known of the sweep's parameters from elsewhere.
@@ -40,7 +41,7 @@ class Structure(SweepForm):
 
 
 class Measurement:
-    """The chain spectrum → sweep → readout → noise, for one `Structure` and one set of points.
+    """The chain spectrum → response → readout → noise, for one `Structure` and one set of points.
 
     `names` lists the parameters in the order of the vector, and `index` finds each family in it.
     """
@@ -48,7 +49,7 @@ class Measurement:
     def __init__(self, structure: Structure, noise: Noise) -> None:
         self.structure, self.points = structure, noise.points
         self.spectrum, self.noise = structure.spectrum, noise
-        self.sweep = Sweep(self.points, structure)
+        self.response = response_of(self.points, structure)
         self.readout = Readout(
             self.points,
             structure.baseline_order,
@@ -58,7 +59,7 @@ class Measurement:
             structure.builds_up,
         )
         self._shapes = self.spectrum.families(self.points)
-        stages = [*self.sweep.families, *self.readout.families, *noise.families]
+        stages = [*self.response.families, *self.readout.families, *noise.families]
         self.families = [*self._shapes, self.spectrum.amplitudes, *stages]
         self.names: list[str] = []
         self.index: dict[str, slice] = {}
@@ -83,7 +84,7 @@ class Measurement:
 
     @property
     def detection(self) -> str:
-        return "derivative" if self.structure.derivative else DETECTIONS[self.noise.magnitudes]
+        return "magnitude" if self.noise.magnitudes else self.response.detection
 
     def signal_on(self, points: Points, vectors: Array) -> Array:
         """The signal at other points of the same sweeps, for each row of `vectors`."""
@@ -98,7 +99,10 @@ class Measurement:
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """Each stage's parameters with their default bounds, from `start` where it has a value."""
-        of_signal = [*self.spectrum.parameters(self.points, start), *self.sweep.parameters(start)]
+        of_signal = [
+            *self.spectrum.parameters(self.points, start),
+            *self.response.parameters(start),
+        ]
         for parameter in map(self.in_family, (*of_signal, *self.readout.parameters(start))):
             idle = not self.spectrum.count and parameter.family not in self.readout.polynomial_terms
             yield replace(parameter, fixed=True) if idle else parameter
@@ -113,7 +117,7 @@ class Measurement:
         """Cut a vector into the values of each family."""
         return {name: vector[..., index] for name, index in self.index.items()}
 
-    def responses(self, vector: Array, offset_mhz: float = 0.0, **families: Array) -> Array:
+    def responses(self, vector: Array, offset_mhz: Array | float = 0.0, **families: Array) -> Array:
         """Each component's polarization at unit amplitude, shape (..., components, points).
 
         Any `families` replace those in the `vector`, and may have a further leading axis.
@@ -121,7 +125,7 @@ class Measurement:
         values, spectrum = {**self.split(vector), **families}, self.spectrum
         cdf, pdf = partial(spectrum.cdf, values), partial(spectrum.pdf, values)
         return spectrum.combined(
-            values, self.sweep.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
+            values, self.response.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
         )
 
     def polarization(self, vector: Array, responses: Array | None = None) -> Array:
@@ -132,6 +136,15 @@ class Measurement:
     def signal(self, vector: Array, responses: Array | None = None) -> Array:
         """The model at every point."""
         return self.readout.recorded(self.split(vector), self.polarization(vector, responses))
+
+    def components(self, vector: Array, responses: Array) -> Array:
+        """Each component's part of the signal for one `vector`, shape (components, points)."""
+        values = self.split(vector)
+        parts = values["amplitude"][:, None] * responses
+        if self.readout.builds_up:  # They all level off as their sum does.
+            total = parts.sum(axis=0)
+            parts = parts * self.readout.built(values, total) / np.where(total, total, np.inf)
+        return parts * self.readout.gain(values)
 
     def expected(self, vector: Array, responses: Array | None = None, slope: bool = True) -> Signal:
         """The level, the lines and their slope, on which the noise depends.
@@ -151,10 +164,10 @@ class Measurement:
         signal = self.expected(vector, responses, slope=bool(values["jitter_mhz"].any()))
         return self.noise.at(values, signal), signal.level
 
-    def swept(self, values: Values) -> Swept:
-        """The spectrum through the sweep, with its derivatives."""
+    def linearised_response(self, values: Values) -> Linearisation:
+        """The spectrum through the response, with its derivatives."""
         cdf, pdf = partial(self.spectrum.cdf, values), partial(self.spectrum.pdf, values)
-        return self.sweep.linearised(values, cdf, pdf)
+        return self.response.linearised(values, cdf, pdf)
 
     def linearised(self, vector: Array, scales: Array, wanted: Array) -> tuple[Array, Array]:
         """The `responses`, and d signal / d parameter with the shape (parameters, points).
@@ -163,20 +176,21 @@ class Measurement:
         """
         values, spectrum = self.split(vector), self.spectrum
         names = {self.family_of[index].name for index in wanted.tolist()}
-        swept = self.swept(values)
-        responses, amplitudes = spectrum.combined(values, swept.responses), values["amplitude"]
+        linear = self.linearised_response(values)
+        responses, amplitudes = spectrum.combined(values, linear.responses), values["amplitude"]
         jacobian = np.zeros((len(vector), len(self.points)))
         jacobian[self.index["amplitude"]] = responses
-        for name in names & {family.name for family in self.sweep.families} - {SMEAR}:
-            if name in swept.slopes:
-                change = spectrum.combined(values, swept.slopes[name])
+        for name in names & {family.name for family in self.response.families} - {SMEAR}:
+            if name in linear.slopes:
+                change = spectrum.combined(values, linear.slopes[name])
             else:  # Each window has its own points, so the whole family is nudged at once.
                 moved = vector.copy()
                 moved[self.index[name]] += _STEP
                 change = (self.responses(moved) - responses) / _STEP
-            jacobian[self.index[name]] = amplitudes @ change * self.sweep.members_of(name)
-        exact = spectrum.exact_slopes(values, swept)
-        nudged = self._nudged_slopes(vector, scales, names - exact.keys(), swept, responses)
+            members = self.response.members if self.points.windows else 1
+            jacobian[self.index[name]] = amplitudes @ change * members
+        exact = spectrum.exact_slopes(values, linear)
+        nudged = self._nudged_slopes(vector, scales, names - exact.keys(), linear, responses)
         for name, rows in *exact.items(), *nudged:
             jacobian[self.index[name]] = rows
         # A small step takes these derivatives of the polarization through the readout.
@@ -187,7 +201,7 @@ class Measurement:
         return responses, jacobian
 
     def _nudged_slopes(
-        self, vector: Array, scales: Array, names: set[str], swept: Swept, responses: Array
+        self, vector: Array, scales: Array, names: set[str], linear: Linearisation, responses: Array
     ) -> Iterator[tuple[str, Array]]:
         """The polarization's derivatives by each family of the spectrum that is among `names`.
 
@@ -202,8 +216,8 @@ class Measurement:
             row[index] += np.where(row[index] + step > family.domain[1], -step, step)
         if not families:
             return
-        changes = np.array(list(self.spectrum.changes(self.split(nudged), swept)))
-        moved = self.spectrum.combined(self.split(nudged[1:]), swept.responses + changes)
+        changes = np.array(list(self.spectrum.changes(self.split(nudged), linear)))
+        moved = self.spectrum.combined(self.split(nudged[1:]), linear.responses + changes)
         differences = (moved - responses) * vector[self.index["amplitude"], None]
         for family, row, parts in zip(families, nudged[1:], differences, strict=True):
             step = (row - vector)[self.index[family.name]]

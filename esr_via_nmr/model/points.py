@@ -27,6 +27,8 @@ _OVERLAP = 0.25
 _REPEATED = 2e-3
 # σ is too large if the scatter is under 0.3 σ, and under 1.6 times larger at three steps apart.
 _LEAST_SCATTER, _WHITE = 0.3, 1.6
+# The binary digits of the signal that count, below the size of its range.
+_BITS = 18
 # How the note on such a σ starts. The analyses make a warning of it.
 LARGE_SIGMA = "The given σ was scaled down, since it is"
 
@@ -63,7 +65,14 @@ class Points:
 
     @cached_property
     def signal(self) -> Array:
-        return np.concatenate([scan.signal for scan in self.scans])
+        """The signal, rounded far below any noise.
+
+        Fits of a shape that the model lacks can amplify a change in the last digits into another
+        result. Rounded, the same data give the same result from any file or program.
+        """
+        steps = [2.0 ** (np.frexp(_range_of(scan.signal))[1] - _BITS) for scan in self.scans]
+        pairs = zip(self.scans, steps, strict=True)
+        return np.concatenate([np.round(scan.signal / step) * step for scan, step in pairs])
 
     @cached_property
     def scan_index(self) -> Array:
@@ -96,6 +105,11 @@ class Points:
     @cached_property
     def windows_vary(self) -> bool:
         return any(np.ndim(scan.window_mhz) for scan in self.scans)
+
+    @property
+    def growth(self) -> Array:
+        """How much further than the narrowest window each one reaches, if windows vary."""
+        return (self.window - self.window.min()) / 2 * self.windows_vary
 
     @cached_property
     def has_sigma(self) -> Array:
@@ -166,15 +180,12 @@ class Points:
     @cached_property
     def centered(self) -> Array:
         """The signal less each scan's median."""
-        return np.concatenate([scan.signal - np.median(scan.signal) for scan in self.scans])
+        return np.concatenate([self.signal[x] - np.median(self.signal[x]) for x in self.parts])
 
     @cached_property
     def spreads(self) -> Array:
         """The range of each scan's signal, whatever single wild points do."""
-        smooth = (median_filter(scan.signal, 5, mode="mirror") for scan in self.scans)
-        pairs = zip(smooth, self.scans, strict=True)
-        spreads = [np.ptp(values) or np.ptp(scan.signal) for values, scan in pairs]
-        return np.array(spreads)[self.lenders]
+        return np.array([_range_of(self.signal[part]) for part in self.parts])[self.lenders]
 
     @cached_property
     def reference(self) -> int:
@@ -283,6 +294,10 @@ def range_setting(range_mhz: Range | None) -> Limits | list[Limits]:
     """The ranges as a result's settings record them: one pair, or a list of several."""
     ranges = ranges_in_mhz(range_mhz)
     return ranges[0] if len(ranges) == 1 else ranges
+
+
+def _range_of(signal: Array) -> float:
+    return np.ptp(median_filter(signal, 5, mode="mirror")) or np.ptp(signal)
 
 
 def by_frequency(scan: Scan) -> Scan:

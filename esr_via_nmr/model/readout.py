@@ -13,7 +13,6 @@ from .parameters import Family, Parameter, Start, Values, bounded
 from .points import Points
 
 BASELINES = ("constant", "linear", "quadratic")
-DETECTIONS = ("signed", "magnitude", "derivative")
 MAX_ORDER = 12
 POLYNOMIAL_TERMS = ("baseline", "drift", "curvature", *(f"bow{n}" for n in range(3, MAX_ORDER + 1)))
 # The order of a background that is absent, as it is under most magnitudes.

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.responses import DETECTIONS
 from ..results.base import Result, ScanResult
 from ..results.records import GRAVE, Estimate, Line, Sampler
 from ..scans.scan import is_short
-
-_DETECTIONS = {
-    "signed": "signed data",
-    "magnitude": "magnitudes, with Rice's likelihood",
-    "derivative": "a lock-in's derivative",
-}
 
 
 @dataclass(frozen=True)
@@ -140,7 +135,7 @@ def _noise(result: ScanResult) -> str:
         parts.append(f"frequency jitter of {jitter:.2g} MHz")
     if rho := found.get("correlation"):
         parts.append(f"correlated between neighbours (ρ = {rho:.2f})")
-    kind = _DETECTIONS[result.detection]
+    kind = DETECTIONS[result.detection]
     return f"Noise ({kind}): {'; '.join(parts)}."
 
 

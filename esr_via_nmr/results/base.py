@@ -14,7 +14,7 @@ import pandas as pd
 
 from .. import __version__
 from ..files import PathLike, write_file
-from ..model.readout import DETECTIONS
+from ..model.responses import DETECTIONS
 from ..ownership import BLANK_SEAL, sealed
 from ..scans.scan import Scan
 from .codec import encode
@@ -151,10 +151,11 @@ def lines_frame(lines: tuple[Line, ...]) -> pd.DataFrame:
     """One row for each line, numbered from 1."""
 
     def row(line: Line | None) -> dict[str, Any]:
-        cells = {"role": line and line.role}
+        cells: dict[str, Any] = {"role": line and line.role}
         for name in ("center_mhz", "fwhm_mhz", "weight", "offset_mhz"):
             cells |= estimate_cells(name, getattr(line, name, None), name != "weight")
-        return cells | {"fwhm_upper_limit_mhz": line and line.fwhm_upper_limit_mhz}
+        cells["fwhm_upper_limit_mhz"] = line and line.fwhm_upper_limit_mhz
+        return cells | estimate_cells("height", getattr(line, "height", None), total=False)
 
     index = pd.RangeIndex(1, len(lines) + 1, name="line")
     frame = pd.DataFrame(map(row, lines), index, list(row(None)))

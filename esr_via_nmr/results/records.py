@@ -174,6 +174,9 @@ class Line(Record):
         A satellite's centre less that of its main line.
     fwhm_upper_limit_mhz : float or None
         Set when the width is unresolved. Quote it in place of `fwhm_mhz`.
+    height : Estimate or None
+        Its signal at its centre, in the scan that shows it best. A dip's is negative. A derivative
+        has that at its clearest point. A deconvolution has none, nor a result of 1.2.0 or before.
     """
 
     center_mhz: Estimate
@@ -182,6 +185,7 @@ class Line(Record):
     role: str
     offset_mhz: Estimate | None
     fwhm_upper_limit_mhz: float | None
+    height: Estimate | None = None
 
 
 @dataclass(frozen=True)

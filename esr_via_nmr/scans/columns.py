@@ -251,7 +251,7 @@ def _refuse_empty(signals: list[Column]) -> None:
 
 def _find_signals(pool: _Pool, by_position: bool) -> list[Column]:
     found = pool.varying("signal") or pool.with_role("signal")
-    if [column.name.words for column in found] == [("y",)]:  # One channel of a lock-in?
+    if [column.name.words for column in found] == [("y",)]:  # It may be one of two quadratures.
         found = [c for c in pool.varying(None) if c.name.words == ("x",)] + found
     found = found or pool.varying("repeat") or pool.varying(None)
     if not found:

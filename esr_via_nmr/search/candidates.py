@@ -6,13 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..model.points import Points
+from ..model.responses.plain import Response
 
-# For each edge of a box: its place in widths, and its steps in the three running sums below.
-_BOX, _TWO_BOXES = (
-    ((-0.5, 1, 1, 1), (0.5, -1, -1, -1)),
-    ((-1, -1, -1, 1), (0, 2, 2, 0), (1, -1, -1, -1)),
-)
 # More than this is not noise, but lines all over the scan.
 _MOST_INFLATION = 20.0
 _MOST_SKEW = 2.0
@@ -32,16 +27,15 @@ class Candidate(NamedTuple):
 
 
 def best_candidate(
-    points: Points, departures: Array, weights: Array, gains: Array, derivative: bool = False
+    response: Response, departures: Array, weights: Array, gains: Array
 ) -> Candidate:
-    """The box that best matches the `departures`, in the sense of each scan's gain.
+    """Find the centre and width at which a further line best matches the residuals `departures`.
 
-    For a `derivative` it is two boxes side by side, of opposite signs.
-    Each point sees the lines within its box, so running sums over the boxes' edges make the cost
-    linear in the number of points, on any grid and for any windows.
+    A line is drawn as the response's boxes, with the sign of each scan's gain. Running sums over
+    the boxes' edges make the cost linear in the number of points, on any grid and for any windows.
     """
-    growth = (points.window - points.window.min()) / 2 * points.windows_vary
-    centers = np.unique([points.f0 - growth, points.f0 + growth])
+    points, signs = response.points, np.pad(response.box_signs[::-1], 1)
+    centers = np.unique([points.f0 - points.growth, points.f0 + points.growth])
     step, span = min(points.steps), np.ptp(centers)
     widths = np.geomspace(1.5 * step, span / 2, max(2, int(2.5 * np.log(span / step))))
     overlap, norm = np.zeros((2, len(widths), len(centers)))
@@ -50,10 +44,12 @@ def best_candidate(
     ):
         window, weight = points.window[part], weights[part] ** 2
         box = np.hypot(1.1 * width, window)
-        height = gain / box**2 if derivative else gain * np.where(window, window, 1) / box
+        height = gain * np.where(window, window, 1) / box ** len(response.box_signs)
         sums = np.zeros((len(centers) + 1, 3))
         terms = weight * [height * departures[part], height, height**2]
-        for offset, *jumps in _TWO_BOXES if derivative else _BOX:
+        for offset, jumps in zip(
+            response.box_edges, np.diff([signs, signs, signs**2]).T, strict=True
+        ):
             np.add.at(sums, centers.searchsorted(points.f0[part] + offset * box), terms.T * jumps)
         matched, total, squares = sums.cumsum(axis=0)[:-1].T
         overlap[row] += matched

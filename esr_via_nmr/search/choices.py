@@ -16,7 +16,8 @@ from ..model.edges import EDGE_TERMS, Prior
 from ..model.noise import TERMS
 from ..model.parameters import is_member
 from ..model.points import Points
-from ..model.readout import BASELINES, DETECTIONS
+from ..model.readout import BASELINES
+from ..model.responses import DETECTIONS
 from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import SHAPES
 
@@ -61,11 +62,6 @@ class Choices:
             raise InputError(
                 "The signal has dips or negative values, so it is no magnitude. If a floor was "
                 "subtracted, use the raw data; otherwise set the detection to signed."
-            )
-        if detection == "derivative" and points.windows:
-            raise InputError(
-                "A derivative is the spectrum of a lock-in, which has no swept window. Set the "
-                "window to 0, or leave out the detection."
             )
         for name in sorted(tie or {}):
             if any(is_member(name, term) for term in PRICES):

@@ -44,18 +44,18 @@ def _lookalikes(leader: Trial, assumed: Assumptions) -> list[Trial]:
     The sketch's blur, its noise and the ends of the scans may have hidden these from the survey.
     """
     lines = lines_of(leader)[leader.objective.strengths > PLAIN_LINE]
-    found = guesses([Picture.of_lines(leader.points, lines)], assumed) if len(lines) else []
+    found = guesses([Picture.of_lines(leader.response, lines)], assumed) if len(lines) else []
     return [changed(leader, guess.start) for guess in found[: 2 * MOST_RIVALS]]
 
 
 def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
     """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
-    fwhm, seen = sketch.atom.fwhm, sketch.seen(blank.points)
+    fwhm, seen = sketch.atom.fwhm, sketch.seen()
     stated = blank.choices.mass_number
     resolved = [nitrogen for nitrogen, gap in NITROGEN_MHZ.items() if fwhm < gap]
     lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
     lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
-    return [Picture(blank.points, sketch.atom, sketch.centers, seen, *line) for line in lines]
+    return [Picture(sketch.atom, sketch.centers, seen, *line) for line in lines]
 
 
 def _fitted(

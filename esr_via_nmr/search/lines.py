@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def find_lines(points: Points, choices: Choices) -> list[Trial]:
     if nitrogen := choices.mass_number:
         best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
         best, others = improved(best.fitted().settled(), (moves.realign, *LINE_MOVES)), []
-    elif choices.nitrogen is None and (points.windows or best.structure.derivative):
+    elif choices.nitrogen is None and best.response.distorts_triplets:
         best = _with_triplets(best, best)
     elif choices.nitrogen is None and others and not len(lines_of(best)):
         # Many separate lines can score worse than correlated noise, though as triplets they win.
@@ -121,7 +122,8 @@ def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
 
     for sketch in readings(blank, is_wanted):
         yield from_sketch(blank, sketch)
-    for fewer in run_together(best_of(ends)):
+    leaders = {end.sign: end for end in sorted(ends, key=lambda end: -end.score)}
+    for fewer in chain(*map(run_together, leaders.values())):
         yield improved(fewer.fitted().settled(), [noise_terms, edges])
 
 

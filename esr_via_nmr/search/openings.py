@@ -74,7 +74,7 @@ def first_shape(blank: Trial, sketch: Sketch) -> str:
 
     Lines without a sweep are seldom Gaussian, and their wings would pass for more lines.
     """
-    is_plain = blank.points.windows and not sketch.atom.lorentz_fraction
+    is_plain = not (blank.response.usual_wings or sketch.atom.lorentz_fraction)
     return blank.choices.line_shape or ("gaussian" if is_plain else "pseudo-voigt")
 
 

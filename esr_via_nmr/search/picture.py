@@ -8,6 +8,7 @@ from scipy import fft
 
 from ..arrays import Array
 from ..model.points import Points
+from ..model.responses.plain import Response
 from ..model.spectra.lines import FWHM_PER_SIGMA, line_pdf
 from ..nv.nitrogen import hyperfine_offsets
 from .atoms import Atom
@@ -26,7 +27,6 @@ class Picture:
     and the scans are seen through a Gaussian `blur`.
     """
 
-    points: Points
     atom: Atom
     centers: Array
     areas: tuple[Array, Array]
@@ -35,14 +35,17 @@ class Picture:
     blur: float = 0.0
 
     @classmethod
-    def of_lines(cls, points: Points, lines: Array) -> "Picture":
+    def of_lines(cls, response: Response, lines: Array) -> "Picture":
         """From rows of centre, FWHM and area, with no noise and no nitrogen."""
         (places, _, areas), fwhm = lines.T, lines[:, 1].min()
         edges = np.arange(places.min() - fwhm, places.max() + fwhm, fwhm / _ENTRIES * 4)
         binned = np.histogram(places, edges, weights=areas)[0]
-        return cls(
-            points, Atom(fwhm, 0), (edges[1:] + edges[:-1]) / 2, (binned, 0 * binned), fwhm, 0
-        )
+        centers = (edges[1:] + edges[:-1]) / 2
+        return cls(Atom(response, fwhm, 0), centers, (binned, 0 * binned), fwhm, 0)
+
+    @property
+    def points(self) -> Points:
+        return self.atom.response.points
 
     def blurred(self, blur: float) -> "Picture":
         return replace(self, blur=min(blur, _MOST_BLUR * self.atom.fwhm))

@@ -101,11 +101,11 @@ def _price(objective: Objective, choices: Choices) -> float:
         + WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
     )
     if structure.edges:
-        price += EDGES + UNPAIRED_EDGES * (not model.sweep.fits_shift.all())
+        price += EDGES + UNPAIRED_EDGES * (not model.response.fits_shift.all())
     if structure.builds_up:
         price += BUILDUP + STRONG_BUILDUP * min(objective.named["saturation"], 1)
     if getattr(model.spectrum, "shape", "gaussian") != "gaussian":
-        price += WINGS if objective.points.windows else UNSWEPT_WINGS
+        price += UNSWEPT_WINGS if model.response.usual_wings else WINGS
     if isinstance(model.spectrum, FreeLines):
         price += price_of_lines(objective, choices.baseline_order is None)
         price += UNASKED_NITROGEN * (model.spectrum.nitrogen != choices.mass_number)

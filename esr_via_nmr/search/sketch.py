@@ -16,7 +16,7 @@ from ..engine.sparse import sparse_solution
 from ..model.points import Points
 from ..model.readout import Readout
 from ..model.spectra.histogram import stretches
-from .atoms import DENSITY, PEG_STRENGTHS, Atom, best_matched
+from .atoms import DENSITY, Atom, best_matched
 from .choices import MAX_LINES
 from .line_prices import BROADER
 from .score import WILD_POINT
@@ -28,8 +28,6 @@ _WIDTH_RATIO = 1.5
 _MOST_IN_WINDOW, _MOST_IN_SCAN = 50, 20_000
 # Gain noise and the lines' true shape keep the data off the atoms by this share of their height.
 ROUGHNESS = 0.05
-# The Lorentzian share of the first atoms, if there is no sweep.
-_WINGS = 0.3
 # Beside a lobe, lines under this share of the strongest are left for the moves to add.
 _BESIDE_A_LOBE = 0.25
 # This only saves time. A first sketch that costs this much more than the best is not improved on.
@@ -80,13 +78,13 @@ class Sketch:
             return rows[areas > _BESIDE_A_LOBE * areas.max(initial=0)][:MAX_LINES]
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
-    def seen(self, points: Points) -> tuple[Array, Array]:
+    def seen(self) -> tuple[Array, Array]:
         """Return the atoms' areas, and the area that one more at each centre would add.
 
         An atom that the scans barely tell from a baseline can have any area, so it counts as less.
         """
-        shapes, weights = self.atom.on_grid(points)[1][0].T, 1 / self.floor**2
-        gains = self.gains[points.scan_index]
+        shapes, weights = self.atom.on_grid()[1][0].T, 1 / self.floor**2
+        gains = self.gains[self.atom.response.points.scan_index]
         norms = shapes**2 @ (gains**2 * weights) - (shapes @ (gains * weights)) ** 2 / weights.sum()
         least = np.maximum(norms, norms.max() / BROADER)
         missed = shapes @ (gains * weights * self.residuals * self.sigma)
@@ -118,10 +116,10 @@ class Sketch:
 
 def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     """Make sketches of both signs and all widths, and return them with their costs, best first."""
-    points, sketcher = blank.points, _Sketcher(blank)
+    points, response, sketcher = blank.points, blank.response, _Sketcher(blank)
     signs = blank.choices.signs(points)
     widths, heights = _widths(points), relative_heights(points)
-    plain = Atom(widths[0], 0 if points.windows else _WINGS, derivative=blank.structure.derivative)
+    plain = Atom(response, widths[0], response.usual_wings)
     found = []
     for atom in (replace(plain, fwhm=fwhm) for fwhm in widths):
         # Scans that do not overlap are taken to have one gain.
@@ -133,11 +131,11 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
     cost = _cost_among(found)
     best, *others = _hopeful(found, cost)
     # Under a window, the gap between two lines is just like one line of the other sign.
-    opposite = [x for x in others if points.windows and x.gains @ best.gains < 0]
-    for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO, bool(points.windows)):
+    opposite = [x for x in others if response.lobes and x.gains @ best.gains < 0]
+    for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO):
         if replace(atom, fwhm=plain.fwhm) != plain:
             found += [sketcher.after(leader, atom) for leader in (best, *opposite[:1])]
-    if points.windows and blank.choices.detection != "magnitude":
+    if response.lobes and blank.choices.detection != "magnitude":
         found += [x for x in sketcher.lobed(widths, heights) if x.gains[points.reference] in signs]
     return sorted(((cost(sketch), sketch) for sketch in found), key=lambda pair: pair[0])
 
@@ -161,13 +159,13 @@ def _hopeful(found: list[Sketch], cost: Callable[[Sketch], float]) -> list[Sketc
     return sorted((sketch for sketch in found if cost(sketch) < limit), key=cost)
 
 
-def _variants(atom: Atom, narrowest: float, is_swept: bool) -> Iterator[Atom]:
+def _variants(atom: Atom, narrowest: float) -> Iterator[Atom]:
     """Yield atoms of other shapes and κ, at widths around that of this one."""
     for fwhm in atom.fwhm * _WIDTH_RATIO ** np.arange(-3.0, 3):
         if fwhm > 1.01 * narrowest:
             yield from (replace(atom, fwhm=fwhm, lorentz_fraction=fraction) for fraction in (0, 1))
-        if is_swept and fwhm >= atom.fwhm:
-            yield from (Atom(fwhm, 0, strength) for strength in PEG_STRENGTHS[1:])
+        if fwhm >= atom.fwhm:
+            yield from (Atom(atom.response, fwhm, 0, k) for k in atom.response.peg_strengths)
 
 
 def relative_heights(points: Points) -> Array:
@@ -196,14 +194,14 @@ class _Sketcher:
 
     def __init__(self, blank: Trial) -> None:
         self._points, self._order = blank.points, blank.choices.baseline_order
-        self._floor = blank.objective.scatter.sigma
-        self._on_grid = lru_cache(1)(partial(Atom.on_grid, points=blank.points))
+        self._floor, self._response = blank.objective.scatter.sigma, blank.response
+        self._on_grid = lru_cache(1)(Atom.on_grid)
         self._basis = cache(partial(_backgrounds, blank.points))
 
     def first(self, atom: Atom, gains: Array) -> Sketch:
         """A sketch that takes the lines' heights from the data, and then sets wild points aside."""
         lines = self._points.centered * np.sign(gains)[self._points.scan_index]
-        lines = lines if atom.derivative else lines.clip(0)
+        lines = lines.clip(0) if atom.response.has_one_sign else lines
         sketch = self._solved(atom, gains, lines, np.ones(len(lines), dtype=bool))
         used = ~_wild(sketch.residuals)
         factors = _gain_factors(self._points, sketch.signal / sketch.sigma, sketch.residuals)
@@ -217,7 +215,7 @@ class _Sketcher:
     def lobed(self, widths: Array, heights: Array) -> Iterator[Sketch]:
         """A sketch of atoms with the opposite lobe that suits the clearest line."""
         points = self._points
-        atom, gains = best_matched(points, widths, 1 / self._floor)
+        atom, gains = best_matched(self._response, widths, 1 / self._floor)
         if reference := gains[points.reference]:
             # Scans that do not see that line keep their `heights` beside the reference.
             own = np.where(points.overlaps[points.reference], gains, heights * reference)

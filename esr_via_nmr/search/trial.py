@@ -17,6 +17,7 @@ from ..model.measurement import Measurement, Structure
 from ..model.noise import Noise
 from ..model.parameters import Start, by_number
 from ..model.points import Points
+from ..model.responses.plain import Response
 from ..model.scatter import Scatter
 from ..model.wild import clipped_points, without_spikes
 from .choices import Choices
@@ -52,7 +53,7 @@ class Trial:
             structure,
             positive_fraction=choices.positive_fraction,
             builds_up=bool(choices.buildup(points, structure.spectrum)),
-            derivative=choices.detection == "derivative",
+            detection=choices.detection or "signed",
             edges=EDGE_TERMS if choices.has_edges else (),
             prior=choices.edge_prior(points) if choices.has_edges else None,
         )
@@ -74,6 +75,15 @@ class Trial:
     @property
     def structure(self) -> Structure:
         return self.objective.model.structure
+
+    @property
+    def response(self) -> Response:
+        return self.objective.model.response
+
+    @property
+    def sign(self) -> float:
+        """+1 if the lines are peaks in the reference scan, and −1 if they are dips."""
+        return np.sign(self.objective.families["gain"][self.points.reference])
 
     @property
     def used(self) -> Array:

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal, special, stats
 
 import esr_via_nmr as esr
-from esr_via_nmr.model.lockin import demodulated
+from esr_via_nmr.model.responses.lockin import demodulated
 
 F0, CENTERS = np.arange(2800, 2940.1, 0.5), (2838, 2902)
 DOS = esr.Mixture([esr.Lorentzian(center, 7) for center in CENTERS], [1, 0.8])

@@ -27,7 +27,7 @@ SPECTRA = {
 # The windows and directions of the scans, and the form of their sweep.
 SWEEPS = {
     "no sweep": ([(0, "up")], {}),
-    "lock-in": ([(0, "up")], {"derivative": True}),
+    "lock-in": ([(0, "up")], {"detection": "derivative"}),
     "pair": ([(10, "up"), (10, "down")], {"builds_up": True}),
     "edges": ([(4, "up"), (12, "down"), (0, "up")], {"edges": EDGE_TERMS}),
     "growing": ([(np.linspace(3, 20, len(F0)), "up")], {"peg_exponent": 1.0}),

@@ -59,8 +59,8 @@ def about_fit(
 
 
 def about_fitted(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
-    """Warn of a misfit, and of a second sign that neither the sweep nor a lock-in explains."""
-    if not (best.model.structure.derivative or explains_lobes(best)):
+    """Warn of a misfit, and of a second sign that the response does not explain."""
+    if best.model.response.has_one_sign and not explains_lobes(best):
         yield from about_signs(best, quality, doubtful)
     yield from _about_quality(best, quality)
 

@@ -38,7 +38,7 @@ def about_other_readings(
         remedy = "Scan again, or average for longer: a true line stays where it is"
     elif rival := next((x for x in rivals if _is_another(x, trial, lines)), None):
         what = _in_words(rival)
-        if _sign(rival) != _sign(trial):
+        if rival.sign != trial.sign:
             remedy = "Give --polarity if you know their sign, or scan more of the baseline"
         elif trial.points.windows:
             remedy += ". A narrower window, or a scan in the other direction, would also decide"
@@ -50,13 +50,9 @@ def about_other_readings(
 
 
 def _in_words(rival: Trial) -> str:
-    centers, kind = np.sort(lines_of(rival)[:, 0]), "peak" if _sign(rival) > 0 else "dip"
+    centers, kind = np.sort(lines_of(rival)[:, 0]), "peak" if rival.sign > 0 else "dip"
     level = ", under a build-up," * rival.structure.builds_up
     return f"A reading with {len(centers)} {kind}(s), at {listed(centers)}{level}"
-
-
-def _sign(trial: Trial) -> float:
-    return np.sign(trial.objective.families["gain"][trial.points.reference])
 
 
 def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
@@ -66,7 +62,7 @@ def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
     """
     ours, theirs = (x.judged.noise.solved for x in (best, rival))
     is_worse = theirs.deviance - theirs.occam > ours.deviance - ours.occam + DOUBT
-    is_unlikely = rival.score > best.score + UNLIKELY and _sign(rival) == _sign(best)
+    is_unlikely = rival.score > best.score + UNLIKELY and rival.sign == best.sign
     if is_worse or is_unlikely or not len(centers := lines_of(rival)[:, 0]):
         return False
     main = [(x.center_mhz, x.fwhm_mhz.value) for x in lines if x.role == "main"]

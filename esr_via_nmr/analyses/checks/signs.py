@@ -69,7 +69,7 @@ def _has_opposite_lobe(best: Objective, weights: Array) -> bool:
     lobes = [(best.departures, -gains), (points.centered, -gains), (points.centered, gains)]
     return all(
         found.worth > max(least, 50 * found.inflation)
-        for found in (best_candidate(points, lobe, weights, sign) for lobe, sign in lobes)
+        for found in (best_candidate(best.model.response, x, weights, sign) for x, sign in lobes)
     )
 
 

@@ -34,9 +34,7 @@ def grid_for(lines: Objective, width: float | None) -> Grid:
     """Bins across the scans, open around the `lines`, or everywhere if there is none."""
     points, (lows, highs) = lines.points, _spans(lines)
     first, step = points.f0.min(), min(points.steps)
-    # A window that grows reaches lines beyond its last centre.
-    growth = (points.window - points.window.min()) / 2 * points.windows_vary
-    low, high = min(*points.f0 - growth, lows.min()), max(*points.f0 + growth, highs.max())
+    low, high = min(*points.f0 - points.growth, *lows), max(*points.f0 + points.growth, *highs)
     covered = np.sum(highs - np.maximum(lows, np.append(-np.inf, highs[:-1])))
     finest = max(covered / _MOST_OPEN, (high - low) / _MOST_BINS)
     if width is None:

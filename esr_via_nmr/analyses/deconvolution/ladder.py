@@ -49,7 +49,7 @@ class Ladder:
         """Find the smoothing, then the readout and the noise, and then the smoothing for those."""
         rungs = self.around(self._opened(lines, builds_up))
         # It can imitate a build-up, and the edges of one direction.
-        is_paired = lines.objective.model.sweep.fits_shift.all()
+        is_paired = lines.objective.model.response.fits_shift.all()
         moves = [x for x in GENERAL_MOVES if x != buildup and (x != edges or is_paired)]
         better = improved(best := best_of(rungs), [*moves, _parted])
         return rungs if better is best else self.around(better)
@@ -78,14 +78,14 @@ class Ladder:
         }
         trial = replace(lines, constraints=replace(lines.choices.constraints, prior=priors))
         # These blur the spectrum just as a wider histogram would, so they cannot be left free.
-        blurs = {SMEAR: 0.0, "modulation_mhz": values.get("modulation_mhz", 0.0)}
+        blurs = {name: values[name] for name in lines.response.held_for_histogram} | {SMEAR: 0.0}
         trial = with_fixed(trial.with_noise(lines.judged.noise), blurs)
         grid = grid_for(fit, self.bin_width_mhz)
         noise = fit.scatter.sigma.min() * grid.width / (points.scan_windows[points.reference] or 1)
         bins = SmoothBins(grid, self._first_length(lines, grid))
         start = bins.start_near(line_areas(fit, grid.edges)[grid.open].clip(1e-3 * noise))
         trial = trial.unfitted(start, spectrum=bins, builds_up=builds_up)
-        is_measured = lines.choices.calibration or fit.model.sweep.fits_shift.all()
+        is_measured = lines.choices.calibration or fit.model.response.fits_shift.all()
         if lines.structure.edges and is_measured:
             return trial.fitted()
         # From one direction, the lines' edges may only stand for a skew of the spectrum.

@@ -23,7 +23,7 @@ _FEWEST_QUIET, _QUIET = 8, 0.2
 def area_slopes(histogram: Trial) -> Array:
     """d whitened signal / d area of each open bin, shape (bins, points)."""
     fit, model = histogram.objective, histogram.objective.model
-    rows = bins_of(histogram).by_area(fit.families, model.swept(fit.families))
+    rows = bins_of(histogram).by_area(fit.families, model.linearised_response(fit.families))
     step, lines = 1e-6 * fit.named["amplitude_1"], model.polarization(fit.values)
     changes = model.readout.recorded(fit.families, lines + step * rows) - fit.fitted
     return fit.scatter.slopes(changes / step, fit.fitted)

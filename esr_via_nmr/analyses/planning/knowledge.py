@@ -153,11 +153,11 @@ class Outlook:
             nearest = abs(np.subtract.outer(self.points.windows, old.points.windows)).argmin(axis=1)
             start = {
                 name: old.families[family.name][index]
-                for family in model.sweep.families
+                for family in model.response.families
                 if family.count
                 for name, index in zip(family.names, nearest, strict=True)
             }
-            found |= {p.name: p for p in _plainly_shifted(model.sweep.parameters(start))}
+            found |= {p.name: p for p in _plainly_shifted(model.response.parameters(start))}
         return list(found.values())
 
 

@@ -85,7 +85,7 @@ def run_chain(
                     if verdict.converged:
                         return kept, verdict
                     bar.set_postfix_str(f"ESS {verdict.ess:.0f}, R-hat {verdict.r_hat:.3f}")
-                proposal.learn(np.vstack(thinned(np.array(draws[len(draws) // 3 :]), 4000)))
+                proposal.learn(np.concatenate(thinned(np.array(draws[len(draws) // 3 :]), 4000)))
     if len(draws) < FEWEST_STEPS:
         raise KeyboardInterrupt
     return outcome()

@@ -15,15 +15,15 @@ from ..objective import Objective
 _STEP = 1e-3
 
 
-def integrable_edges(best: Objective) -> list[int]:
+def integrable_edges(best: Objective) -> Array:
     """The indices of the edge terms that are free, and in no bound or tie of the user's."""
     terms = (i for i in best.free.tolist() if best.settings[i].family in LINEAR_TERMS)
     unbounded = (i for i in terms if best.settings[i].bounds == (-np.inf, np.inf))
-    return [i for i in unbounded if best.settings[i].name not in best.ties.inputs]
+    return np.array([i for i in unbounded if best.settings[i].name not in best.ties.inputs], int)
 
 
 def with_best_edges(
-    best: Objective, edges: list[int], values: Array, temperature: float
+    best: Objective, edges: Array, values: Array, temperature: float
 ) -> tuple[Array, Array, Array]:
     """Fit the terms at the indices `edges` for each row of `values`, with all else held.
 
@@ -34,7 +34,7 @@ def with_best_edges(
     vectors = values + _STEP * np.eye(values.shape[1])[edges, None]
     vectors = np.concatenate([values[None], vectors])
     stepped = {name: x for name, x in model.split(vectors).items() if name in LINEAR_TERMS}
-    responses = model.responses(values, **stepped)
+    responses = model.responses(values, 0.0, **stepped)
     scatter = model.scatter(values, responses[0])[0]
     residuals = scatter.residuals(model.signal(vectors, responses)) / np.sqrt(temperature)
     terms = np.concatenate([residuals, best.prior_residuals(vectors)], axis=-1)

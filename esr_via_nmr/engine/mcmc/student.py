@@ -4,6 +4,8 @@ A bounded coordinate is stretched to infinity (the probit), and each is then uns
 transformation (e^λz − 1)/λ. With the λ fitted together, that also straightens curved ridges.
 """
 
+import math
+
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import exprel, ndtr, ndtri
@@ -11,8 +13,8 @@ from scipy.special import exprel, ndtr, ndtri
 from ...arrays import Array
 
 _FREEDOM = 20.0
-# A step turns a walker by an angle between these, in radians. From π/2 on it forgets where it was.
-_ANGLES = 0.4, 4.0
+# A step turns a walker by an angle of 0.4 to 4 radians. From π/2 on it forgets where it was.
+_LOG_ANGLES = math.log(0.4), math.log(4.0)
 # The least-squares covariance counts as much as this many distinct draws for each dimension.
 _DRAWS_PER_DIMENSION = 4
 
@@ -73,7 +75,7 @@ class StudentProposal:
         here = (z * exprel(self._skews * z) - self._mean) @ self._whitener
         distance = _FREEDOM + np.sum(here**2, axis=1)
         scales = np.sqrt(distance / random.chisquare(_FREEDOM + size, count))[:, None]
-        angles = np.exp(random.uniform(*np.log(_ANGLES), (count, 1))).clip(max=np.pi / 2)
+        angles = np.exp(random.uniform(*_LOG_ANGLES, (count, 1))).clip(max=np.pi / 2)
         there = here * np.cos(angles) + np.sin(angles) * scales * random.normal(size=here.shape)
         # Beyond the range of Manly's transformation, a step leads so far out that it is rejected.
         moved = np.log1p((self._skews * (there @ self._root + self._mean)).clip(-1 + 1e-15))

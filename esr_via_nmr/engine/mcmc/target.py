@@ -35,7 +35,7 @@ class Target:
             if (prior := setting_for(best.parameters[index], priors))
         }
         self.best = best = _within_support(best, self.priors)
-        self.edges = edges = [i for i in integrable_edges(best) if i not in self.priors]
+        self.edges = edges = np.setdiff1d(integrable_edges(best), [*self.priors])
         self.free = free = np.setdiff1d(free, edges)
         self.size, own = len(free), np.isin(free, best.free)
         # How the edge terms follow the other parameters near the best fit.
@@ -73,7 +73,9 @@ class Target:
         logs = position[..., self._logged].clip(-200, 200)
         values[..., self._logged] = np.exp(logs) - self._pedestals
         edges = self.best.values[self.edges] + (values - self.best.values[self.free]) @ self._trend
-        return self.best.expand(np.concatenate([values, edges], -1), [*self.free, *self.edges])
+        return self.best.expand(
+            np.concatenate([values, edges], -1), np.append(self.free, self.edges)
+        )
 
     def __call__(self, positions: Array) -> Array:
         """The log density of positions of shape (walkers, size), up to a constant."""
@@ -83,7 +85,7 @@ class Target:
         density = np.full(len(positions), -np.inf)
         for part in self._batches(np.flatnonzero(allowed)):
             own, responses, volume = values[part], None, 0.0
-            if self.edges:
+            if self.edges.size:
                 own, responses, roots = with_best_edges(best, self.edges, own, self._temperature)
                 volume = -np.linalg.slogdet(roots)[1]
             scatter, level = best.model.scatter(own, responses)
@@ -101,7 +103,7 @@ class Target:
     def with_edges_drawn(self, values: Array, rng: np.random.Generator) -> Array:
         """Draw the edge terms for each of the `values`, from their posterior given the rest."""
         rows = values.reshape(-1, values.shape[-1]).copy()
-        for part in self._batches(np.arange(len(rows) * bool(self.edges))):
+        for part in self._batches(np.arange(len(rows) * bool(self.edges.size))):
             rows[part], _, roots = with_best_edges(
                 self.best, self.edges, rows[part], self._temperature
             )

@@ -9,7 +9,7 @@ from ...arrays import Array, Function, frozen_vector
 from ...errors import InputError
 from ..parameters import POSITIVE, Family, Parameter, Start, Values
 from ..points import Points
-from ..sweep import Swept
+from ..responses.plain import Linearisation
 
 
 class DOS(ABC):
@@ -77,17 +77,17 @@ class Spectrum(ABC):
         """From the response of each board to that of each component. By default they are one."""
         return responses
 
-    def exact_slopes(self, values: Values, swept: Swept) -> dict[str, Array]:
+    def exact_slopes(self, values: Values, linear: Linearisation) -> dict[str, Array]:
         """d polarization / d parameter, by family. Those left out are found from `changes`."""
         return {}
 
-    def changes(self, nudged: Values, swept: Swept) -> Iterable[Array]:
+    def changes(self, nudged: Values, linear: Linearisation) -> Iterable[Array]:
         """How the boards' responses change from the first of many close values to each other."""
 
         def change_of(function: Callable[[Values, Array], Array]) -> Function:
             return lambda frequency: (found := function(nudged, frequency))[1:] - found[0]
 
-        return swept.change(change_of(self.cdf), change_of(self.pdf))
+        return linear.change(change_of(self.cdf), change_of(self.pdf))
 
     def lines(self, values: Values) -> tuple[Array, Array, Array]:
         """Centres, FWHMs and areas of the lines that it reports, each of shape (..., lines)."""

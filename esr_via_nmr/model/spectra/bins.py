@@ -14,7 +14,7 @@ from scipy.special import expit
 from ...arrays import Array
 from ..parameters import Family, Parameter, Start, Values, by_number, numbered
 from ..points import Points
-from ..sweep import Swept
+from ..responses.plain import Linearisation
 from .base import Spectrum
 from .histogram import stretches
 
@@ -126,11 +126,11 @@ class SmoothBins(Spectrum):
     def combined(self, values: Values, responses: Array) -> Array:
         return self._shares(values)[1] @ responses
 
-    def by_area(self, values: Values, swept: Swept) -> Array:
+    def by_area(self, values: Values, linear: Linearisation) -> Array:
         """d polarization / d area of each bin: its board grows, and changes its shape."""
         grid, shares = self.grid, self._shares(values)[0]
-        own = swept.change(grid.cdfs, grid.densities, grid.board_of)
-        return own + (swept.responses - shares @ own)[grid.board_of]
+        own = linear.change(grid.cdfs, grid.densities, grid.board_of)
+        return own + (linear.responses - shares @ own)[grid.board_of]
 
-    def exact_slopes(self, values: Values, swept: Swept) -> dict[str, Array]:
-        return {"mode": self.area_slopes(values) @ self.by_area(values, swept)}
+    def exact_slopes(self, values: Values, linear: Linearisation) -> dict[str, Array]:
+        return {"mode": self.area_slopes(values) @ self.by_area(values, linear)}

@@ -12,7 +12,7 @@ from ...nv.nitrogen import projections
 from ..edges import SMEAR
 from ..parameters import POSITIVE, SHARE, Family, Parameter, Start, Values, bounded
 from ..points import Points
-from ..sweep import Swept
+from ..responses.plain import Linearisation
 from .base import Spectrum
 from .lines import FWHM_PER_SIGMA, line_cdf, line_pdf
 
@@ -45,13 +45,13 @@ class OfLines(Spectrum):
         detuning = (frequency - centers) / widths
         return line_pdf(detuning, values["lorentz_fraction"][..., None]) / widths
 
-    def changes(self, nudged: Values, swept: Swept) -> Iterable[Array]:
+    def changes(self, nudged: Values, linear: Linearisation) -> Iterable[Array]:
         """By the chain rule: all parameters act through the lines' centres, widths and shape."""
         (centers, widths), fractions = self._boards(nudged), nudged["lorentz_fraction"][..., None]
         moved = _STEP * np.eye(3, 3 + bool(np.ptp(fractions)), 1)[..., None, None]
         center, shift, width = centers[0], moved[0] * widths[0], (1 + moved[1]) * widths[0]
         share = fractions[0] + (moved[2] if np.ptp(fractions) else 0)
-        slopes = swept.change(
+        slopes = linear.change(
             lambda f: (y := line_cdf((f - center - shift) / width, share))[1:] - y[0],
             lambda f: (y := line_pdf((f - center - shift) / width, share) / width)[1:] - y[0],
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...constants import SPLITTING_MHZ_PER_KELVIN
 from ...model.points import Points
+from ...model.responses import REPORTED
 from ...model.spectra.powder import branch_pdf, branches
 from ...results.field import Assignment, FieldResult
 from ...results.records import Estimate
@@ -26,7 +27,7 @@ _NAMES = {
     "splitting_mhz": "D (MHz)",
     "temperature_k": "temperature (K)",
 }
-_SHOWN = ("fwhm_mhz", "splitting", "strain", "abundance", "anisotropy", "peg_strength", "shift_mhz")
+_SHOWN = ("fwhm_mhz", "splitting", "strain", "abundance", "anisotropy", *REPORTED)
 _SYMMETRY = (
     "The components are along the cubic axes of the crystal. Their signs and their order cannot "
     "be measured: all 48 arrangements give the same lines."

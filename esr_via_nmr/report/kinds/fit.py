@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
-from ...model.edges import TAILS_MHZ
+from ...model.responses import REPORTED
 from ...model.spectra.free_lines import FreeLines
 from ...results.base import estimate_cells
 from ...results.fit import FitResult, spectrum_parameters
@@ -34,8 +34,7 @@ def answer(result: FitResult) -> Iterator[Section]:
 
 def details(result: FitResult) -> Iterator[Section]:
     model = result.model
-    families: tuple[str, ...] = ("peg_strength", "shift_mhz", "undershoot", "lorentz_fraction")
-    families += (*TAILS_MHZ, "saturation", "modulation_mhz")
+    families = (*REPORTED, "lorentz_fraction", "saturation")
     shown = [p.name for p in model.parameters if p.free and p.family in families]
     settling = ", and settling from one end" if model.has.settles else ""
     paragraphs = [f"Line shape: {model.shape}. Baseline: {model.baseline}{settling}."]

@@ -124,13 +124,7 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
     # What is left on a line is more likely its shape.
     floor = objective.model.noise.rough(objective.departures)
     weights = trial.used / np.hypot(floor, BUMP * objective.components.sum(axis=0))
-    new = best_candidate(
-        trial.points,
-        objective.departures,
-        weights,
-        objective.families["gain"],
-        trial.structure.derivative,
-    )
+    new = best_candidate(trial.response, objective.departures, weights, objective.families["gain"])
     if new.worth > PLAIN_LINE and len(rows) < MAX_LINES:
         yield _with_strays(trial, [*rows, new[:3]])
 

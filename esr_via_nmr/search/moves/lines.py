@@ -172,13 +172,11 @@ def join(trial: Trial) -> Iterator[Trial]:
 
 def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     """Add a line where the residuals peak, or split one. If the caller `insist`s, however weak."""
-    objective, points, lines = trial.objective, trial.points, lines_of(trial)
+    objective, lines = trial.objective, lines_of(trial)
     if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
         return
     departures, gains = objective.departures, objective.families["gain"]
-    new = best_candidate(
-        points, departures, objective.scatter.weights, gains, trial.structure.derivative
-    )
+    new = best_candidate(trial.response, departures, objective.scatter.weights, gains)
     if insist or new.worth > WORTH_ADDING:
         fwhm = np.sqrt(new.fwhm * np.median(lines[:, 1])) if len(lines) else new.fwhm
         hidden = 2 if objective.model.noise.magnitudes else 1  # The floor hides part of it.

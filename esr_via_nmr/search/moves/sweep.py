@@ -50,7 +50,7 @@ def edges(trial: Trial) -> Iterator[Trial]:
 def fitted_with_edges(trial: Trial) -> Trial:
     """Fit with the sweep's edges. A shift that one direction cannot measure starts at two sizes."""
     points, values = trial.points, trial.objective.families
-    measured = trial.objective.model.sweep.fits_shift
+    measured = trial.objective.model.response.fits_shift
     way, options = points.direction[points.parts[points.reference].start], []
     for size in [0.0] if measured.all() else _SHIFTS_MHZ:
         start = by_number("center_mhz", values.get("center_mhz", np.zeros(0)) + way * size)
@@ -62,9 +62,9 @@ def fitted_with_edges(trial: Trial) -> Trial:
 
 
 def with_usual_sweep(trial: Trial) -> Trial:
-    """Start again from a weak κ, a small shift or modulation, and no build-up."""
+    """Start the response again from values that distort little, and with no build-up."""
     if trial.choices.calibration or not trial.points.windows:
-        return trial.unfitted({"modulation_mhz": 0.0})
+        return trial.unfitted(dict.fromkeys(trial.response.held_for_histogram, 0.0))
     usual = dict.fromkeys(EDGE_TERMS, 0.0) | _USUAL
     start = {p.name: usual[p.family] for p in trial.objective.parameters if p.family in usual}
     return trial.unfitted(builds_up=bool(trial.given_buildup)).with_edges(start)

@@ -1,104 +1,53 @@
-"""The sweep of every point: its parameters, and the response to a spectrum with its derivatives."""
+"""The swept window of chirped DNP: its parameters, and its signal with its derivatives."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Function
-from ..galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
-from .chirp import SLOPE_STEP_MHZ, SMOOTH_STEP_MHZ, Chirps
-from .edges import LINEAR_TERMS, SHIFT_SPREAD_MHZ, SMEAR, edge_shapes
-from .lockin import MODULATION, demodulated, modulation_parameter
-from .parameters import SHARE, Family, Parameter, Start, Values, bounded
-from .points import Points
+from ...arrays import Array, Function
+from ...galton.response import MAX_FIT_PEG_STRENGTH, normalised_response
+from ..chirp import SLOPE_STEP_MHZ, SMOOTH_STEP_MHZ, Chirps
+from ..edges import LINEAR_TERMS, SHIFT_SPREAD_MHZ, SMEAR, TAILS_MHZ, edge_shapes, tail_shapes
+from ..parameters import SHARE, Family, Parameter, Start, Values, bounded
+from ..points import Points
+from .plain import Linearisation, Lobe, Response, ResponseForm
 
 MAX_SHIFT_MHZ = 10.0
-
-Boards = Array | slice
 _ALL = slice(None)
 
 
-class Swept(NamedTuple):
-    """Each board's `responses`, and their `slopes` by the sweep's families: (boards, points).
-
-    `change` turns small changes of the boards' CDFs and densities into those of the responses.
-    If the changes are not one for each board, its third argument gives the board of each.
-    """
-
-    responses: Array
-    slopes: dict[str, Array]
-    change: Callable[..., Array]
-
-
-@dataclass(frozen=True, kw_only=True)
-class SweepForm:
-    """Which parameters a sweep has.
-
-    With a `peg_exponent`, κ goes as the window to minus that power: 0 at a fixed sweep rate, and 1
-    at a fixed repetition rate. Without one, each window has its own κ. With `shared_shift`, all
-    windows have one shift and one undershoot. `edges` names the terms of
-    `model.edges` that it has. With any, its shift and its undershoot are always free. A scan
-    with no sweep may be a lock-in's `derivative`.
-    """
-
-    positive_fraction: float = 0.5
-    peg_exponent: float | None = None
-    shared_shift: bool = False
-    edges: tuple[str, ...] = ()
-    derivative: bool = False
-
-
-class Sweep:
+class Sweep(Response):
     """The sweeps of all points, with κ, a shift and an undershoot for each window.
 
-    Responses are positive in both directions: the sign is in the readout's gain.
+    Responses are positive in both directions: the sign is in the readout's gain. Scans without a
+    sweep may be among the points, and give the spectrum itself.
     """
 
-    def __init__(self, points: Points, form: SweepForm) -> None:
-        self.points, self.form = points, form
-        count, self.is_swept = len(points.windows), points.window > 0
-        self._setting = np.searchsorted(points.windows, points.scan_windows)[points.scan_index]
-        # Where the window varies within a scan, its κ is that of the median window.
-        medians = np.array(points.scan_windows)[points.scan_index]
-        self._strengths = None
-        if form.peg_exponent and points.windows_vary:
-            self._strengths = (
-                np.maximum(medians, 1e-9) / np.maximum(points.window, 1e-9)
-            ) ** form.peg_exponent
-        # Which points each window's parameters act on.
-        self.members = np.equal.outer(np.arange(count), self._setting) & self.is_swept
+    reported = ("peg_strength", "shift_mhz", "undershoot", *TAILS_MHZ)
+    distorts_triplets, usual_wings = True, 0.0
+    # κ runs from no saturation to two horns, and the simulated lobes from faint to collapsed.
+    peg_strengths = (0.1, 5.0, 60.0)
+    lobes = ((0.7, 0.1, 0.0), (2.0, 0.6, 0.1), (1.0, 1.5, 2.0), (4.0, 1.0, 0.0), (8.0, 8.0, 8.0))
+
+    def __init__(self, points: Points, form: ResponseForm) -> None:
+        super().__init__(points, form)
+        self.is_swept, self._strengths = points.window > 0, None
+        if form.peg_exponent and points.windows_vary:  # A scan's κ is that of its median window.
+            medians = np.array(points.scan_windows)[points.scan_index]
+            self._strengths = (medians.clip(1e-9) / points.window.clip(1e-9)) ** form.peg_exponent
         # Fits of release 1.1.0 have edges, but neither the tails, the smear nor the smooth step.
         self._terms = [name for name in LINEAR_TERMS if name in form.edges]
         self._step = SMOOTH_STEP_MHZ if SMEAR in form.edges else SLOPE_STEP_MHZ
-        strengths = (0.0, MAX_FIT_PEG_STRENGTH)
-        self.families = [
-            Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, 1.0, 1.0),
-            Family("shift_mhz", count, lambda _: SHIFT_SPREAD_MHZ),
-            Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
-            *(Family(name, count, linear=True) for name in self._terms),
-            *([Family(SMEAR)] if SMEAR in form.edges else []),
-            *([MODULATION] if form.derivative else []),
-        ]
-
-    @property
-    def fits_shift(self) -> Array:
-        """For each window, whether the data determine its shift."""
-        return self.members @ self.points.anchored[self.points.scan_index]
-
-    def members_of(self, family: str) -> Array | float:
-        """Which points each member of a family acts on."""
-        return 1.0 if family == MODULATION.name else self.members
+        self.families += [Family(name, len(points.windows), linear=True) for name in self._terms]
+        self.families += [Family(SMEAR)] if SMEAR in form.edges else []
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """κ, the shift, the undershoot and the edges of each window, with their bounds and ties.
 
         Without the edges, a shift that the scans cannot tell is held at 0.
         """
-        if self.form.derivative:
-            yield modulation_parameter(self.points, start)
-            return
         strengths, shifts, undershoots, *edges = (family.names for family in self.families)
         for name in (name for names in edges for name in names):
             # A scan without a sweep shows the lines' own widths.
@@ -128,40 +77,40 @@ class Sweep:
             yield Parameter(undershoot, share, 0.1, *SHARE, fixed=not share)
 
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
-        """Each board's response, shape (..., boards, points). A window of 0 gives the density."""
-        linear = self._linear_part(values, cdf, pdf, f0)[0]
-        if not self.points.windows:
-            return linear
         chirps = self._chirps(values, f0)
-        return linear + chirps.summed(self._board(values, *chirps.quantiles(cdf)))
+        board = self._board(values, *chirps.quantiles(cdf))
+        return self._linear_part(values, cdf, pdf, f0)[0] + chirps.summed(board)
 
-    def linearised(self, values: Values, cdf: Function, pdf: Function) -> Swept:
+    def linearised(self, values: Values, cdf: Function, pdf: Function) -> Linearisation:
         """The `responses` at one set of values, with the derivatives that come at little cost."""
-        f0 = self.points.f0
+        f0, chirps = self.points.f0, self._chirps(values, self.points.f0)
         responses, slopes = self._linear_part(values, cdf, pdf, f0)
-
-        def linear_change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
-            return self._linear_part(values, cdf, pdf, f0)[0]
-
-        if not self.points.windows:
-            return Swept(responses, slopes, linear_change)
-        chirps = self._chirps(values, f0)
         board = self._board(values, *chirps.quantiles(cdf), with_slopes=True)
         slopes["peg_strength"] = chirps.summed(board[3])
 
-        def change(cdf: Function, pdf: Function, boards: Boards = _ALL) -> Array:
-            return linear_change(cdf, pdf) + chirps.change(cdf, *board[1:3, boards])
+        def change(cdf: Function, pdf: Function, boards: Array | slice = _ALL) -> Array:
+            linear = self._linear_part(values, cdf, pdf, f0)[0]
+            return linear + chirps.change(cdf, *board[1:3, boards])
 
-        return Swept(responses + chirps.summed(board[0]), slopes, change)
+        return Linearisation(responses + chirps.summed(board[0]), slopes, change)
+
+    def of_line(
+        self, cdf: Function, pdf: Function, f0: Array, rows: Array, k: float, lobes: Sequence[Lobe]
+    ) -> Array:
+        window, direction = self.points.window[rows], self.points.direction[rows]
+        board = partial(normalised_response, peg_strength=np.array(k), positive_fraction=0.5)
+        signal = Chirps(f0, window, direction).response(cdf, board)[None]
+        if lobes:
+            tilt = direction * (pdf(f0 + window / 2) - pdf(f0 - window / 2))
+            signal = signal + np.dot(lobes, [tilt, *tail_shapes(cdf, f0, window, direction)])
+        return signal if window.all() else np.where(window, signal, pdf(f0))
 
     def _linear_part(
         self, values: Values, cdf: Function, pdf: Function, f0: Array
     ) -> tuple[Array, dict[str, Array]]:
         """All of the response but the board's, and its derivatives by the terms of the edges."""
-        if self.form.derivative:
-            return demodulated(pdf, f0, values[MODULATION.name][..., None]), {}
         signal = np.zeros(1) if self.is_swept.all() else pdf(f0) * ~self.is_swept
-        if not (self._terms and self.points.windows):
+        if not self._terms:
             return signal, {}
         shapes = edge_shapes(cdf, pdf, f0, self.points.window, self.points.direction)
         sizes = np.stack([values[name] for name in self._terms], axis=-2) @ self.members
@@ -172,7 +121,7 @@ class Sweep:
     def _at_points(self, values: Values, family: str) -> Array:
         """One family's value for each point, shape (..., 1, 1, points or 1)."""
         members = values[family][..., None, None, :]
-        return members if members.shape[-1] == 1 else members[..., self._setting]
+        return members if members.shape[-1] == 1 else members[..., self.window_index]
 
     def _chirps(self, values: Values, f0: Array) -> Chirps:
         shift, undershoot = (self._at_points(values, name) for name in ("shift_mhz", "undershoot"))
