@@ -102,10 +102,8 @@ def _posteriors(
     trial: Trial, best: Objective, quality: Quality, noises: Noises, among: Collection[str] | None
 ) -> tuple[Uncertainty, Uncertainty | None]:
     """Profile the fit's own model, and the whole one with the sweep's edges."""
-    choices, has_lines = (
-        replace(trial.choices, constraints=trial.constraints),
-        best.model.spectrum.count,
-    )
+    choices = replace(trial.choices, constraints=trial.constraints)
+    has_lines = best.model.spectrum.count
     if best.model.structure.edges and has_lines:
         whole = whole_posterior(best, quality, noises, choices)
         return whole, whole
@@ -136,9 +134,8 @@ def quality_of(objective: Objective) -> Quality:
 def quality_left_by(noise: NoiseFit) -> Quality:
     """Judge the residuals that a noise leaves, with all that its linearised model can explain."""
     solved = noise.solved
-    return assess(
-        solved.scatter, solved.residuals, noise.linear.signal.lines, np.sum(solved.span**2)
-    )
+    parameters = np.sum(solved.span**2)
+    return assess(solved.scatter, solved.residuals, noise.linear.signal.lines, parameters)
 
 
 def curves_of(objective: Objective) -> tuple[Curve, ...]:
@@ -156,7 +153,6 @@ def curves(scatter: Scatter, level: Array, fine: Points, *on_fine: Array) -> tup
         if scatter.floor is not None:
             floor = np.interp(fine.f0[other], points.f0[part], scatter.floor[part])
             drawn = [rice.mean(y, floor) for y in drawn]
-        found.append(
-            Curve(fitted[part], scatter.sigma[part], scatter.used[part], fine.f0[other], *drawn)
-        )
+        at_points = fitted[part], scatter.sigma[part], scatter.used[part]
+        found.append(Curve(*at_points, fine.f0[other], *drawn))
     return tuple(found)

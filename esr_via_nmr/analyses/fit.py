@@ -169,10 +169,8 @@ def lines_from(conclusion: Conclusion) -> tuple[Line, ...]:
         centers, _, areas = model.spectrum.lines(values)
         return shares_and_offsets(centers, areas, parents)
 
-    places, widths = (
-        [estimates[name] for name in model.names[model.index[family]]]
-        for family in ("center_mhz", "fwhm_mhz")
-    )
+    places = [estimates[name] for name in model.names[model.index["center_mhz"]]]
+    widths = [estimates[name] for name in model.names[model.index["fwhm_mhz"]]]
     floor = best.points.narrowest_width * 1.001
     limits = [
         (e.total_ci95 or e.ci95)[1] if e.stderr and e.ci95[0] <= floor else None for e in widths

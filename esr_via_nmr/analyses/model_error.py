@@ -23,16 +23,14 @@ def with_edges_free(fit: Objective, error_scale: float, choices: Choices) -> Obj
     The noise is scaled up for any misfit, and their prior is not.
     """
     prior = fit.model.structure.prior or choices.edge_prior(fit.points, fit)
-    model = Measurement(
-        replace(fit.model.structure, edges=EDGE_TERMS, prior=prior), fit.model.noise
-    )
+    structure = replace(fit.model.structure, edges=EDGE_TERMS, prior=prior)
+    model = Measurement(structure, fit.model.noise)
     # The sweep's parameters are set up afresh. The user's constraints on all else are in place.
     others = [family.name for family in model.families if family not in model.response.families]
     start = {p.name: p.value for p in fit.parameters if p.free or p.family != "undershoot"}
     by_name = {p.name: p for p in (*fit.parameters, *model.response.parameters(start))}
-    parameters = choices.constraints.beside(others).applied(
-        [model.in_family(by_name[name]) for name in model.names], model.family_of
-    )
+    in_order = [model.in_family(by_name[name]) for name in model.names]
+    parameters = choices.constraints.beside(others).applied(in_order, model.family_of)
     return Objective.of(model, parameters, fit.scatter.scaled(error_scale))
 
 

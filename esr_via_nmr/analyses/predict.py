@@ -82,11 +82,8 @@ def predict(
     f0 = np.asarray(f0_mhz, dtype=float)
     if not np.isfinite(f0).all():
         raise InputError("f0_mhz holds NaN or infinite values. Remove them.")
-    window = (
-        check_window(window_mhz, f0.size)
-        if np.ndim(window_mhz)
-        else check_number("window_mhz", window_mhz, 0)
-    )
+    given = window_mhz if np.ndim(window_mhz) else check_number("window_mhz", window_mhz, 0)
+    window = check_window(given, f0.size)
     if not np.count_nonzero(window):
         return dos.pdf(f0)
     bath = Bath() if bath is None else bath

@@ -22,7 +22,7 @@ from ..model.spectra.powder import PowderSpectrum
 from ..results.field import FieldResult, assumptions_of
 from ..results.fit import FitResult, Model, Parts
 from ..search.choices import OPTIONS, Choices
-from ..search.moves.field import changed, in_field
+from ..search.moves.field import changed
 from ..search.moves.lines import OF_LINES
 from ..search.trial import Trial
 
@@ -83,9 +83,8 @@ def objective_of(result: FitResult | FieldResult, builder: Builder | None = None
     start = by_number("noise", floors)
     objective = Objective.of(model, [*noise.parameters(start), *saved.noise, *saved.parameters])
     check_bounds(saved.parameters, objective.values[: model.of_noise.start])
-    if (table := _tabulated(objective)) and not (
-        saved.histogram and np.allclose(table[1], saved.histogram[1], rtol=1e-6, atol=1e-9)
-    ):
+    table, kept = _tabulated(objective), saved.histogram
+    if table and not (kept and np.allclose(table[1], kept[1], rtol=1e-6, atol=1e-9)):
         raise InputError(_ANOTHER_SPECTRUM)
     return objective
 
@@ -121,7 +120,7 @@ def trial_of(result: FitResult | FieldResult, spectrum: Builder | None = None) -
         constraints = of_whole_spectrum(choices.constraints)
     trial = Trial(objective, choices, constraints, np.zeros(len(objective.points), dtype=bool))
     is_displaced = "places" in getattr(result, "systematic_mt", ())
-    return changed(trial, loose=in_field(trial).loose | {"places"}) if is_displaced else trial
+    return changed(trial, loose=trial.spectrum.loose | {"places"}) if is_displaced else trial
 
 
 def of_whole_spectrum(constraints: Constraints) -> Constraints:

@@ -81,9 +81,10 @@ def sample(
     target = Target(for_sampling(objective_of(result, spectrum)), result.quality, all_priors)
     if isinstance(result, Posterior) and not new_priors:
         steps = result.sampler.steps
+        moved = [result.columns.index(target.best.model.names[index]) for index in target.free]
         # Other random numbers than the first run's, even from the same seed.
         continued = replace(run, seed=run.seed + steps, min_steps=2 * steps)
-        draws, sampler = draws_from(target, continued, _positions(result, target))
+        draws, sampler = draws_from(target, continued, result.chain[..., moved])
         sampler = replace(sampler, steps=sampler.steps + steps)
     else:
         draws, sampler = draws_from(target, run)
@@ -169,19 +170,12 @@ def with_both_errors(sampled: Any, fitted: Estimate | None, best: Objective) -> 
     if best.model.structure.prior:
         share = np.ptp(fitted.ci95) / (np.ptp(fitted.total_ci95) or 1)
         low, high = sampled.value + share * np.subtract(sampled.ci95, sampled.value)
-        return Estimate(sampled.value, share * sampled.stderr, (low, high)).with_total(
-            *sampled.ci95
-        )
+        statistical = Estimate(sampled.value, share * sampled.stderr, (low, high))
+        return statistical.with_total(*sampled.ci95)
     if best.model.structure.edges:  # Holding them has hidden some of the scatter too.
         low, high = np.add(sampled.ci95, fitted.value - sampled.value)
         fitted = replace(fitted, ci95=(max(low, fitted.ci95[0]), min(high, fitted.ci95[1])))
     return sampled.with_model_of(fitted)
-
-
-def _positions(posterior: Posterior, target: Target) -> Array:
-    """A posterior's saved chain, in the coordinates that the sampler moves in."""
-    columns = [posterior.columns.index(target.best.model.names[index]) for index in target.free]
-    return target.position(target.best.expand(posterior.chain[..., columns], target.free))
 
 
 def _lines(

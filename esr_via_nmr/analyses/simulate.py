@@ -120,9 +120,8 @@ def simulate(
     terms = frozen_vector("baseline", np.atleast_1d(baseline))
     height, share = settling
     age = np.linspace(0, 1, len(f0)) / check_number("The settling share", share, positive=True)
-    background = peak * (
-        terms @ polynomials(f0, len(terms) - 1) + check_number("settling", height) * np.exp(-age)
-    )
+    settled = check_number("settling", height) * np.exp(-age)
+    background = peak * (terms @ polynomials(f0, len(terms) - 1) + settled)
     if detection in ("signed", "derivative"):
         signal = signal + background + floor
     else:

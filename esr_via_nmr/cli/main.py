@@ -1,6 +1,5 @@
 """The entry point: parse, run, and turn failures into one clear message."""
 
-import gc
 import io
 import os
 import sys
@@ -11,15 +10,6 @@ from importlib import import_module
 from ..errors import InputError, printable
 from ..progress import working
 from .parser import build_parser
-
-
-def program() -> int:
-    """`main` as a process of its own. The libraries' many objects are no garbage to search for."""
-    gc.set_threshold(100_000)
-    try:
-        return main()
-    finally:
-        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -60,9 +60,8 @@ class _Last(argparse.Action):
 
 
 def warn_of_repeat(option: str) -> None:
-    print(
-        f"esr-via-nmr: warning: {option} is given twice, and only the last counts.", file=sys.stderr
-    )
+    warning = f"{option} is given twice, and only the last counts."
+    print(f"esr-via-nmr: warning: {warning}", file=sys.stderr)
 
 
 def picked(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
@@ -136,19 +135,15 @@ def _model(parser: Parser) -> None:
     add("--peg-strength", type=float, metavar="KAPPA", help="fix κ, from 0 to 128")
     add("--positive-fraction", type=float, metavar="SHARE", help="with A∥ > 0 (0.5)")
     add("--calibration", metavar="RESULT", help="result.json of a fit of an up and a down scan")
-    add(
-        "--detection",
-        choices=_DETECTIONS,
-        help="derivative is a lock-in's, and is never chosen unasked",
-    )
+    detections = "derivative is a lock-in's, and is never chosen unasked"
+    add("--detection", choices=_DETECTIONS, help=detections)
     terms = "white, or a list such as gain,jitter,wander or correlated; default: from the data"
     add("--noise", metavar="TERMS", help=terms)
 
 
 def _lines(parser: Parser) -> None:
-    group = parser.add_argument_group(
-        "lines", "Names are like fwhm_mhz_2, by rising centre. Without a number they mean all."
-    )
+    about = "Names are like fwhm_mhz_2, by rising centre. Without a number they mean all."
+    group = parser.add_argument_group("lines", about)
     add = group.add_argument
     add("--lines", type=int, metavar="N", help="satellites included; default: from the data")
     add("--shape", choices=_SHAPES, help="default: from the data")
@@ -246,12 +241,10 @@ def _simulation(parser: Parser) -> None:
     add("--shift", type=_frequency, default=0.0, metavar="MHZ", help="the sweep shift (0)")
     add("--undershoot", type=float, default=0.0, metavar="SHARE", help="the shift's form (0)")
     add("--fixed-edge", type=_frequency, metavar="MHZ", help="hold it; --range is the other edge's")
-    add = parser.add_argument_group(
-        "readout and noise", "Sizes are shares of the peak."
-    ).add_argument
-    add(
-        "--baseline", type=float, nargs="+", default=[0.0], metavar="TERM", help="level, drift, ..."
-    )
+    about = "Sizes are shares of the peak."
+    add = parser.add_argument_group("readout and noise", about).add_argument
+    terms = "level, drift, ..."
+    add("--baseline", type=float, nargs="+", default=[0.0], metavar="TERM", help=terms)
     add("--settling", type=float, nargs=2, default=(0, 0.02), metavar=("SIZE", "SHARE_OF_SCAN"))
     add("--saturation", type=float, default=0.0, metavar="S", help="of the build-up (0)")
     add("--detection", choices=_DETECTIONS, default="signed")
@@ -278,6 +271,5 @@ def _simulation(parser: Parser) -> None:
     add("--pump", "--pump-khz", type=float, metavar="KHZ", help="the laser's pumping rate (2)")
     add("--t2", "--t2-us", type=float, metavar="US", help="the electron's dephasing time (10)")
     add("--drain", "--drain-hz", type=float, metavar="HZ", help="the rate of spin diffusion (30)")
-    parser.add_argument(
-        "--out", metavar="PATH", help="a new .csv file, or a folder for scan.csv; default: print"
-    )
+    place = "a new .csv file, or a folder for scan.csv; default: print"
+    parser.add_argument("--out", metavar="PATH", help=place)

@@ -85,10 +85,8 @@ def _board(arguments: Namespace) -> tuple[Mixture, Bath, list[str]]:
             "--rabi and --repetition need --ensemble or --lattice. Otherwise set --peg-strength."
         )
     offsets, shape = arguments.satellites, _SHAPES[arguments.shape]
-    dos = Mixture(
-        [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)],
-        [1] + [arguments.satellite_weight] * len(offsets),
-    )
+    parts = [shape(arguments.center + offset, arguments.fwhm) for offset in (0, *offsets)]
+    dos = Mixture(parts, [1] + [arguments.satellite_weight] * len(offsets))
     bath = Bath(**picked(arguments, "nuclei peg_strength positive_fraction"))
     truth = [f"{arguments.shape} line at {arguments.center:g} MHz, FWHM {arguments.fwhm:g} MHz"]
     if offsets:

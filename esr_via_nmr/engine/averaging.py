@@ -47,10 +47,8 @@ class Noises:
     ) -> "Noises":
         """Sample the sizes of the terms, with and without each term that is `optional`."""
         best = with_best_terms(held.tuned(), optional) if optional else held
-        kinds = {
-            frozenset(fit.terms): fit
-            for fit in (*_wandering(best, optional), *rivals(best, optional), best)
-        }
+        candidates = (*_wandering(best, optional), *rivals(best, optional), best)
+        kinds = {frozenset(fit.terms): fit for fit in candidates}
         close = (fit for fit in kinds.values() if fit.deviance < best.deviance + 2 * _NEGLIGIBLE)
         fits, volumes = zip(*(pair for fit in close for pair in _samples(fit)), strict=True)
         deviances = np.array([fit.deviance for fit in fits])
@@ -61,9 +59,8 @@ class Noises:
         """Carry the noises over to a model with further parameters. Negligible ones are dropped."""
         linear = Linearised.of(objective)
         (kept,) = np.nonzero(self.weights > self.weights.max() * np.exp(-_NEGLIGIBLE / 2))
-        held, *fits = (
-            replace(x, linear=linear) for x in (self.held, *(self.fits[i] for i in kept))
-        )
+        held = replace(self.held, linear=linear)
+        fits = [replace(self.fits[index], linear=linear) for index in kept]
         return Noises(held, fits, self.weights[kept] / self.weights[kept].sum(), self.error_scale)
 
     def widening(self, slopes: Array) -> Array:
@@ -92,15 +89,13 @@ class Noises:
             if index < len(counts) and noise.floor_of[index] != index:
                 continue
             if index < len(counts) and (parameter.free or not noise.given[index] or value != 1):
-                estimates[name] = Estimate.normal(
-                    value, parameter.free * value / np.sqrt(2 * counts[index])
-                )
+                error = parameter.free * value / np.sqrt(2 * counts[index])
+                estimates[name] = Estimate.normal(value, error)
             elif index >= len(counts) and value:
                 drawn = np.array([fit.values[name] for fit in self.fits])
                 order = drawn.argsort()
-                low, high = drawn[order][
-                    np.searchsorted(self.weights[order].cumsum(), [0.025, 0.975])
-                ]
+                ends = np.searchsorted(self.weights[order].cumsum(), [0.025, 0.975])
+                low, high = drawn[order][ends]
                 low, high = min(low, value), max(high, value)
                 estimates[name] = Estimate(value, (high - low) / (2 * Z95), (low, high))
         return estimates
@@ -113,9 +108,8 @@ def _wandering(fit: NoiseFit, optional: Collection[str]) -> Iterator[NoiseFit]:
     """
     new = {"gain_noise", "gain_correlation"} - set(fit.terms)
     if "gain_correlation" in new and new <= set(optional) and not fit.values["correlation"]:
-        yield fit.with_terms(
-            {"gain_noise": 1.5 * fit.values["gain_noise"] or 0.01, "gain_correlation": 0.8}
-        )
+        size = 1.5 * fit.values["gain_noise"] or 0.01
+        yield fit.with_terms({"gain_noise": size, "gain_correlation": 0.8})
 
 
 def _samples(fit: NoiseFit) -> Iterator[tuple[NoiseFit, float]]:

@@ -69,9 +69,8 @@ class Linearised:
     def _in(cls, objective: Objective, signal: Signal, moving: Array) -> "Linearised":
         """Linearise in those of the free parameters that are `moving`."""
         model, index, values = objective.model, objective.free[moving], objective.families
-        widths = np.concatenate(
-            [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
-        )
+        by_family = [f.prior_width(values[f.name]) * np.ones(len(f.names)) for f in model.families]
+        widths = np.concatenate(by_family)
         chain = objective.chain[moving]
         # The stated terms of the prior, then one for each parameter that has none of its own.
         usual = objective.scales / np.maximum(widths, 1e-9 * objective.scales)
@@ -82,9 +81,8 @@ class Linearised:
         # Each row is what one δ does to the parameters.
         rows, position = np.linalg.inv(root).T, terms @ basis[: len(terms)]
         held = float(terms @ terms - position @ position)
-        return cls(
-            model.noise, signal, rows @ objective.slopes[moving], position, rows @ chain, held
-        )
+        slopes = rows @ objective.slopes[moving]
+        return cls(model.noise, signal, slopes, position, rows @ chain, held)
 
     def solved(self, scatter: Scatter) -> Solved:
         """Integrate δ out under this noise."""
@@ -100,6 +98,5 @@ class Linearised:
         explained = span @ residuals
         step, left = explained @ root, residuals - explained @ span
         deviance = left @ left + step @ step - 2 * np.log(root.diagonal()).sum()
-        return Solved(
-            scatter, float(deviance + scatter.log_det(level) + self.held), step, root, left, span
-        )
+        deviance = float(deviance + scatter.log_det(level) + self.held)
+        return Solved(scatter, deviance, step, root, left, span)

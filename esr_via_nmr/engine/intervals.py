@@ -91,10 +91,8 @@ class Uncertainty:
         """The factor on each quantity's interval, for the other noises and for what is left out."""
         squares = self.noises.widening(slopes) ** 2 if self.noises else np.ones(slopes.shape[1])
         if self.leave_out is not None:
-            part, whole = (
-                np.sum(slopes * (c @ slopes), axis=0)
-                for c in (self.leave_out, self.best.covariance)
-            )
+            part = np.sum(slopes * (self.leave_out @ slopes), axis=0)
+            whole = np.sum(slopes * (self.best.covariance @ slopes), axis=0)
             squares = squares - np.divide(part, whole, out=0 * part, where=whole > 0)
         return np.sqrt(squares.clip(0))
 

@@ -202,9 +202,8 @@ class NoiseFit:
 
     def with_terms(self, starts: Mapping[str, float]) -> "NoiseFit":
         """Add these terms, at these sizes."""
-        inside = {
-            name: np.clip(value, *self.parameters[name].bounds) for name, value in starts.items()
-        }
+        known = self.parameters
+        inside = {name: np.clip(value, *known[name].bounds) for name, value in starts.items()}
         return self._with(inside, fixed=False)
 
     def only(self, terms: Collection[str]) -> "NoiseFit":

@@ -40,10 +40,8 @@ def worst_miss(objective: Objective) -> Miss:
         if not heights.any() or len(np.unique(f0)) < 3:
             continue
         # A scan that holds only wings is judged by the lines of the others.
-        usual = max(
-            np.median(heights[heights > _STRONG * heights.max()]),
-            _STRONG * abs(gain) * tallest.max(),
-        )
+        usual = np.median(heights[heights > _STRONG * heights.max()])
+        usual = max(usual, _STRONG * abs(gain) * tallest.max())
         squares = roughness(f0, departures) ** 2
         for length in 3 * 2 ** np.arange(int(np.log2(len(f0) / 3))):
             means = abs(ndimage.uniform_filter1d(departures, length, mode="constant"))
@@ -59,9 +57,8 @@ def assess(scatter: Scatter, residuals: Array, lines: Array, parameters: float) 
     freedom = max(int(scatter.used.sum() - parameters), 1)
     reduced = float(residuals @ residuals) / freedom
     given = residuals[scatter.points.has_sigma[scatter.points.scan_index] & scatter.used]
-    too_large = (
-        given.size and special.chdtrc(min(freedom, given.size), given @ given) < _FALSE_ALARM
-    )
+    chance = special.chdtrc(min(freedom, given.size), given @ given) if given.size else 1
+    too_large = chance < _FALSE_ALARM
     variance = 1.0 if scatter.points.has_sigma.all() and not too_large else reduced
     # A long stretch of baseline hides a misfit on the lines, which is where it matters.
     on_lines = _excess_variance(residuals, abs(lines) * scatter.weights, max(variance, 1))

@@ -76,9 +76,8 @@ class Checkerboard:
         self.column_states = np.argsort(excited, kind="stable")
         self.row_states = np.argsort(ground, kind="stable")[::-1]
         self.energy_mhz = ground[self.row_states]
-        self.frequency_mhz = (
-            system.resonance_mhz + excited[self.column_states, None] - self.energy_mhz
-        )
+        columns_mhz = system.resonance_mhz + excited[self.column_states, None]
+        self.frequency_mhz = columns_mhz - self.energy_mhz
 
     @cached_property
     def overlaps(self) -> Array:
@@ -96,9 +95,8 @@ class Checkerboard:
     @property
     def estimated_gaps_mhz(self) -> Array:
         """The gaps by App. A as printed: Ω × Π 2A⊥/(ωL + A∥) over flipped nuclei."""
-        return self.system.rabi_mhz * self._product(
-            np.ones(len(self._tilt)), 2 * np.tan(self._tilt)
-        )
+        overlaps = self._product(np.ones(len(self._tilt)), 2 * np.tan(self._tilt))
+        return self.system.rabi_mhz * overlaps
 
     def _product(self, unflipped: Array, flipped: Array) -> Array:
         factors = np.abs([unflipped, flipped]).T
@@ -117,9 +115,8 @@ class Checkerboard:
     def windowed(self, tunnelling: Array, f0_mhz: ArrayLike, window_mhz: float) -> Array:
         """Boards of shape (..., M, M), one for each f0, with every peg outside the window off."""
         detuning = self.frequency_mhz - np.asarray(f0_mhz)[..., None, None]
-        return np.where(
-            abs(detuning) <= check_number("window_mhz", window_mhz, 0) / 2, tunnelling, 1
-        )
+        is_inside = abs(detuning) <= check_number("window_mhz", window_mhz, 0) / 2
+        return np.where(is_inside, tunnelling, 1)
 
     def sweep(
         self,
@@ -139,9 +136,8 @@ class Checkerboard:
         column_of_state = np.argsort(self.column_states)[states]
         total = None if start is None else np.asarray(start)
         for _ in range(check_count("repeats", repeats, 1)):
-            rows, columns = traverse(
-                tunnelling, None if total is None else total[..., ::-1], direction
-            )
+            by_row = None if total is None else total[..., ::-1]
+            rows, columns = traverse(tunnelling, by_row, direction)
             ground, excited = rows[..., ::-1], columns[..., column_of_state]
             total = ground + excited
         return Populations(ground, excited, self.system.spins[states])

@@ -5,7 +5,7 @@ signal is the net nuclear spin, and the window cuts across the tilt.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -62,17 +62,14 @@ class Ensemble(Microscopic):
         near, far = sorted(self.distances_nm)
         cubed, cosine = rng.uniform(near**3, far**3, shape), rng.uniform(-1, 1, shape)
         parallel, perpendicular = dipolar_couplings(cubed, cosine)
-        return tuple(
-            Checkerboard(SpinSystem.from_hyperfine(self.field_mt, self.rabi_mhz, *couplings))
-            for couplings in zip(parallel, perpendicular, strict=True)
-        )
+        system = partial(SpinSystem.from_hyperfine, self.field_mt, self.rabi_mhz)
+        return tuple(map(Checkerboard, map(system, parallel, perpendicular)))
 
     def _density(self) -> Profile:
         offsets = self._offsets(0)
         edges = self.center_mhz + np.append(offsets, offsets[-1] + _STEP_MHZ) - _STEP_MHZ / 2
-        weights = np.sum(
-            [np.histogram(b.frequency_mhz, edges, weights=b.overlaps**2)[0] for b in self.boards], 0
-        )
+        each = [np.histogram(b.frequency_mhz, edges, weights=b.overlaps**2)[0] for b in self.boards]
+        weights = np.sum(each, axis=0)
         return offsets, weights / weights.sum() / _STEP_MHZ
 
     def _response(self, window_mhz: float, direction: str) -> Profile:

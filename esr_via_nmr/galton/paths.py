@@ -35,9 +35,8 @@ def path_probability(tunnelling: ArrayLike, path: Sequence[Peg]) -> Array:
     Returns the pair that leaves its last peg.
     """
     board = np.asarray(tunnelling)
-    if not path or not all(
-        0 <= k < board.shape[0] and 0 <= row < board.shape[1] for k, row in path
-    ):
+    on_board = [0 <= k < board.shape[0] and 0 <= row < board.shape[1] for k, row in path]
+    if not (on_board and all(on_board)):
         raise InputError(f"A path is a list of (column, row) on the board of shape {board.shape}.")
     population = transfer_matrix(board[tuple(path[0])])[:, 0]
     for (column, row), (next_column, next_row) in pairwise(path):

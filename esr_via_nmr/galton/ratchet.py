@@ -51,10 +51,8 @@ def buildup(
     check_number("repetition_hz", rate.min(), positive=True)
     board = Checkerboard(system)
     flips = board.uniform_tunnelling(1) == 1
-    eta_flip, eta_direct = (
-        tunnelling_probability(board.gaps_mhz[pegs][0] / np.sqrt(rate), window_mhz)
-        for pegs in (flips, ~flips)
-    )
+    gaps = (board.gaps_mhz[pegs][0] / np.sqrt(rate) for pegs in (flips, ~flips))
+    eta_flip, eta_direct = (tunnelling_probability(gap, window_mhz) for gap in gaps)
     per_sweep = ratchet_polarization(eta_flip, eta_direct, positive=flips[0, 0])
     return -np.expm1(-check_number("pump_hz", pump_hz, 0) / rate) * time_s * rate * per_sweep
 

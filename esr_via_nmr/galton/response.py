@@ -38,10 +38,8 @@ def response_table(nuclei: int, peg_strength: float, positive_fraction: float) -
 def look_up(table: Array, first: Array, last: Array) -> Array:
     """Interpolate R between the quantiles `first` ≤ `last` of the DOS."""
     flat = table.ravel()
-    (corner_a, weight_a), (corner_b, weight_b), (corner_c, weight_c) = _triangle(
-        table.shape[-1], first, last
-    )
-    return flat[corner_a] * weight_a + flat[corner_b] * weight_b + flat[corner_c] * weight_c
+    corners, weights = _triangle(table.shape[-1], first, last)
+    return (flat[corners] * weights).sum(axis=0)
 
 
 def normalised_response(
@@ -64,9 +62,7 @@ def normalised_response(
     position = np.log1p(peg_strength.ravel() if is_one_board else peg_strength) / _NODE_STEP
     node = np.minimum(np.maximum(position.astype(np.intp) - 1, 0), _NODES - 4)
     powers = (position - node)[..., None] ** _FOUR
-    corners, weights = map(
-        np.array, zip(*_triangle(len(tables[0]), first[live], last[live]), strict=True)
-    )
+    corners, weights = _triangle(len(tables[0]), first[live], last[live])
     at_nodes = tables.take(np.add.outer(_FOUR * tables[0].size, corners + node * tables[0].size))
     at_corners = np.einsum("n...,...n", at_nodes, powers @ _LAGRANGE)
     found = np.zeros((4 if with_slopes else 1, *first.shape))
@@ -83,7 +79,7 @@ def normalised_response(
     return found
 
 
-def _triangle(stride: int, first: Array, last: Array) -> tuple[tuple[Array, Array], ...]:
+def _triangle(stride: int, first: Array, last: Array) -> tuple[Array, Array]:
     """Flat indices and weights of the triangle around each point.
 
     Cells are split along first = last. That is the exact average over the offset of the comb of
@@ -95,11 +91,8 @@ def _triangle(stride: int, first: Array, last: Array) -> tuple[tuple[Array, Arra
     x, y = x - i, y - j
     corner = i * stride + j
     low, high = np.minimum(x, y), np.maximum(x, y)
-    return (
-        (corner, 1 - high),
-        (corner + np.where(x > y, stride, 1), high - low),
-        (corner + (stride + 1), low),
-    )
+    corners = [corner, corner + np.where(x > y, stride, 1), corner + (stride + 1)]
+    return np.array(corners), np.array([1 - high, high - low, low])
 
 
 @lru_cache(maxsize=4)
@@ -172,6 +165,5 @@ def _returned_positive(spread: _Spread) -> Array:
     after_right = spread.right(half - row, late - peg - 1)
     after_right -= spread.right(levels - row, late - peg - 1)
     after_down = spread.down(late - peg, half - row - 1) - spread.down(late - peg, levels - row - 1)
-    return np.hstack(
-        [spread.down(early - start, half), arrives_down @ after_right + arrives_right @ after_down]
-    )
+    returned_late = arrives_down @ after_right + arrives_right @ after_down
+    return np.hstack([spread.down(early - start, half), returned_late])

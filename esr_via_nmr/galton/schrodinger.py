@@ -46,9 +46,8 @@ def _propagators(system: SpinSystem, detunings: Array, duration: float, rate: fl
     The phases are exact however fast they turn. Only the chirp within a step is of first order.
     """
     slope = np.diag([0.0, 0.0, -1.0, -1.0])
-    energies, states = np.linalg.eigh(
-        system.hamiltonian(system.resonance_mhz) + detunings[:, None, None] * slope
-    )
+    on_resonance = system.hamiltonian(system.resonance_mhz)
+    energies, states = np.linalg.eigh(on_resonance + detunings[:, None, None] * slope)
     turns = np.pi * duration * (energies[:, :, None] - energies[:, None, :])
     coupling = states.swapaxes(1, 2) @ slope @ states
     chirp = coupling * np.pi * rate * duration**2 * spherical_jn(1, abs(turns)) * np.sign(turns)

@@ -60,9 +60,8 @@ def in_aligned_field(field_mt: float) -> Nuclei:
     """The nuclei by the paper's Hamiltonian (Sec. II B). Sites with equal couplings are merged."""
     keys = [np.sum(_places() ** 2, axis=1), abs(_places().sum(axis=1))]
     (squares, along), counts = np.unique(keys, axis=1, return_counts=True)
-    couplings = dipolar_couplings(
-        (np.sqrt(squares) * _CELL_NM / 4) ** 3, along / np.sqrt(3 * squares)
-    )
+    cubed_nm3 = (np.sqrt(squares) * _CELL_NM / 4) ** 3
+    couplings = dipolar_couplings(cubed_nm3, along / np.sqrt(3 * squares))
     systems = [SpinSystem.from_hyperfine(field_mt, 0, [a], [b]) for a, b in np.transpose(couplings)]
     ground, excited, tilt = np.hstack([(x.ground_mhz, x.excited_mhz, x.tilt_rad) for x in systems])
     return Nuclei(ground, excited, tilt, np.tile([0.0, 0.0, 1.0], (len(counts), 1)), counts)

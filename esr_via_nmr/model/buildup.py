@@ -15,7 +15,7 @@ from .parameters import POSITIVE, SHARE, Family, Parameter, Start, bounded
 # Beyond this a line is flat on top in either form.
 MAX_SATURATION = 20.0
 FAMILIES = (
-    Family("saturation", None, lambda s: 1 + s, POSITIVE, pedestal=1.0, decay=1.0),
+    Family("saturation", None, lambda s: 1 + s, POSITIVE, power_law=(1, 2)),
     Family("saturation_form", None, domain=SHARE),
 )
 # The form seldom shows. Any is possible, and that of a simple rate equation is the likeliest.

@@ -48,9 +48,8 @@ class Constraints:
             name: tuple(float(end) if np.isfinite(end) else None for end in (p.min, p.max))
             for name, p in params.items()
         }
-        bounds: dict[str, Any] = {
-            n: pair for n, pair in ends.items() if n not in fix and pair != (None, None)
-        }
+        limited = (name for name in ends if name not in fix and ends[name] != (None, None))
+        bounds: dict[str, Any] = {name: ends[name] for name in limited}
         tie = {name: p.expr for name, p in params.items() if p.expr}
         return Constraints({**self.fix, **fix}, {**self.bounds, **bounds}, {**self.tie, **tie})
 
@@ -69,9 +68,8 @@ class Constraints:
         """
         numbered = tuple(f"{family}_" for family in families)
         # What is set for a whole family may have its exceptions among the members.
-        numbered += tuple(
-            name.rpartition("_")[0] for name in self.names if name.startswith(numbered)
-        )
+        members = [name for name in self.names if name.startswith(numbered)]
+        numbered += tuple(name.rpartition("_")[0] for name in members)
         return Constraints(
             {name: v for name, v in self.fix.items() if not name.startswith(numbered)},
             {name: v for name, v in self.bounds.items() if not name.startswith(numbered)},
@@ -102,9 +100,8 @@ class Constraints:
         value, formula = setting_for(parameter, self.fix), setting_for(parameter, self.tie)
         if value is not None or (formula is not None and str(formula).strip() != name):
             lower, upper = (end if np.isfinite(end) else None for end in domain)
-            parameter = replace(
-                parameter, lower=lower, upper=upper, fixed=False, tie=None, prior=None
-            )
+            parameter = replace(parameter, lower=lower, upper=upper)
+            parameter = replace(parameter, fixed=False, tie=None, prior=None)
             if value is None or name in self.tie:
                 parameter = replace(parameter, tie=str(formula))
             else:

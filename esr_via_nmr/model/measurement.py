@@ -99,10 +99,8 @@ class Measurement:
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """Each stage's parameters with their default bounds, from `start` where it has a value."""
-        of_signal = [
-            *self.spectrum.parameters(self.points, start),
-            *self.response.parameters(start),
-        ]
+        of_spectrum = self.spectrum.parameters(self.points, start)
+        of_signal = [*of_spectrum, *self.response.parameters(start)]
         for parameter in map(self.in_family, (*of_signal, *self.readout.parameters(start))):
             idle = not self.spectrum.count and parameter.family not in self.readout.polynomial_terms
             yield replace(parameter, fixed=True) if idle else parameter
@@ -124,9 +122,8 @@ class Measurement:
         """
         values, spectrum = {**self.split(vector), **families}, self.spectrum
         cdf, pdf = partial(spectrum.cdf, values), partial(spectrum.pdf, values)
-        return spectrum.combined(
-            values, self.response.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
-        )
+        of_boards = self.response.responses(values, cdf, pdf, self.points.f0 + offset_mhz)
+        return spectrum.combined(values, of_boards)
 
     def polarization(self, vector: Array, responses: Array | None = None) -> Array:
         """The sum of all components before the readout. Pass `responses` if they are at hand."""

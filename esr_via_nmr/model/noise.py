@@ -52,9 +52,9 @@ class Noise:
     @property
     def families(self) -> list[Family]:
         return [
-            Family("noise", len(self.points.scans), domain=POSITIVE, pedestal=0.0),
-            Family("gain_noise", domain=POSITIVE, pedestal=0.0),
-            Family("jitter_mhz", domain=POSITIVE, pedestal=0.0),
+            Family("noise", len(self.points.scans), domain=POSITIVE, power_law=(0, 1)),
+            Family("gain_noise", domain=POSITIVE, power_law=(0, 1)),
+            Family("jitter_mhz", domain=POSITIVE, power_law=(0, 1)),
             Family("gain_correlation", domain=_CORRELATION),
             Family("correlation", domain=_CORRELATION),
         ]

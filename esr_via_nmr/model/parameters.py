@@ -63,8 +63,8 @@ class Family:
         Whether the signal is linear in it.
     profiled : bool
         Whether its error is seldom Gaussian, so that it is always profiled.
-    pedestal, decay : float
-        With a pedestal, a sampler moves in u = log(value + pedestal), under the prior e^(−decay·u).
+    power_law : (offset, power), optional
+        The default prior of `sample`, which is proportional to 1/(value + offset)^power.
     ordered : bool
         Whether the members are places, which a sampler must keep in order.
     first : int
@@ -79,8 +79,7 @@ class Family:
     domain: tuple[float, float] = (-np.inf, np.inf)
     linear: bool = False
     profiled: bool = False
-    pedestal: float | None = None
-    decay: float = 0.0
+    power_law: tuple[float, float] | None = None
     ordered: bool = False
     first: int = 0
     group: str | None = None

@@ -118,9 +118,8 @@ class Points:
     @cached_property
     def unit(self) -> Array:
         """Each point's σ if it was given, or else 1."""
-        return np.concatenate(
-            [np.ones(len(s.f0_mhz)) if s.sigma is None else s.sigma for s in self.scans]
-        )
+        sigmas = [np.ones(len(s.f0_mhz)) if s.sigma is None else s.sigma for s in self.scans]
+        return np.concatenate(sigmas)
 
     @cached_property
     def progress(self) -> Array:

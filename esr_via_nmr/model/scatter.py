@@ -93,9 +93,8 @@ class Scatter:
         points, terms = self.points, np.log(self._variances)
         if self.floor is not None:
             variance = self.sigma**2
-            total = self.floor**2 + (
-                variance - rice.variance(level, self.floor, self.mean(level))
-            ).clip(0)
+            beyond_floor = variance - rice.variance(level, self.floor, self.mean(level))
+            total = self.floor**2 + beyond_floor.clip(0)
             gaussian = (points.signal - self.mean(level)) ** 2 / variance + np.log(variance)
             # What neighbours share is taken as Gaussian.
             own = np.where(self.rho, self.white / variance, 1)

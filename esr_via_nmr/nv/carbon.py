@@ -68,8 +68,7 @@ def satellites(
         return ordered.reshape(-1, 3, 2, 4).swapaxes(1, 2).reshape(*given[0].shape, 2, 12)
 
     frequencies = by_branch(energies[..., 2:, None] - energies[..., None, :2])
-    weights = by_branch(
-        np.sum([abs(excited @ spin @ states[..., :2]) ** 2 for spin in _ELECTRON], 0)
-    )
+    strengths = [abs(excited @ spin @ states[..., :2]) ** 2 for spin in _ELECTRON]
+    weights = by_branch(np.sum(strengths, axis=0))
     offsets = frequencies - lines(given[0], given[1], given[3])[..., None]
     return offsets, weights / weights.sum(axis=-1, keepdims=True)

@@ -93,9 +93,8 @@ class Geometry:
         lower, upper = self.transitions(state).reshape(-1, 2).T
         across = ELECTRON_MHZ_PER_MT * state[0] * np.sin(np.radians(self.angles(state)[0]))
         gap = (upper - lower).clip(1e-9)
-        slopes = np.array(
-            [1 / (lower * gap) + 1 / (lower * upper), 1 / (upper * gap) - 1 / (lower * upper)]
-        )
+        shared = 1 / (lower * upper)
+        slopes = np.array([1 / (lower * gap) + shared, 1 / (upper * gap) - shared])
         return abs(across**2 * slopes).T.ravel()
 
     def satellites(self, state: Array) -> tuple[Array, Array]:

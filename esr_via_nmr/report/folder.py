@@ -98,9 +98,8 @@ def _unlisted_report(folder: Path) -> dict[Path, bytes]:
     plots = {f"{name}.png" for name, _ in kind_of(result).painters(result)}
     found = {folder / "report.html": page, folder / "result.json": saved}
     for path, old in _contents(folder, {*tables, *plots}).items():
-        is_ours = (
-            b64encode(old) in page if path.name in plots else _is_table(old, tables[path.name])
-        )
+        is_plot = path.name in plots
+        is_ours = b64encode(old) in page if is_plot else _is_table(old, tables[path.name])
         if is_ours:
             found[path] = old
     return found
@@ -111,8 +110,7 @@ def _is_table(content: bytes, table: pd.DataFrame) -> bool:
     with suppress(ValueError, KeyError, AssertionError):
         ours = pd.read_csv(io.StringIO(as_csv(table, simulated=True)))
         found = pd.read_csv(io.BytesIO(content))
-        pd.testing.assert_frame_equal(
-            found, ours[found.columns], check_dtype=False, rtol=1e-9, atol=0
-        )
+        ours = ours[found.columns]
+        pd.testing.assert_frame_equal(found, ours, check_dtype=False, rtol=1e-9, atol=0)
         return True
     return False

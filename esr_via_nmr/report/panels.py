@@ -53,14 +53,12 @@ def draw_scans(axes: Axes, result: ScanResult) -> None:
         label = plain(scan.label[-62:]) if number < _MOST_IN_LEGEND else None
         points = f0[used], scan.signal[used], curve.sigma[used]
         axes.errorbar(*points, fmt=".", ms=4, elinewidth=0.6, color=color, alpha=0.7, label=label)
-        axes.plot(
-            curve.grid_mhz, curve.model, "k", lw=1, zorder=3, label=None if number else "model"
-        )
+        label = None if number else "model"
+        axes.plot(curve.grid_mhz, curve.model, "k", lw=1, zorder=3, label=label)
         if curve.lower95 is not None and curve.upper95 is not None:
             band = curve.grid_mhz, curve.lower95, curve.upper95
-            axes.fill_between(
-                *band, color="C2", alpha=0.4, lw=0, label=None if number else "95% band"
-            )
+            label = None if number else "95% band"
+            axes.fill_between(*band, color="C2", alpha=0.4, lw=0, label=label)
     low, high = axes.get_ylim()
     label = "set aside"
     for scan, curve in zip(result.scans, result.curves, strict=True):

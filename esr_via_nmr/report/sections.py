@@ -126,11 +126,8 @@ def _noise(result: ScanResult) -> str:
     parts = [f"a floor of {' and '.join(dict.fromkeys(floors))}"]
     if gain := found.get("gain_noise"):
         rho = found.get("gain_correlation")
-        parts.append(
-            f"a gain that wanders by {gain:.1%} (ρ = {rho:.2f})"
-            if rho
-            else f"{gain:.1%} of the signal"
-        )
+        wander = rho and f"a gain that wanders by {gain:.1%} (ρ = {rho:.2f})"
+        parts.append(wander or f"{gain:.1%} of the signal")
     if jitter := found.get("jitter_mhz"):
         parts.append(f"frequency jitter of {jitter:.2g} MHz")
     if rho := found.get("correlation"):
@@ -143,17 +140,12 @@ def data_section(result: ScanResult) -> Section:
     paragraphs: list[str] = []
     previous = None
     for number, scan in enumerate(result.scans, 1):
-        paragraphs.append(
-            f"Scan {number}: {scan.label}; {len(scan.f0_mhz)} points from {scan.f0_mhz[0]:g} to "
-            f"{scan.f0_mhz[-1]:g} MHz."
-        )
+        span = f"from {scan.f0_mhz[0]:g} to {scan.f0_mhz[-1]:g} MHz"
+        paragraphs.append(f"Scan {number}: {scan.label}; {len(scan.f0_mhz)} points {span}.")
         if (scan.name, scan.notes) != previous:
             paragraphs += [" ".join(scan.notes)] if scan.notes else []
         previous = scan.name, scan.notes
     paragraphs.append(_noise(result))
-    quality = result.quality
-    paragraphs.append(
-        f"Reduced χ² {quality.reduced_chi2:.3g}, "
-        f"with {quality.degrees_of_freedom} degrees of freedom."
-    )
+    chi2, freedom = result.quality.reduced_chi2, result.quality.degrees_of_freedom
+    paragraphs.append(f"Reduced χ² {chi2:.3g}, with {freedom} degrees of freedom.")
     return Section("Data", paragraphs=paragraphs)

@@ -19,9 +19,8 @@ def record_of(result: SeriesResult) -> tuple[Array | None, Array, Array, str]:
     """
     name = next((x for x in CHANGES.values() if any(x in r.estimates for r in result.rows)), "")
     found = [row.estimates.get(name) if row.reliable else None for row in result.rows]
-    values, errors = 1e3 * np.transpose(
-        [(x.value, x.stderr) if x else (np.nan,) * 2 for x in found]
-    )
+    pairs = [(x.value, x.stderr) if x else (np.nan,) * 2 for x in found]
+    values, errors = 1e3 * np.transpose(pairs)
     times = None
     if (match := _TIME.search(result.coordinate_label)) and np.isfinite(values).sum() > 3:
         times = positions([row.coordinate for row in result.rows])

@@ -35,10 +35,7 @@ class Selection(Record):
 
     smoothing_mhz: Array
     score: Array
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_equal_lengths(self.smoothing_mhz, self.score)
+    _alike = ("smoothing_mhz score",)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -134,10 +134,8 @@ class FieldResult(ScanResult):
         for name, estimate in self.measured.items():
             first |= estimate_cells(name, estimate)
         errors = {f"systematic_{cause}_mt": size for cause, size in self.systematic_mt.items()}
-        others = [
-            {"solution": number, **estimate_cells("field_mt", other.field_mt)}
-            for number, other in enumerate(self.alternatives, 2)
-        ]
+        rivals = enumerate(self.alternatives, 2)
+        others = [{"solution": n, **estimate_cells("field_mt", x.field_mt)} for n, x in rivals]
         return pd.DataFrame([first | errors, *others]).set_index("solution")
 
 

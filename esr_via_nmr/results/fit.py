@@ -88,11 +88,8 @@ def _from_names(model: Model) -> dict[str, Any]:
         edges=tuple(name for name in EDGE_TERMS if name in families),
     )
     count = len(names)
-    return {
-        "parts": parts,
-        "parameters": tuple(parameters[:count]),
-        "noise": tuple(parameters[count:]),
-    }
+    of_signal, of_noise = tuple(parameters[:count]), tuple(parameters[count:])
+    return {"parts": parts, "parameters": of_signal, "noise": of_noise}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -117,9 +114,8 @@ class FitResult(ScanResult):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._require_equal_lengths(
-            self.parameters, self.covariance, self.covariance.T, self.model.parameters
-        )
+        sides = self.covariance, self.covariance.T
+        self._require_equal_lengths(self.parameters, *sides, self.model.parameters)
         if not isinstance(self.settings.get("priors", {}), Mapping):
             raise ValueError("the priors have the wrong type")
 

@@ -37,10 +37,7 @@ class Sweep(Record):
     direction: str
     f0_mhz: Array
     signal: Array
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_equal_lengths(self.f0_mhz, self.signal)
+    _alike = ("f0_mhz signal",)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

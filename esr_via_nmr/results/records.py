@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -65,8 +65,13 @@ def _frozen(value: Any) -> Any:
 class Record(ReadOnly):
     """Base of frozen dataclasses whose arrays, lists and dicts are frozen too."""
 
+    # Groups of its fields that must have one length, which a damaged file may not give them.
+    _alike: ClassVar[tuple[str, ...]] = ()
+
     def __post_init__(self) -> None:
         vars(self).update({name: _frozen(value) for name, value in vars(self).items()})
+        for names in self._alike:
+            self._require_equal_lengths(*(vars(self)[name] for name in names.split()))
 
     def _require_equal_lengths(self, *sized: Any) -> None:
         if len({len(item) for item in sized if item is not None}) > 1:
@@ -105,25 +110,22 @@ class Estimate(Record):
 
     def with_total(self, low: float, high: float) -> "Estimate":
         """Return a copy whose model error extends the interval to these ends, if further out."""
-        wanted, own = (
-            np.array([self.value - start, stop - self.value]).clip(0)
-            for start, stop in ((low, high), self.ci95)
-        )
+        wanted = np.array([self.value - low, high - self.value]).clip(0)
+        own = np.array([self.value - self.ci95[0], self.ci95[1] - self.value]).clip(0)
         return self.with_model(*np.sqrt((wanted**2 - own**2).clip(0)))
 
     @property
     def model_reach(self) -> Array:
         """How far the model error reaches below and above: the arguments of `with_model`."""
-        total, own = (
-            np.subtract(ends, self.value) for ends in (self.total_ci95 or self.ci95, self.ci95)
-        )
+        total = np.subtract(self.total_ci95 or self.ci95, self.value)
+        own = np.subtract(self.ci95, self.value)
         return np.sqrt((total**2 - own**2).clip(0))
 
-    def with_model_of(self, other: "Estimate", beyond: float = 0.0) -> "Estimate":
-        """Return a copy with the model error of `other`, plus `beyond` on the side of its sign."""
+    def with_model_of(self, other: "Estimate") -> "Estimate":
+        """Return a copy with the model error of `other`."""
         if other.total_ci95 is None:
             return self
-        return self.with_model(*other.model_reach + np.clip([-beyond, beyond], 0, None))
+        return self.with_model(*other.model_reach)
 
     @classmethod
     def normal(cls, value: float, stderr: float) -> "Estimate":
@@ -211,11 +213,7 @@ class Curve(Record):
     model: Array
     lower95: Array | None = None
     upper95: Array | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._require_equal_lengths(self.fitted, self.sigma, self.used)
-        self._require_equal_lengths(self.grid_mhz, self.model, self.lower95, self.upper95)
+    _alike = "fitted sigma used", "grid_mhz model lower95 upper95"
 
 
 @dataclass(frozen=True)

@@ -87,9 +87,8 @@ def _places(batch: Scan, scans: Sequence[Scan]) -> tuple[Array, Array]:
     of_sweep, of_all = [np.full(len(f0), np.inf)], [np.full(len(f0), np.inf)]
     for scan in (scans[index] for index in order):
         low, high = 0.995 * np.min(scan.window_mhz), 1.005 * np.max(scan.window_mhz)
-        is_alike = (
-            (low <= window) & (window <= high) & (scan.direction == batch.direction or not high)
-        )
+        is_same_way = scan.direction == batch.direction or not high
+        is_alike = (low <= window) & (window <= high) & is_same_way
         of_all.append(abs(f0 - f0.clip(scan.f0_mhz.min(), scan.f0_mhz.max())))
         of_sweep.append(np.where(is_alike, of_all[-1], np.inf))
     numbers = np.array([-1, *order])

@@ -128,10 +128,8 @@ def _for_each(signals: list[Column], given: list[Column], role: str) -> list[Col
             "Give it once, or once for each."
         )
     if len(given) == 1 and given[0].name.direction:
-        return [
-            given[0] if c.name.direction in (None, given[0].name.direction) else None
-            for c in signals
-        ]
+        ways = None, given[0].name.direction
+        return [given[0] if column.name.direction in ways else None for column in signals]
     return [given[index % len(given)] if given else None for index in range(len(signals))]
 
 
@@ -190,9 +188,8 @@ def _find_axis(pool: _Pool) -> list[Column]:
     start, stop = pool.with_role("start"), pool.with_role("stop")
     named = pool.varying("frequency") or pool.with_role("frequency")
     swept = any(column.varies for column in named)
-    if len(start) == len(stop) == 1 and not (
-        swept and (pool.with_role("window") or not start[0].varies)
-    ):
+    has_ends = len(start) == len(stop) == 1
+    if has_ends and not (swept and (pool.with_role("window") or not start[0].varies)):
         return pool.take(start + stop)
     if _is_up_and_down(named):
         return pool.take(named)

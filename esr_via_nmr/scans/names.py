@@ -47,11 +47,8 @@ class Name:
     @classmethod
     def of(cls, text: str) -> "Name":
         text = text.strip(" '\"")[:_LONGEST_NAME]
-        text = "".join(
-            letter
-            for letter in unicodedata.normalize("NFKD", text.replace("+/-", "±"))
-            if not unicodedata.combining(letter)
-        )
+        letters = unicodedata.normalize("NFKD", text.replace("+/-", "±"))
+        text = "".join(letter for letter in letters if not unicodedata.combining(letter))
         unit = ""
         marked = re.search(r"[(\[]([^()\[\]]*)[)\]]$|(?:/| in )\s*(\S+)$", text)
         if marked and not direction_named(marked[1] or ""):
@@ -137,9 +134,8 @@ def is_placeholder(title: str, position: int) -> bool:
 def keys_and_values(line: str) -> Iterator[tuple[str, str]]:
     """The entries in a line such as ``window_mhz: 10, direction: up``."""
     for part in re.split(r"[,;]\s*(?=[A-Za-z][\w ()\[\]]{0,40}[:=])", line.replace('"', "")):
-        match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part) or re.fullmatch(
-            r"\s*(\w+) +(\S+(?: \w?Hz)?)", part
-        )
+        match = re.fullmatch(r"\s*([^:=,;\t]{1,40})[:=,;\t]+(.*)", part)
+        match = match or re.fullmatch(r"\s*(\w+) +(\S+(?: \w?Hz)?)", part)
         if not match or len(part) > _LONGEST_NAME:
             continue
         key, value = match[1].strip(), match[2].strip(" ,;\t")
@@ -160,8 +156,7 @@ def metadata_name(key: str) -> Name | None:
     name = Name.of(key)
     words = set(name.words)
     if name.role == "sigma":
-        return (
-            name if words - {"signal"} <= _SIGMA_WORDS and not frequency_unit(name.unit) else None
-        )
+        is_of_signal = words - {"signal"} <= _SIGMA_WORDS and not frequency_unit(name.unit)
+        return name if is_of_signal else None
     known = words <= _SWEEP_WORDS | {"window", "width", "bandwidth", "direction", "dir"}
     return name if known and words != {"width"} and name.role in ("window", "direction") else None

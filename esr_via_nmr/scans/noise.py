@@ -57,9 +57,8 @@ def roughness(f0: Array, values: Array) -> Array:
     """
     distinct, mean, count = merge_repeats(f0, values)
     own = values - np.repeat(mean, count)
-    return own + np.repeat(
-        np.pad(_departures(distinct, mean, count), 1, "edge") / np.sqrt(count), count
-    )
+    of_means = np.pad(_departures(distinct, mean, count), 1, "edge") / np.sqrt(count)
+    return own + np.repeat(of_means, count)
 
 
 def _departures(f0: Array, mean: Array, count: Array) -> Array:

@@ -82,11 +82,8 @@ def parse_numbers(
     for index, text in enumerate(map(_tidy, cells)):
         if text in _MISSING:
             continue
-        readings = {
-            float(text.translate(_TO_PYTHON[mark]))
-            for mark in marks
-            if _WRITTEN_WITH[mark].fullmatch(text)
-        }
+        possible = (mark for mark in marks if _WRITTEN_WITH[mark].fullmatch(text))
+        readings = {float(text.translate(_TO_PYTHON[mark])) for mark in possible}
         if len(readings) == 1:
             values[index] = readings.pop() / (100 if text.endswith("%") else 1)
             continue

@@ -21,9 +21,8 @@ def common_phase(signals: Sequence[Array], directions: Sequence[str]) -> float:
     swings = [_less_offset(values) for values in signals if len(values)]
     phase = np.angle(sum(np.sum(values**2) for values in swings)) / 2
     skews = (np.sum((values * np.exp(-1j * phase)).real ** 3) for values in swings)
-    upward = sum(
-        skew if way != "down" else -skew for skew, way in zip(skews, directions, strict=False)
-    )
+    pairs = zip(skews, directions, strict=False)
+    upward = sum(skew if way != "down" else -skew for skew, way in pairs)
     return float(phase if upward >= 0 else phase - np.copysign(np.pi, phase))
 
 

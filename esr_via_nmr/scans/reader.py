@@ -161,16 +161,14 @@ def _points(table: Table, trace: Trace, sweeps: pd.DataFrame, reading: Reading) 
             f"The signal is divided by the column {trace.reference} "
             "(--reference-column none keeps it as it is)."
         )
-    complete = points.drop(columns="time").notna().all(axis=1) & (
-        (points.direction != "") | (points.window == 0)
-    )
+    has_direction = (points.direction != "") | (points.window == 0)
+    complete = points.drop(columns="time").notna().all(axis=1) & has_direction
     sigma = f", with σ from the column {trace.sigma}" if trace.sigma else ""
     table.notes.append(f"Signal: column {trace.signal}{sigma}.")
     if not complete.all():
         places = [table.places[index].lower() for index in np.flatnonzero(~complete)]
-        table.notes.append(
-            f"{len(places)} row(s) with empty or NaN cells skipped: {listed(places, 5)}."
-        )
+        skipped = f"{len(places)} row(s) with empty or NaN cells skipped"
+        table.notes.append(f"{skipped}: {listed(places, 5)}.")
     for index in np.flatnonzero(complete & (points.sigma <= 0)).tolist() if trace.sigma else ():
         complete[index] = False
         table.refuse(

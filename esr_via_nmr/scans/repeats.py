@@ -113,9 +113,8 @@ def shifts_from(curve: Array, f0: Array, rows: Array) -> tuple[Array, float]:
     rows, shifts, slope = _levelled(f0, rows), np.zeros(len(rows)), np.gradient(curve, f0)
     largest = np.ptp(curve) / abs(slope).max() / 2
     for _ in range(6):  # Gauss and Newton's method, for the gain and the shift of each.
-        moved, slopes = (
-            _levelled(f0, np.interp(f0 - shifts[:, None], f0, y)) for y in (curve, slope)
-        )
+        moved = _levelled(f0, np.interp(f0 - shifts[:, None], f0, curve))
+        slopes = _levelled(f0, np.interp(f0 - shifts[:, None], f0, slope))
         moved /= np.linalg.norm(moved, axis=1, keepdims=True) + 1e-300
         gains, along = (np.sum(x * moved, axis=1, keepdims=True) for x in (rows, slopes))
         slopes = gains * (slopes - along * moved) / np.linalg.norm(_levelled(f0, curve))

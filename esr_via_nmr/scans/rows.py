@@ -118,12 +118,9 @@ def split_cells(line: str, separator: str) -> list[str]:
     """Split a line, honouring quotes. A space stands for any run of white space."""
     if separator == " ":
         line = " ".join(re.split(r"[ \t]+", line.strip()))
-    cells = (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        if '"' in line
-        else line.split(separator)
-    )
-    return trimmed(cells)
+    if '"' in line:
+        return trimmed(next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+    return trimmed(line.split(separator))
 
 
 def trimmed(cells: list[str]) -> list[str]:

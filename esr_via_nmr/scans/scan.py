@@ -93,9 +93,8 @@ class Scan(ReadOnly):
         given: list[Any] = [f0_mhz, signal, sigma, window_mhz, time]
         if masked := [np.ma.getmaskarray(x) for x in given if np.ma.is_masked(x)]:
             kept = _unmasked(masked, given)
-            f0_mhz, signal, sigma, window_mhz, time = (
-                np.asarray(x)[kept] if np.ndim(x) else x for x in given
-            )
+            given = [np.asarray(x)[kept] if np.ndim(x) else x for x in given]
+            f0_mhz, signal, sigma, window_mhz, time = given
             notes = (*notes, f"{np.sum(~kept)} masked point(s) skipped.")
         f0 = frozen_vector("f0_mhz", f0_mhz)
         if sigma is not None:

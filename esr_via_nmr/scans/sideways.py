@@ -27,9 +27,8 @@ def upright(rows: list[Row]) -> list[Row] | None:
     cells = [row.cells for row in body]
     if len(body) > 3 and all(is_number(row[0]) for row in cells):
         cells = [[f"signal_{n}" if n else "frequency", *row] for n, row in enumerate(cells)]
-    turned = [
-        Row(axis.line, "\t".join(x), list(x), False) for x in zip_longest(*cells, fillvalue="")
-    ]
+    columns = zip_longest(*cells, fillvalue="")
+    turned = [Row(axis.line, "\t".join(column), list(column), False) for column in columns]
     around = [row for row in rows if row not in body]
     return sorted(turned + around, key=lambda row: row.line)
 

@@ -197,9 +197,8 @@ def stated_sigma(table: Table) -> float | None:
     if MISFIT in texts:
         raise InputError(f"The file's σ is {MISFIT}. Correct it, or use --sigma-column none.")
     if texts:
-        table.notes.append(
-            f"σ: stated as {_single('σ', {*texts})} (--sigma-column none ignores it)."
-        )
+        stated = _single("σ", {*texts})
+        table.notes.append(f"σ: stated as {stated} (--sigma-column none ignores it).")
     return check_number("The file's σ", texts.pop().replace(",", "."), 0) if texts else None
 
 

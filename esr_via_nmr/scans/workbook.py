@@ -14,11 +14,8 @@ _LAST_ROW, _MOST_FULL_SHEETS = 1_048_576, 8
 def workbook_rows(content: bytes, sheet: str | None) -> tuple[list[Row], list[str]]:
     """The rows of the named sheet, or of the only one that holds a table."""
     sheets = _read_sheets(content)
-    tables = [
-        name
-        for name, rows in sheets.items()
-        if sum(sum(map(is_number, row.cells)) >= 2 for row in rows) >= 3
-    ]
+    numbers = {name: [sum(map(is_number, row.cells)) for row in sheets[name]] for name in sheets}
+    tables = [name for name, counts in numbers.items() if sum(n >= 2 for n in counts) >= 3]
     if sheet is None and len(tables) <= 1:
         sheet = next(iter(tables or sheets), "")
     if sheet not in sheets:

@@ -39,17 +39,15 @@ def best_candidate(
     step, span = min(points.steps), np.ptp(centers)
     widths = np.geomspace(1.5 * step, span / 2, max(2, int(2.5 * np.log(span / step))))
     overlap, norm = np.zeros((2, len(widths), len(centers)))
-    for (row, width), (part, gain) in product(
-        enumerate(widths), zip(points.parts, gains, strict=True)
-    ):
+    scans = list(zip(points.parts, gains, strict=True))
+    for (row, width), (part, gain) in product(enumerate(widths), scans):
         window, weight = points.window[part], weights[part] ** 2
         box = np.hypot(1.1 * width, window)
         height = gain * np.where(window, window, 1) / box ** len(response.box_signs)
         sums = np.zeros((len(centers) + 1, 3))
         terms = weight * [height * departures[part], height, height**2]
-        for offset, jumps in zip(
-            response.box_edges, np.diff([signs, signs, signs**2]).T, strict=True
-        ):
+        steps = np.diff([signs, signs, signs**2]).T
+        for offset, jumps in zip(response.box_edges, steps, strict=True):
             np.add.at(sums, centers.searchsorted(points.f0[part] + offset * box), terms.T * jumps)
         matched, total, squares = sums.cumsum(axis=0)[:-1].T
         overlap[row] += matched
@@ -71,6 +69,5 @@ def _best(centers: Array, widths: Array, overlap: Array, norm: Array) -> Candida
     net = worth / inflation[:, None]
     # The first of equals, so that rounding does not decide.
     row, column = np.unravel_index(np.argmax(net >= net.max() * (1 - 1e-9)), net.shape)
-    return Candidate(
-        centers[column], widths[row], areas[row, column].clip(0), worth[row, column], inflation[row]
-    )
+    area = areas[row, column].clip(0)
+    return Candidate(centers[column], widths[row], area, worth[row, column], inflation[row])

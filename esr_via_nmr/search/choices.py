@@ -87,9 +87,8 @@ class Choices:
     @property
     def line_shape(self) -> str | None:
         """The shape that was asked for. A constraint on the Lorentzian share asks for one too."""
-        return self.shape or (
-            "pseudo-voigt" if self.constraints.mentions("lorentz_fraction") else None
-        )
+        is_constrained = self.constraints.mentions("lorentz_fraction")
+        return self.shape or ("pseudo-voigt" if is_constrained else None)
 
     @property
     def baseline_order(self) -> int | None:

@@ -15,7 +15,7 @@ from ..nv.geometry import STATE
 from .atoms import DENSITY
 from .descent import FAR_BEHIND
 from .moves import field as moves
-from .moves.field import OPTION_STARTS, changed, crystal_of, is_told_apart, stray_start
+from .moves.field import OPTION_STARTS, changed, is_told_apart, stray_start
 from .moves.lines import lines_of
 from .openings import detected, first_shape, opened, readings
 from .picture import Picture
@@ -74,9 +74,8 @@ def _fitted(
     start, count = stray_start(crystal, strays)
     start |= guess.start | {"fwhm_mhz": guess.picture.fwhm} | OPTION_STARTS
     wanted = {"angle", "splitting", "strain", *(() if nitrogen else ["satellites"])}
-    loose = frozenset(
-        x for x in crystal.options().keys() & wanted if is_told_apart(x, start, crystal)
-    )
+    possible = crystal.options().keys() & wanted
+    loose = frozenset(option for option in possible if is_told_apart(option, start, crystal))
     trial = opened(blank, sketch, replace(crystal, count=count, loose=loose), start)
     return detected(trial) if blank.choices.detection == "magnitude" else trial
 
@@ -99,7 +98,7 @@ def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, f
 
 def _transitions(trial: Trial) -> Array:
     """Rows of centre, FWHM and area, without the stray lines."""
-    return lines_of(trial)[: crystal_of(trial).transitions]
+    return lines_of(trial)[: trial.spectrum.transitions]
 
 
 def _is_same(trial: Trial, other: Trial) -> bool:
@@ -110,7 +109,7 @@ def _is_same(trial: Trial, other: Trial) -> bool:
 
 def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     """The rival's field in the leader's model. Lines that only the leader has become strays."""
-    ours, theirs, values = crystal_of(leader), crystal_of(rival), rival.objective.named
+    ours, theirs, values = leader.spectrum, rival.spectrum, rival.objective.named
     lines, own = lines_of(leader), _transitions(rival)
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
@@ -135,7 +134,7 @@ def with_splitting_decided(trial: Trial) -> Trial:
 
     It counts as measured if its error is under 1 MHz, or under that of an assumed D.
     """
-    spectrum, objective = moves.in_field(trial), trial.objective
+    spectrum, objective = trial.spectrum, trial.objective
     if spectrum.measures_splitting:
         index = objective.model.index["splitting_mhz"]
         error = np.sqrt(objective.covariance[index, index].item())

@@ -35,9 +35,8 @@ def price_of_lines(objective: Objective, has_background: bool) -> float:
     if not len(areas):
         return 0.0
     span, width = np.ptp(points.f0), np.median(widths)
-    alike = np.interp(
-        areas, np.multiply(_ALIKE, np.median(areas[areas >= areas.max() / 4])), [0, 1]
-    ).sum()
+    usual = np.median(areas[areas >= areas.max() / 4])
+    alike = np.interp(areas, np.multiply(_ALIKE, usual), [0, 1]).sum()
     return float(
         line_prices(objective).sum()
         + FIRST_LINE

@@ -147,9 +147,8 @@ def _beyond_doubt(trial: Trial) -> bool:
         return False
     if _may_be_gaps(trial) or worst_miss(objective).height:
         return False
-    is_clear = (
-        moves.worth(trial).min() > moves.WORTH_ADDING and moves.gaps(trial).min() > moves.NEAR
-    )
+    is_clear = moves.worth(trial).min() > moves.WORTH_ADDING
+    is_clear = is_clear and moves.gaps(trial).min() > moves.NEAR
     return bool(is_clear and lines[:, 1].max() < 1.5 * lines[:, 1].min())
 
 

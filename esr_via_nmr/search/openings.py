@@ -14,7 +14,7 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
 from .descent import FAR_BEHIND, improved
-from .moves.lines import line_start, spectrum_of
+from .moves.lines import line_start
 from .moves.noise import noise_terms
 from .moves.readout import as_magnitudes, background, detection
 from .moves.sweep import with_undershoot
@@ -28,9 +28,8 @@ _OTHER_WIDTH = 1.75
 def without_lines(points: Points, choices: Choices, constraints: Constraints) -> Trial:
     """Make a trial with no line, from which the others are derived. It is not yet fitted."""
     spectrum = FreeLines(0, choices.line_shape or "gaussian", like_widths=True)
-    return Trial.blank(
-        points, Structure(spectrum, choices.baseline_order or 0), choices, constraints
-    )
+    structure = Structure(spectrum, choices.baseline_order or 0)
+    return Trial.blank(points, structure, choices, constraints)
 
 
 def best_without_lines(blank: Trial) -> Trial:
@@ -52,9 +51,8 @@ def readings(
         kind = _kind(sketch, best)
         # The cost is harsh on many narrow atoms, so the narrowest may lie twice as far behind.
         is_near = cost < least + FAR_BEHIND * (2 if kind == "much narrower" else 1)
-        if (key := (kind, bool(sketch.atom.lobe))) not in seen and (
-            is_near or (is_wanted and is_wanted(sketch, best))
-        ):
+        key = kind, bool(sketch.atom.lobe)
+        if key not in seen and (is_near or (is_wanted and is_wanted(sketch, best))):
             seen.add(key)
             yield sketch
 
@@ -99,7 +97,7 @@ def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Tr
 def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
     """Fit the sketch's lines freely."""
     shape = first_shape(blank, sketch)
-    spectrum = replace(spectrum_of(blank), count=len(sketch.lines), shape=shape)
+    spectrum = replace(blank.spectrum, count=len(sketch.lines), shape=shape)
     return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
 
 

@@ -38,7 +38,7 @@ def find_patterns(
 
 def _starts(blank: Trial) -> Iterator[tuple[float, Start]]:
     """The guesses that explain more than their neighbours, with what they explain."""
-    points, guesses = blank.points, blank.structure.spectrum.guesses(blank.points)
+    points, guesses = blank.points, blank.spectrum.guesses(blank.points)
     for strength in _PEG_STRENGTHS if blank.objective.fits("peg_strength") else _PEG_STRENGTHS[:1]:
         sweep = dict.fromkeys(numbered("peg_strength", len(points.windows)), strength)
         found = list(_matched(blank, [{**guess, **sweep} for guess in guesses]))
@@ -66,9 +66,8 @@ def _matched(trial: Trial, guesses: Sequence[Start]) -> Iterator[tuple[float, St
         reference = heights[points.reference] or 1.0
         # A scan that does not show the pattern gets the sign that it seems to have.
         usual = reference * signs
-        gains = np.where(
-            (heights * overlap > 4) & points.overlaps[points.reference], heights, usual
-        ) / abs(reference)
+        shows = (heights * overlap > 4) & points.overlaps[points.reference]
+        gains = np.where(shows, heights, usual) / abs(reference)
         start = dict(zip(model.names[model.index["gain"]], gains.tolist(), strict=True))
         start |= dict.fromkeys(model.spectrum.amplitudes.names, abs(reference))
         yield float(heights @ overlap) * (np.sign(reference) in allowed), {**guess, **start}
@@ -84,4 +83,4 @@ def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
     """Fit the rival's spectrum with the leader's readout and noise."""
     names = rival.objective.model.names[: rival.objective.model.of_readout.start]
     start = {name: rival.objective.named[name] for name in names}
-    return leader.refit(start, spectrum=rival.structure.spectrum)
+    return leader.refit(start, spectrum=rival.spectrum)

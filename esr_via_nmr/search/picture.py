@@ -63,17 +63,13 @@ class Picture:
         count = 2 * fft.next_fast_len(int(len(self.centers) / 2 + 4 * self.width / step))
         times, offsets = fft.rfftfreq(count, step), fft.fftfreq(count) * count * step
         window = self.points.window.min()
-        line = fft.rfft(line_pdf(offsets / atom.fwhm, atom.lorentz_fraction)) * np.sinc(
-            window * times
-        )
+        line = fft.rfft(line_pdf(offsets / atom.fwhm, atom.lorentz_fraction))
+        line *= np.sinc(window * times)
         atoms, phases = abs(line) ** 2 / fft.irfft(abs(line) ** 2)[0], 2 * np.pi * times
-        blur, broadening = (
-            np.exp(-variance * (phases / FWHM_PER_SIGMA) ** 2 / 2)
-            for variance in (self.blur**2, self.fwhm**2 - atom.fwhm**2)
-        )
-        transition = broadening * np.cos(np.outer(phases, hyperfine_offsets(self.nitrogen))).mean(
-            axis=1
-        )
+        blur = np.exp(-((self.blur * phases / FWHM_PER_SIGMA) ** 2) / 2)
+        broadening = np.exp((atom.fwhm**2 - self.fwhm**2) * (phases / FWHM_PER_SIGMA) ** 2 / 2)
+        multiplet = np.cos(np.outer(phases, hyperfine_offsets(self.nitrogen))).mean(axis=1)
+        transition = broadening * multiplet
         entries = 2 * fft.next_fast_len(int(_ENTRIES / 2 * count * step / self.width))
         orders = (1j * phases) ** np.arange(3)[:, None] * blur * transition * entries / count
         found, missed = fft.rfft(self.areas, count)

@@ -62,18 +62,15 @@ def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score
     price = _price(objective, choices) + _price_of_clipped(objective, clipped)
     exact = Score(price, NoiseFit.of(objective).with_best_floors())
     centers, widths, _ = objective.model.spectrum.lines(objective.families)
-    ripples = irregular_shapes(
-        objective.points, centers, widths, objective.components[: len(centers)]
-    )
+    lines = objective.components[: len(centers)]
+    ripples = irregular_shapes(objective.points, centers, widths, lines)
     linear = exact.noise.linear
     # Ripples that are lost in the noise would only cost time.
     ripples = ripples[np.sum((ripples * objective.scatter.weights) ** 2, axis=1) > 1]
     if not len(ripples):
         return [exact]
-    slopes, position = (
-        np.vstack([linear.slopes, ripples]),
-        np.pad(linear.position, (0, len(ripples))),
-    )
+    slopes = np.vstack([linear.slopes, ripples])
+    position = np.pad(linear.position, (0, len(ripples)))
     loose = replace(exact.noise, linear=replace(linear, slopes=slopes, position=position))
     if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
         return [exact]

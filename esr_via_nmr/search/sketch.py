@@ -66,11 +66,8 @@ class Sketch:
     @property
     def lines(self) -> Array:
         """A row of centre, FWHM and area for each atom or pair of neighbours, up to the limit."""
-        pairs = [
-            slice(i, min(i + 2, stop))
-            for start, stop in stretches(self.areas > 0)
-            for i in range(start, stop, 2)
-        ]
+        runs = stretches(self.areas > 0)
+        pairs = [slice(i, min(i + 2, stop)) for start, stop in runs for i in range(start, stop, 2)]
         areas = np.array([self.areas[pair].sum() for pair in pairs])
         centers = [np.average(self.centers[pair], weights=self.areas[pair]) for pair in pairs]
         rows = np.column_stack([centers, np.full(len(pairs), self.atom.fwhm), areas])

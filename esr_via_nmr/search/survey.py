@@ -74,9 +74,8 @@ def _climbed(picture: Picture, assumed: Assumptions) -> "_Trials":
         blurred = picture.blurred(_BLUR * ELECTRON_MHZ_PER_MT * size)
         count = int(np.ceil(_MAGNITUDES * blurred.blur / blurred.width))
         fields = np.linspace(size, max(size / _RATIO, low), count * (size > low), False)
-        new = np.reshape(
-            [(b, *way, assumed.splitting_mhz) for b in fields for way in directions], (-1, 4)
-        )
+        rows = [(field, *way, assumed.splitting_mhz) for field in fields for way in directions]
+        new = np.reshape(rows, (-1, 4))
         # Fields with no line in the scans are left out, but one must stay.
         new = new[_Trials(blurred, assumed, new).scanned.any(axis=1) | (np.arange(len(new)) == 0)]
         kicked = _Trials(blurred, assumed, states).kicked(rng).states
@@ -127,9 +126,8 @@ class _Trials:
         stated = self.geometry.stated
         splitting, error = self.assumed.splitting_prior(self.assumed.may_measure_splitting)
         firmness = bool(stated) / self.assumed.angle_spread_deg
-        return np.array([0, *(stated or (0, 0)), splitting]), np.array(
-            [0, firmness, firmness, 1 / error]
-        )
+        mean = np.array([0, *(stated or (0, 0)), splitting])
+        return mean, np.array([0, firmness, firmness, 1 / error])
 
     @cached_property
     def slopes(self) -> Array:
@@ -151,9 +149,8 @@ class _Trials:
     def costs(self, power: float) -> Array:
         """Like scores: for explaining less than this `power`, for the prior, and for precision."""
         mean, firmness = self.prior
-        spreads = np.column_stack(
-            np.broadcast_arrays(field_spread(self.states[:, 0]), *ANGLE_SPREADS_DEG, 0)
-        )
+        usual = field_spread(self.states[:, 0]), *ANGLE_SPREADS_DEG, 0
+        spreads = np.column_stack(np.broadcast_arrays(*usual))
         spreads[:, firmness > 0] = 1 / firmness[firmness > 0]
         narrowing = np.eye(4) + spreads[..., None] * self.curvature * spreads[:, None]
         return (
@@ -168,16 +165,14 @@ class _Trials:
         """After a step of Gauss and Newton."""
         (mean, firmness), (scans, pairs) = self.prior, self.overlaps
         pulls = self.weight * self.areas * (scans[1] - _times(pairs[1], self.areas))
-        return self._moved(
-            _times(self.slopes, pulls) + (mean - self.states) * firmness**2, self.curvature
-        )
+        downhill = _times(self.slopes, pulls) + (mean - self.states) * firmness**2
+        return self._moved(downhill, self.curvature)
 
     def kicked(self, rng: np.random.Generator) -> "_Trials":
         """At random, to leave a mirror plane, or a multiplet that is one line off."""
         size = 1 + 2 * NITROGEN_MHZ.get(self.picture.nitrogen, 0) / self.picture.width
-        return self._moved(
-            _times(self._brakes, rng.normal(0, size, self.centers.shape) * self.scanned)
-        )
+        deviates = rng.normal(0, size, self.centers.shape) * self.scanned
+        return self._moved(_times(self._brakes, deviates))
 
     @cached_property
     def _brakes(self) -> Array:
@@ -186,9 +181,8 @@ class _Trials:
         return 2 * self.slopes / (self.picture.width + far)[:, None]
 
     def _moved(self, force: Array, curvature: Array | float = 0.0) -> "_Trials":
-        stiffness = self._brakes @ self._brakes.swapaxes(1, 2) + np.diag(
-            self.prior[1] ** 2 + _RIDGE**2
-        )
+        stiffness = self._brakes @ self._brakes.swapaxes(1, 2)
+        stiffness += np.diag(self.prior[1] ** 2 + _RIDGE**2)
         states = self.states + np.linalg.solve(curvature + stiffness, force[..., None])[..., 0]
         states[:, 0] = abs(states[:, 0]).clip(*self.assumed.field_range_mt)
         return _Trials(self.picture, self.assumed, states)
@@ -198,10 +192,8 @@ class _Trials:
 
         They differ in size, or by half a width in a transition that is scanned.
         """
-        order, lines = (
-            costs.argsort(),
-            2 * np.sort(self.centers * self.scanned) / self.picture.width,
-        )
+        order = costs.argsort()
+        lines = 2 * np.sort(self.centers * self.scanned) / self.picture.width
         looks = np.column_stack([lines, np.log1p(self.states[:, 0]) / _ALIKE])[order]
         return order[~np.tril(cdist(looks, looks, "chebyshev") < 1, -1).any(axis=1)]
 

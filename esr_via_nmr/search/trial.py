@@ -60,9 +60,8 @@ class Trial:
         floors = noise.rough_floors(points.signal)
         # A σ that is far too small would make lines of the noise.
         floors[noise.given & ((floors < 2) | ("noise" not in choices.optional_noise))] = 1
-        start = by_number("noise", floors) | {
-            f"gain_{points.reference + 1}": choices.signs(points)[0]
-        }
+        start = by_number("noise", floors)
+        start[f"gain_{points.reference + 1}"] = choices.signs(points)[0]
         start |= choices.noise_start(points)
         start |= dict(zip(prior.names, prior.mean.tolist(), strict=True)) if prior else {}
         objective = _built(structure, noise, constraints, start, None)
@@ -75,6 +74,11 @@ class Trial:
     @property
     def structure(self) -> Structure:
         return self.objective.model.structure
+
+    @property
+    def spectrum(self) -> Any:
+        """Its `Spectrum`. Each move knows which kind it acts on."""
+        return self.objective.model.spectrum
 
     @property
     def response(self) -> Response:
@@ -121,19 +125,18 @@ class Trial:
         noise, scatter = trial.objective.model.noise, trial.objective.scatter
         if used is not None:
             noise, scatter = replace(noise, used=used), replace(scatter, used=used)
-        values, changed = (
-            trial.objective.named | dict(start or {}),
-            replace(self.structure, **structure),
-        )
-        objective = _built(changed, noise, self.constraints, values, scatter)
+        return trial._rebuilt(noise, scatter, start or {}, structure)
+
+    def _rebuilt(self, noise: Noise, scatter: Scatter | None, start: Start, new: dict) -> "Trial":
+        structure, values = replace(self.structure, **new), {**self.objective.named, **start}
+        objective = _built(structure, noise, self.constraints, values, scatter)
         return replace(self, objective=objective, is_fitted=False)
 
     def on(self, points: Points) -> "Trial":
         """Put the same model on other points of the same sweeps. The result is not yet fitted."""
         clipped, magnitudes = clipped_points(points), self.objective.model.noise.magnitudes
         noise = Noise(points, without_spikes(points).used & ~clipped, magnitudes)
-        objective = _built(self.structure, noise, self.constraints, self.objective.named, None)
-        return replace(self, objective=objective, clipped=clipped, is_fitted=False)
+        return replace(self, clipped=clipped)._rebuilt(noise, None, {}, {})
 
     def with_edges(self, start: Start | None = None) -> "Trial":
         """Add the sweep's edges, or renew their prior for the size that they now have."""
@@ -153,18 +156,13 @@ class Trial:
         """Remove the optional terms of the noise, which may be hiding lines."""
         noise = self.judged.noise
         plain = noise.only(set(noise.terms) - self.choices.optional_noise)
-        return self.with_noise(
-            plain if self.objective.model.noise.magnitudes else plain.with_rough_floors()
-        )
+        is_rician = self.objective.model.noise.magnitudes
+        return self.with_noise(plain if is_rician else plain.with_rough_floors())
 
     def as_detected(self, magnitudes: bool, start: Start, **structure: Any) -> "Trial":
         """Take the data as `magnitudes` or as signed, with the noise that `start` gives."""
         noise = replace(self.objective.model.noise, magnitudes=magnitudes)
-        values = {**self.unfitted().objective.named, **start}
-        objective = _built(
-            replace(self.structure, **structure), noise, self.constraints, values, None
-        )
-        return replace(self, objective=objective, is_fitted=False)
+        return self.unfitted()._rebuilt(noise, None, start, structure)
 
     def fitted(self, tolerance: float = ROUGH) -> "Trial":
         """Minimise χ² with the noise held."""

@@ -70,10 +70,8 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             "The scans cover different frequencies, so their relative gain cannot be fitted. "
             "The weights assume that it is 1.",
         )
-    if has_lines and any(
-        0 < window < step / 20
-        for window, step in zip(points.scan_windows, points.steps, strict=True)
-    ):
+    sweeps = zip(points.scan_windows, points.steps, strict=True)
+    if has_lines and any(0 < window < step / 20 for window, step in sweeps):
         yield Caveat(
             "tiny_window",
             "The window is under a twentieth of the step between points. Check its unit: a plain "

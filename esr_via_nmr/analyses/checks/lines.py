@@ -119,9 +119,8 @@ def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
 
 def _is_in_one_repeat(best: Objective) -> bool:
     """Whether each repeat of the clearest scan would have shown the lines, and does not."""
-    repeats = [
-        i for i, leader in best.model.readout.repeats.items() if leader == best.points.reference
-    ]
+    leaders = best.model.readout.repeats
+    repeats = [index for index in leaders if leaders[index] == best.points.reference]
     gains = abs(best.families["gain"][repeats])
     errors = np.sqrt(best.covariance.diagonal()[best.model.index["gain"]][repeats])
     # Scans may be in different units, so gains count in those of their noise.

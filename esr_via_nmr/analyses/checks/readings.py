@@ -73,7 +73,6 @@ def _deviance_of_wander(trial: Trial) -> float:
     """−2 log of the evidence for white noise on a baseline that wanders, with no line at all."""
     points, floor = trial.points, trial.objective.model.noise.rough(trial.objective.departures)
     empty = without_lines(points, trial.choices, Constraints()).refit(used=trial.used).judged.noise
-    noises = (
-        Scatter(points, trial.used, floor**2, x * floor, np.exp([-1 / n])) for x, n in _WANDERS
-    )
+    wanders = ((size * floor, np.exp([-1 / length])) for size, length in _WANDERS)
+    noises = (Scatter(points, trial.used, floor**2, *wander) for wander in wanders)
     return min(empty.linear.solved(noise).deviance for noise in noises)

@@ -31,10 +31,9 @@ def about_signs(best: Objective, quality: Quality, doubtful: bool) -> Iterator[C
     typical = SIGMA_PER_MAD * np.median(abs(best.departures))
     sigma = np.maximum(rough, 0.0 if quality.misfit else 0.6 * typical)
     remedy = f"For chirped DNP, check the phase. {REMEDY}" if points.windows else _AS_DERIVATIVE
-    if _has_opposite_lobe(best, settled / rough) or (
-        (quality.misfit or doubtful or scatter.all_linked)
-        and _swings_both_ways(scatter, settled, sigma)
-    ):
+    is_suspect = quality.misfit or doubtful or scatter.all_linked
+    swings = is_suspect and _swings_both_ways(scatter, settled, sigma)
+    if swings or _has_opposite_lobe(best, settled / rough):
         yield Caveat(
             "both_signs",
             "The model does not describe these data: the signal has lobes of both signs, as in "
@@ -67,10 +66,8 @@ def _has_opposite_lobe(best: Objective, weights: Array) -> bool:
     points, gains = best.points, best.families["gain"]
     least = max(50, 0.03 * np.sum((points.centered * weights) ** 2))
     lobes = [(best.departures, -gains), (points.centered, -gains), (points.centered, gains)]
-    return all(
-        found.worth > max(least, 50 * found.inflation)
-        for found in (best_candidate(best.model.response, x, weights, sign) for x, sign in lobes)
-    )
+    found = (best_candidate(best.model.response, lobe, weights, sign) for lobe, sign in lobes)
+    return all(lobe.worth > max(least, 50 * lobe.inflation) for lobe in found)
 
 
 def _swings_both_ways(noise: Scatter, settled: Array, sigma: Array) -> bool:
@@ -106,10 +103,8 @@ def _notches(points: Points, sigma: Array) -> list[float]:
                 and signal[place - 1 : place + 2].sum() < 1.5 * lower  # It is no failed shot.
             ):
                 # A third of the way to the top, a V has risen by a third and a U by a sixth.
-                flanks = [
-                    _rise(f0[side], signal[side])
-                    for side in (np.arange(place, left - 1, -1), np.arange(place, right + 1))
-                ]
+                sides = np.arange(place, left - 1, -1), np.arange(place, right + 1)
+                flanks = [_rise(f0[side], signal[side]) for side in sides]
                 valley = signal[place] / lower
                 if (np.mean(flanks) - valley) / (1 - valley) > 0.27:
                     found.append(f0[place])
@@ -124,8 +119,5 @@ def _rise(f0: Array, flank: Array) -> float:
 
 def _tops(signal: Array, height: float) -> list[int]:
     """The highest point of each lobe that reaches `height`."""
-    return [
-        a + signal[a:b].argmax()
-        for a, b in stretches(signal > height / 1.5)
-        if signal[a:b].max() > height
-    ]
+    tops = (a + signal[a:b].argmax() for a, b in stretches(signal > height / 1.5))
+    return [top for top in tops if signal[top] > height]

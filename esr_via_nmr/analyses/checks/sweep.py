@@ -28,9 +28,8 @@ def explains_lobes(best: Objective) -> bool:
     if not (best.points.windows and best.model.spectrum.count):
         return False
     lobe = _depth(best.families["amplitude"] @ best.responses)
-    return (
-        lobe > _PLAIN_LOBE and not has_collapsed(best) and worst_miss(best).height < _WELL_FOLLOWED
-    )
+    is_intact = lobe > _PLAIN_LOBE and not has_collapsed(best)
+    return is_intact and worst_miss(best).height < _WELL_FOLLOWED
 
 
 def has_collapsed(best: Objective) -> bool:

@@ -37,7 +37,7 @@ from ..model_error import whole_posterior, with_edges_held
 from . import limits
 from .draws import Draws, linearised, sampled
 from .inversion import Inversion, invert, rests_on_shape
-from .ladder import WEAK, Ladder, bins_of
+from .ladder import WEAK, Ladder
 from .peaks import read_lines
 
 MAX_POINTS = 20_000
@@ -99,20 +99,19 @@ def deconvolve(
     if peg_strength is not None:
         peg_strength = check_number("peg_strength", peg_strength, 0, MAX_FIT_PEG_STRENGTH)
     choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
-    ladder = Ladder(
-        _length("The bin width", bin_width_mhz), _length("The smoothing length", smoothing_mhz)
-    )
+    bin_width = _length("The bin width", bin_width_mhz)
+    ladder = Ladder(bin_width, _length("The smoothing length", smoothing_mhz))
     run = Run(chosen_seed(seed), max_steps, progress) if mcmc else None
     inversion = invert(points, choices, ladder)
     best, start = inversion.best, inversion.lines
-    fit, grid, found = best.objective, bins_of(best).grid, best.judged.noise
+    fit, grid, found = best.objective, best.spectrum.grid, best.judged.noise
     quality, noises = quality_left_by(found), Noises.around(found, ())
     widening = max(quality.error_scale, 1) if quality.misfit else 1
     draws = (sampled(best, run) if run else linearised(inversion)).widened(widening)
     resolution = limits.resolution(best)
     spectrum = _spectrum(grid, draws, widening * limits.detection_limit(best, 2 * resolution))
     lines: tuple[Line, ...] = ()
-    if start.structure.spectrum.count:
+    if start.spectrum.count:
         errors_of = partial(_model_errors, best, quality, noises)
         lines = read_lines(grid, draws.best_areas, draws.areas, resolution, errors_of)
     parameters = {
@@ -140,7 +139,7 @@ def deconvolve(
         lines=lines,
         warnings=tuple(warnings),
         resolution_mhz=resolution,
-        smoothing_mhz=bins_of(best).length_mhz,
+        smoothing_mhz=best.spectrum.length_mhz,
         selection=_selection(inversion),
         parameters=parameters,
         baseline=baseline_name(best.structure.baseline_order),
@@ -171,7 +170,7 @@ def _spectrum(grid: Grid, draws: Draws, hidden: Array) -> BinnedSpectrum:
 
 def _selection(inversion: Inversion) -> Selection:
     """The best score at each length, whatever κ gave it."""
-    tried = [float(f"{bins_of(trial).length_mhz:.9g}") for trial in inversion.histograms]
+    tried = [float(f"{trial.spectrum.length_mhz:.9g}") for trial in inversion.histograms]
     lengths = np.unique(tried)
     best = np.array([inversion.scores[length == tried].min() for length in lengths])
     return Selection(lengths, best - best.min())
@@ -181,14 +180,13 @@ def _model_errors(
     histogram: Trial, quality: Quality, noises: Noises, quantities: Callable[[Array, Array], Array]
 ) -> list[Estimate]:
     """Estimates whose model error is what the freedom of the sweep's edges adds, as in `fit`."""
-    fit, bins = histogram.objective, bins_of(histogram)
+    fit, bins = histogram.objective, histogram.spectrum
 
     def read(posterior: Uncertainty) -> list[Estimate]:
         def of_vectors(vectors: Array) -> Array:
             values = posterior.best.model.split(vectors)
-            return quantities(
-                bins.grid.histogram(bins.areas(values)), values.get(SMEAR, np.zeros(1))
-            )
+            areas = bins.grid.histogram(bins.areas(values))
+            return quantities(areas, values.get(SMEAR, np.zeros(1)))
 
         return posterior.estimates(of_vectors)
 

@@ -12,7 +12,6 @@ from ...engine.mcmc.run import Run
 from ...results.records import Sampler
 from ...search.trial import Trial
 from .inversion import Inversion
-from .ladder import bins_of
 from .limits import area_slopes
 
 _DRAWS, _WALKERS = 1024, 8
@@ -56,7 +55,7 @@ def linearised(inversion: Inversion) -> Draws:
     deviates = norm.ppf(qmc.Sobol(size, seed=0).random(_DRAWS))
     middles, areas, parameters = [], [], []
     for trial, part in zip(trials, np.split(deviates, counts[counts > 0].cumsum()), strict=False):
-        fit, bins = trial.objective, bins_of(trial)
+        fit, bins = trial.objective, trial.spectrum
         steps = part[:, : len(fit.free)] @ fit.root @ fit.chain
         best = bins.areas(fit.families)
         changes = fit.model.split(steps)["mode"] @ bins.area_slopes(fit.families)
@@ -65,13 +64,13 @@ def linearised(inversion: Inversion) -> Draws:
         areas.append((best + changes) / best.sum())
         parameters.append(_reported(trial, fit.values + steps))
     named = {name: np.concatenate([one[name] for one in parameters]) for name in parameters[0]}
-    grid = bins_of(inversion.best).grid
+    grid = inversion.best.spectrum.grid
     return Draws(grid.histogram(np.sum(middles, axis=0)), grid.histogram(np.vstack(areas)), named)
 
 
 def sampled(trial: Trial, run: Run) -> Draws:
     """Draw from the full posterior at one smoothing length, by Hamiltonian Monte Carlo."""
-    fit, bins = trial.objective, bins_of(trial)
+    fit, bins = trial.objective, trial.spectrum
     by_area, best_areas = area_slopes(trial), bins.areas(fit.families)
     count = len(fit.families["mode"])  # The modes come first among the free parameters.
     by_other = fit.jacobian[count:, : len(fit.points)]

@@ -48,7 +48,7 @@ def invert(points: Points, choices: Choices, ladder: Ladder) -> Inversion:
     if choices.baseline is None and (lines.structure.baseline_order > 1 or lines.structure.settles):
         flat = find_lines(points, replace(choices, baseline="linear"))[0]
         starts.append(replace(flat, choices=choices))
-    if lines.judged.noise.terms and lines.structure.spectrum.count:
+    if lines.judged.noise.terms and lines.spectrum.count:
         starts.append(starts[-1].with_plain_noise().fitted())
     lines = best_of(starts)
     rungs = min(map(ladder.from_lines, starts), key=lambda found: best_of(found).score)

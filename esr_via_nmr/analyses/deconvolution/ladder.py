@@ -5,7 +5,6 @@ A histogram is one more spectrum on trial, with the moves and the score of any o
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import cast
 
 import numpy as np
 
@@ -26,10 +25,6 @@ WEAK = 0.12
 _RATIO, _FIRST_LENGTH = 1.4, 1.5
 # A histogram can imitate these, so it takes them from the lines, with their errors.
 _FROM_LINES = ("saturation", "saturation_form")
-
-
-def bins_of(histogram: Trial) -> SmoothBins:
-    return cast(SmoothBins, histogram.structure.spectrum)
 
 
 def with_fixed(trial: Trial, fix: dict[str, float]) -> Trial:
@@ -56,14 +51,14 @@ class Ladder:
 
     def around(self, first: Trial, best_score: float = np.inf) -> list[Trial]:
         """Histograms at longer and shorter lengths, while the score falls or is near its best."""
-        found, grid = [first], bins_of(first).grid
+        found, grid = [first], first.spectrum.grid
         for ratio in () if self.smoothing_mhz else (1 / _RATIO, _RATIO):
             trial, before = first, np.inf
             while trial.score < max(before, min(best_score, best_of(found).score) + DOUBT):
-                bins = SmoothBins(grid, bins_of(trial).length_mhz * ratio)
+                bins = SmoothBins(grid, trial.spectrum.length_mhz * ratio)
                 if not grid.width <= bins.length_mhz <= np.ptp(grid.edges):
                     break
-                start = bins.start_near(bins_of(trial).areas(trial.objective.families))
+                start = bins.start_near(trial.spectrum.areas(trial.objective.families))
                 trial, before = trial.refit(start, spectrum=bins), trial.score
                 found.append(trial)
         return found
@@ -101,7 +96,7 @@ class Ladder:
 
 def _parted(histogram: Trial) -> Iterator[Trial]:
     """A move that gives each separate line its own board. That matters only under saturation."""
-    values, bins = histogram.objective.families, bins_of(histogram)
+    values, bins = histogram.objective.families, histogram.spectrum
     areas, is_open = np.zeros(len(bins.grid.open)), bins.grid.open.copy()
     areas[is_open] = bins.areas(values)
     if (valleys := empty_valleys(areas)) and np.any(values["peg_strength"] > WEAK):

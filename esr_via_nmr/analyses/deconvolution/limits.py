@@ -13,7 +13,6 @@ from ...results.deconvolution import BinnedSpectrum
 from ...results.records import Z95, Caveat, Line
 from ...search.trial import Trial
 from ..checks.data import listed
-from .ladder import bins_of
 from .peaks import full_width
 
 # A baseline needs this many points at which the lines are under this many σ.
@@ -23,7 +22,7 @@ _FEWEST_QUIET, _QUIET = 8, 0.2
 def area_slopes(histogram: Trial) -> Array:
     """d whitened signal / d area of each open bin, shape (bins, points)."""
     fit, model = histogram.objective, histogram.objective.model
-    rows = bins_of(histogram).by_area(fit.families, model.linearised_response(fit.families))
+    rows = histogram.spectrum.by_area(fit.families, model.linearised_response(fit.families))
     step, lines = 1e-6 * fit.named["amplitude_1"], model.polarization(fit.values)
     changes = model.readout.recorded(fit.families, lines + step * rows) - fit.fitted
     return fit.scatter.slopes(changes / step, fit.fitted)
@@ -31,7 +30,7 @@ def area_slopes(histogram: Trial) -> Array:
 
 def resolution(histogram: Trial) -> float:
     """The FWHM in MHz that the method gives to a thin spike added at the spectrum's maximum."""
-    fit, bins, by_area = histogram.objective, bins_of(histogram), area_slopes(histogram)
+    fit, bins, by_area = histogram.objective, histogram.spectrum, area_slopes(histogram)
     sensitivity = abs(by_area).max(axis=1)
     spike = by_area[np.argmax(bins.areas(fit.families) * (sensitivity > 1e-6 * sensitivity.max()))]
     step = fit.root.T @ (fit.root @ (fit.jacobian[:, : len(spike)] @ spike))
@@ -41,8 +40,8 @@ def resolution(histogram: Trial) -> float:
 
 def detection_limit(histogram: Trial, width_mhz: float) -> Array:
     """For each bin, the density of a lone feature of this width that the noise could hide."""
-    fit, points, grid = histogram.objective, histogram.points, bins_of(histogram).grid
-    area = bins_of(histogram).areas(fit.families).sum()
+    fit, points, grid = histogram.objective, histogram.points, histogram.spectrum.grid
+    area = histogram.spectrum.areas(fit.families).sum()
     strengths = (area * fit.model.readout.gain(fit.families) * fit.scatter.weights) ** 2
     information = np.zeros(len(grid.middles))
     for scan, part in zip(points.scans, points.parts, strict=True):

@@ -71,13 +71,11 @@ class _Peaks:
         end = len(self._best) - 1
         for ends in pairwise([0, *self._valleys, end]):
             level = max(0.5, self._best[list(ends)].max() / self._best[slice(*ends)].max())
-            first, last = (
-                x if x in (0, end) else np.clip(x + displacement, 1, end - 1) for x in ends
-            )
+            moved = (x if x in (0, end) else np.clip(x + displacement, 1, end - 1) for x in ends)
+            first, last = moved
             part = padded[..., first : max(last, first + 1) + 1]
-            cap = (part - level * part.max(axis=-1, keepdims=True)).clip(
-                0
-            ) + 1e-9 * self._best.max()
+            above = part - level * part.max(axis=-1, keepdims=True)
+            cap = above.clip(0) + 1e-9 * self._best.max()
             place = first + cap @ np.arange(part.shape[-1]) / cap.sum(axis=-1)
             found.append([place, full_width(part), trapezoid(part)])
         places, widths, areas = np.moveaxis(np.array(found), 0, -1)
@@ -89,11 +87,8 @@ def full_width(values: Array) -> Array:
     """The length, in bins, over which `values` (..., bins) exceed half their maximum."""
     half = values.max(axis=-1, keepdims=True) / 2
     low, high = np.sort([values[..., :-1], values[..., 1:]], axis=0)
-    return (
-        np.divide(high - half, high - low, out=1.0 * (high > half), where=high > low)
-        .clip(0, 1)
-        .sum(axis=-1)
-    )
+    shares = np.divide(high - half, high - low, out=1.0 * (high > half), where=high > low)
+    return shares.clip(0, 1).sum(axis=-1)
 
 
 def _clear_peaks(best: Array, draws: Array) -> list[int]:

@@ -83,10 +83,8 @@ class Measured:
     def systematic(self, name: str) -> dict[str, float]:
         """One standard error of a quantity from each cause."""
         index, estimate = self.names.index(name), self.estimates[name]
-        return {
-            cause: estimate.with_model(*reaches[index]).model_error or 0.0
-            for cause, reaches in self._reaches.items()
-        }
+        errors = {cause: estimate.with_model(*x[index]) for cause, x in self._reaches.items()}
+        return {cause: alone.model_error or 0.0 for cause, alone in errors.items()}
 
     @cached_property
     def with_sweep(self) -> list[Estimate]:

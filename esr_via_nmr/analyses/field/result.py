@@ -11,7 +11,7 @@ from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
 from ...search.descent import TIE
-from ...search.moves.field import changed, in_field
+from ...search.moves.field import changed
 from ...search.rivals import too_close
 from ...search.trial import Trial
 from ..checks.field import about_field, about_options, about_rivals, about_splitting
@@ -41,7 +41,7 @@ def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
 
 def conclude_field(trial: Trial) -> Conclusion:
     """Polish the fit, with the lines where the Hamiltonian puts them, whatever the data ask."""
-    spectrum = in_field(trial)
+    spectrum = trial.spectrum
     if "places" in spectrum.loose:
         trial = changed(trial, loose=spectrum.loose - {"places"}).fitted().settled()
     single = spectrum.assumed.geometry == "single"
@@ -62,7 +62,7 @@ def field_result(
     """
     best, quality = conclusion.best, conclusion.quality
     choices = trials[0].choices
-    displaced = "places" in in_field(trials[0]).loose
+    displaced = "places" in trials[0].spectrum.loose
     measured = Measured(conclusion, displaced)
     spectrum = measured.spectrum
     # The first trial counts too, since the final fit can leave it if it is a gross misfit.
@@ -136,10 +136,8 @@ def _sampled(
     # Axes that swap their roles are no failure to converge, so only the answer is watched.
     draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])
     columns = read(draws).reshape(-1, len(varying)).T
-    sampled = (
-        with_both_errors(Estimate.from_samples(column), fitted, best)
-        for column, fitted in zip(columns, measured.with_sweep, strict=True)
-    )
+    drawn = zip(map(Estimate.from_samples, columns), measured.with_sweep, strict=True)
+    sampled = (with_both_errors(estimate, fitted, best) for estimate, fitted in drawn)
     pairs = zip(measured.estimates.items(), sampled, strict=True)
     return {name: new.with_model_of(old) for (name, old), new in pairs}, sampler
 

@@ -54,10 +54,8 @@ def rows_of(candidates: Points, chosen: Array) -> list[PlanRow]:
 def batches_of(candidates: Points, chosen: Array) -> list[Scan]:
     """Group the `chosen` candidates into one scan for each sweep, keeping their order."""
     sweeps = candidates.scan_index[chosen]
-    return [
-        select_points(candidates.scans[i], chosen[sweeps == i] - candidates.parts[i].start)
-        for i in np.unique(sweeps)
-    ]
+    own = {i: chosen[sweeps == i] - candidates.parts[i].start for i in np.unique(sweeps)}
+    return [select_points(candidates.scans[i], index) for i, index in own.items()]
 
 
 def checks_among(candidates: Points, fit: Objective, total: int) -> list[int]:

@@ -96,9 +96,8 @@ class Outlook:
                 unlike = abs(np.subtract(old.scan_windows, np.mean(batch.window_mhz)))
                 like = int(np.where(beside, unlike, np.inf).argmin())
             model = old.scans[like]
-            sigma = (
-                None if model.sigma is None else np.interp(batch.f0_mhz, model.f0_mhz, model.sigma)
-            )
+            sigma = model.sigma
+            sigma = None if sigma is None else np.interp(batch.f0_mhz, model.f0_mhz, sigma)
             # The signal only sets scales here.
             signal = np.interp(batch.f0_mhz, model.f0_mhz, model.signal)
             batch = replace(batch, signal=signal, sigma=sigma, time=np.arange(len(signal)))
@@ -166,7 +165,5 @@ def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:
 
     It turns the board's kink into a step, which a plan would use as a ruler.
     """
-    return [
-        Parameter(p.name, 0.0, 1.0, fixed=True) if p.family == "undershoot" else p
-        for p in parameters
-    ]
+    held = Parameter("", 0.0, 1.0, fixed=True)
+    return [replace(held, name=p.name) if p.family == "undershoot" else p for p in parameters]

@@ -78,9 +78,8 @@ def plan(
     wanted = None if error is None else check_number("error", error, positive=True)
     limits = ranges_in_mhz(range_mhz)
     way = direction and check_direction(direction)
-    known = Knowledge(
-        objective_of(result, spectrum), choices_of(result), result.quality.error_scale
-    )
+    fitted = objective_of(result, spectrum)
+    known = Knowledge(fitted, choices_of(result), result.quality.error_scale)
     target = goal_named(goal, result, known.free)
     if not target.variance(known.free):
         raise InputError(f"The fit holds {goal} fixed, so no point tells it. Choose another goal.")

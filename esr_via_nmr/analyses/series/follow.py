@@ -17,7 +17,7 @@ from ...results.fit import FitResult
 from ...scans.noise import roughness
 from ...scans.scan import Scan, sweep_of
 from ...search.descent import better, improved
-from ...search.moves.field import another_stray, fewer_strays, in_field, loose_places
+from ...search.moves.field import another_stray, fewer_strays, loose_places
 from ...search.moves.lines import add, merge, remove
 from ...search.moves.noise import wild_points
 from ...search.trial import Trial
@@ -111,7 +111,7 @@ def _field(trial: Trial, before: Trial, last: FieldResult) -> FieldResult | None
     transition that the fit has lost.
     """
     settings, is_faint = dict(last.settings), trial.objective.strengths.sum() < _CLEAR_PATTERN
-    if is_faint or held_at_end(trial, in_field(trial).assumed):
+    if is_faint or held_at_end(trial, trial.spectrum.assumed):
         return None
     if last.geometry == "powder":
         return field_result([trial], conclude_field(trial), settings, [POWDER_WEIGHTS], None)

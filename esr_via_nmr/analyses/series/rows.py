@@ -87,9 +87,8 @@ def _caveats(rows: list[Row]) -> Iterator[Caveat]:
 def _signal_map(frames: Sequence[Frame]) -> SignalMap | None:
     """Average the frames onto one grid. Of a pair, the up scan is shown."""
     places = positions([frame.coordinate for frame in frames])
-    pairs = (
-        (x, max(f.scans, key=sweep_of)) for x, f in zip(places, frames, strict=True) if f.scans
-    )
+    placed = zip(places, frames, strict=True)
+    pairs = ((x, max(frame.scans, key=sweep_of)) for x, frame in placed if frame.scans)
     if not (shown := [(x, scan) for x, scan in pairs if np.isfinite(x) and not is_short(scan)]):
         return None
     x = np.concatenate([np.full(len(scan.f0_mhz), place) for place, scan in shown])

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Protocol
 
 import emcee
 import numpy as np
@@ -12,40 +10,17 @@ from tqdm import tqdm
 from ...arrays import Array
 from ...results.records import Sampler
 from .diagnostics import diagnose
+from .hamiltonian import Hamiltonian
 from .run import FEWEST_STEPS, Run
+from .student import StudentProposal
 
 _FIRST_ROUND = 40
-
-
-class Proposal(Protocol):
-    """A Metropolis-Hastings proposal that is tuned between rounds."""
-
-    def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
-        """New positions, and the log of the ratio of backward to forward proposal densities."""
-
-    def learn(self, draws: Array) -> None:
-        """Adapt to recent draws, shape (draws, dimensions)."""
-
-
-@dataclass
-class _Interruptible:
-    """Notes a Ctrl-C inside the density, which emcee would report as a crash on standard output."""
-
-    log_density: Callable[[Array], Array]
-    interrupted: bool = False
-
-    def __call__(self, positions: Array) -> Array:
-        try:
-            return self.log_density(positions)
-        except KeyboardInterrupt:
-            self.interrupted = True
-            return np.full(len(positions), -1e300)
 
 
 def run_chain(
     log_density: Callable[[Array], Array],
     start: Array,
-    proposal: Proposal,
+    proposal: StudentProposal | Hamiltonian,
     run: Run,
     watched: Callable[[Array], Array] = np.asarray,
 ) -> tuple[Array, Sampler]:
@@ -55,8 +30,8 @@ def run_chain(
     before it, so the proposal changes ever more rarely. The first third of the steps is burn-in.
     """
     moves = emcee.moves.MHMove(proposal)
-    guarded = _Interruptible(log_density)
-    sampler = emcee.EnsembleSampler(*start.shape, guarded, moves=moves, vectorize=True)
+    sampler = emcee.EnsembleSampler(*start.shape, log_density, moves=moves, vectorize=True)
+    sampler.log_prob_fn = log_density  # emcee's own wrapper would report Ctrl-C as a crash.
     random = np.random.RandomState(np.random.MT19937(run.seed))
     state = emcee.State(start, random_state=random.get_state())
     states = sampler.sample(
@@ -75,8 +50,6 @@ def run_chain(
         tqdm(states, "Sampling", run.max_steps, leave=False, disable=hidden) as bar,
     ):
         for state in bar:
-            if guarded.interrupted:
-                break
             draws.append(state.coords.copy())
             if len(draws) == end_of_round:
                 end_of_round += end_of_round // 2

@@ -32,11 +32,9 @@ class StudentProposal:
         self._fit(draws, trust=0.0)
 
     def _stretched(self, positions: Array) -> Array:
-        stretched, shares = (
-            positions.copy(),
-            (positions[:, self._bounded] - self._low) / self._range,
-        )
-        stretched[:, self._bounded] = ndtri(shares.clip(1e-15, 1 - 1e-15))
+        stretched = positions.copy()
+        shares = (positions[:, self._bounded] - self._low) / self._range
+        stretched[:, self._bounded] = ndtri(shares.clip(1e-300, 1 - 1e-15))
         return stretched
 
     def learn(self, draws: Array) -> None:
@@ -51,9 +49,8 @@ class StudentProposal:
         self._middle, self._spread = stretched.mean(axis=0), stretched.std(axis=0)
         z = (stretched - self._middle) / self._spread
         slopes = 1 / draws.std(axis=0)
-        rest = (1 - trust) * self._covariance * np.outer(slopes, slopes) + 1e-10 * np.eye(
-            len(slopes)
-        )
+        rest = (1 - trust) * self._covariance * np.outer(slopes, slopes)
+        rest += 1e-10 * np.eye(len(slopes))
 
         def covariance(y: Array) -> Array:
             return trust * np.cov(y.T) + rest
@@ -70,6 +67,7 @@ class StudentProposal:
         self._whitener = np.linalg.inv(self._root)
 
     def __call__(self, positions: Array, random: np.random.RandomState) -> tuple[Array, Array]:
+        """Return new positions, and the log of the ratio of backward to forward probability."""
         (count, size), old = positions.shape, self._stretched(positions)
         z = (old - self._middle) / self._spread
         here = (z * exprel(self._skews * z) - self._mean) @ self._whitener

@@ -1,9 +1,10 @@
-"""The posterior density of a model, in the coordinates that the walkers move in."""
+"""The posterior density of a model, as a function of the parameters that the sampler moves."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ...arrays import Array
 from ...errors import InputError
@@ -19,9 +20,10 @@ _REACH = 2.0
 
 
 class Target:
-    """Positions hold the free parameters of the signal, then those of the noise.
+    """A position holds the free parameters of the signal, then those of the noise.
 
-    Default priors are flat in these coordinates, but for the `decay` of a family.
+    The `edges` are left out, since they are integrated out. Default priors are flat, unless a
+    family has a `power_law`.
     """
 
     def __init__(self, best: Objective, quality: Quality, priors: Mapping[str, Any]) -> None:
@@ -46,12 +48,8 @@ class Target:
         absorbed = 1 if best.model.noise.given.any() else quality.reduced_chi2
         self._temperature = max(quality.error_scale**2 / absorbed, 1) if quality.misfit else 1
         self._variance, self._absorbed = quality.error_scale**2, absorbed
-        families = [best.model.family_of[index] for index in free]
-        self._logged = np.flatnonzero([family.pedestal is not None for family in families])
-        self._pedestals = np.array([families[i].pedestal for i in self._logged])
-        own = np.isin(free, list(self.priors))
-        self._tilt = np.where(own, 0, [-family.decay for family in families])
-        self._tilt[self._logged] += own[self._logged]  # The user's priors are per unit.
+        laws = [None if i in self.priors else best.model.family_of[i].power_law for i in free]
+        self._offsets, self._powers = np.transpose([law or (0, 0) for law in laws])
         places = np.flatnonzero([family.ordered for family in best.model.family_of])
         self._places = places[np.argsort(best.values[places])]
         reach = np.full(len(best.values), np.inf)
@@ -59,23 +57,13 @@ class Target:
         reach[list(self.priors)] = np.inf
         self._lower = np.fmax(best.lower, best.values - reach)
         self._upper = np.fmin(best.upper, best.values + reach)
+        self.bounds = np.array([self._lower, self._upper])[:, free]
 
-    def position(self, values: Array) -> Array:
-        """From whole parameter vectors."""
-        best, values = self.best, values[..., self.free]
-        position = (values - best.values[self.free]) / best.scales[self.free]
-        position[..., self._logged] = np.log(values[..., self._logged] + self._pedestals)
-        return position
-
-    def physical(self, position: Array) -> Array:
-        """The inverse of `position`."""
-        values = self.best.values[self.free] + position * self.best.scales[self.free]
-        logs = position[..., self._logged].clip(-200, 200)
-        values[..., self._logged] = np.exp(logs) - self._pedestals
+    def physical(self, values: Array) -> Array:
+        """Complete positions to whole parameter vectors, with a first guess at the edge terms."""
         edges = self.best.values[self.edges] + (values - self.best.values[self.free]) @ self._trend
-        return self.best.expand(
-            np.concatenate([values, edges], -1), np.append(self.free, self.edges)
-        )
+        index = np.append(self.free, self.edges)
+        return self.best.expand(np.concatenate([values, edges], -1), index)
 
     def __call__(self, positions: Array) -> Array:
         """The log density of positions of shape (walkers, size), up to a constant."""
@@ -93,7 +81,7 @@ class Target:
             density[part] = volume - (scatter.deviance(level) / self._temperature + prior) / 2
         for parameter, prior in self.priors.items():
             density[allowed] += prior.logpdf(values[allowed, parameter])
-        return density + positions @ self._tilt
+        return density - special.xlogy(self._powers, abs(positions + self._offsets)).sum(axis=1)
 
     def _batches(self, rows: Array) -> list[Array]:
         """Split rows into groups that are small enough for the model's arrays to stay in cache."""
@@ -104,50 +92,34 @@ class Target:
         """Draw the edge terms for each of the `values`, from their posterior given the rest."""
         rows = values.reshape(-1, values.shape[-1]).copy()
         for part in self._batches(np.arange(len(rows) * bool(self.edges.size))):
-            rows[part], _, roots = with_best_edges(
-                self.best, self.edges, rows[part], self._temperature
-            )
+            fitted, _, roots = with_best_edges(self.best, self.edges, rows[part], self._temperature)
             deviates = rng.standard_normal((len(part), len(self.edges), 1))
-            rows[np.ix_(part, self.edges)] += np.linalg.solve(roots.swapaxes(1, 2), deviates)[
-                ..., 0
-            ]
+            fitted[:, self.edges] += np.linalg.solve(roots.swapaxes(1, 2), deviates)[..., 0]
+            rows[part] = fitted
         return rows.reshape(values.shape)
 
-    @property
-    def bounds(self) -> Array:
-        """The lowest and the highest position."""
-        return self.position(np.array([self._lower, self._upper]))
-
     def ellipsoid(self) -> tuple[Array, Array]:
-        """The least-squares solution and its covariance, as a position."""
+        """The position of the least-squares solution, and its covariance."""
         best, values = self.best, self.best.values.copy()
         noise, floors = best.model.noise, best.model.index["noise"]
         values[floors] *= np.sqrt(self._absorbed) if best.free_noise.size else 1
         spreads = 0.1 * best.scales * (np.arange(len(values)) >= floors.start)
         spreads[floors] = values[floors] / np.sqrt(2 * best.points.by_scan(noise.used))
         covariance = best.covariance * self._variance + np.diag(spreads**2) * self._temperature
-        slopes = 1 / best.scales[self.free]
-        slopes[self._logged] = 1 / (values[self.free][self._logged] + self._pedestals)
-        margin = 1e-9 * np.where([p.free for p in best.parameters], best.scales, 0)
-        inside = values.clip(best.lower + margin, best.upper - margin)
-        covariance = covariance[np.ix_(self.free, self.free)] * np.outer(slopes, slopes)
-        return self.position(inside), covariance
+        low, high = self.bounds + np.outer([1e-9, -1e-9], best.scales[self.free])
+        return values[self.free].clip(low, high), covariance[np.ix_(self.free, self.free)]
 
-    def scattered(self, walkers: int, rng: np.random.Generator) -> Array:
-        """Starts from the ellipsoid. One that falls where the density is low is drawn nearer."""
+    def scattered(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw positions from the ellipsoid. Any of low density is drawn again, from nearer in."""
         mean, covariance = self.ellipsoid()
-        lowest = self(mean[None])[0] - self.size - 10
-        positions, pending = np.empty((walkers, self.size)), np.arange(walkers)
-        for scale in 0.97 ** np.arange(400):
-            steps = rng.multivariate_normal(0 * mean, covariance, len(pending), method="eigh")
-            positions[pending] = mean + scale * steps
-            if scale < 0.5:  # With many parameters at their bounds, few draws are inside all.
-                values = self.physical(positions[pending])
-                values = np.where(values < self._lower, 2 * self._lower - values, values)
-                values = np.where(values > self._upper, 2 * self._upper - values, values)
-                positions[pending] = self.position(values.clip(self._lower, self._upper))
-            pending = pending[~(self(positions[pending]) > lowest)]
-            if not pending.size:
+        lowest, sizes = self(mean[None])[0] - self.size - 10, np.sqrt(covariance.diagonal())
+        positions, pending = np.empty((count, self.size)), np.arange(count)
+        for scale in 0.9 ** np.arange(150):
+            correlations = covariance / np.outer(sizes, sizes)
+            steps = rng.multivariate_normal(0 * mean, correlations, len(pending))
+            drawn = mean + scale * sizes * steps
+            positions[pending] = 2 * drawn.clip(*self.bounds) - drawn  # Mirrored at the bounds.
+            if not (pending := pending[~(self(positions[pending]) > lowest)]).size:
                 return positions
         raise InputError(
             "No starting points fit both the priors and the data. Widen the priors or the bounds."

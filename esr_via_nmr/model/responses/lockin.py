@@ -81,9 +81,8 @@ class LockIn(Response):
         yield replace(parameter, prior=(0.0, spread))
         if _DISPERSION in self.families:
             prior = 0.0, _USUAL_PHASE_DEG
-            yield Parameter(_DISPERSION.name, 0, 30, *_DISPERSION.domain, prior=prior).started(
-                start
-            )
+            phase = Parameter(_DISPERSION.name, 0, 30, *_DISPERSION.domain, prior=prior)
+            yield phase.started(start)
 
     def responses(self, values: Values, cdf: Function, pdf: Function, f0: Array) -> Array:
         depth = values[_MODULATION.name][..., None]

@@ -71,7 +71,7 @@ class Response:
         self.members = np.equal.outer(np.arange(count), self.window_index) & (points.window > 0)
         strengths = (0.0, MAX_FIT_PEG_STRENGTH)
         self.families = [
-            Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, 1.0, 1.0),
+            Family("peg_strength", count, lambda k: 1 + k, strengths, False, True, (1, 2)),
             Family("shift_mhz", count, lambda _: SHIFT_SPREAD_MHZ),
             Family("undershoot", count, lambda _: 0.4, SHARE, profiled=True),
         ]

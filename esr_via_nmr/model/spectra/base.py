@@ -55,9 +55,8 @@ class Spectrum(ABC):
     def parameters(self, points: Points, start: Start) -> Iterator[Parameter]:
         """Values and bounds to start from. A subclass adds those of its `families`."""
         scan = points.reference
-        height = float(
-            points.spreads[scan] * (1 if points.scan_windows[scan] else points.steps[scan])
-        )
+        width = 1 if points.scan_windows[scan] else points.steps[scan]
+        height = float(points.spreads[scan] * width)
         for name in self.amplitudes.names:
             yield Parameter(name, start.get(name, height), height, 0.0)
 

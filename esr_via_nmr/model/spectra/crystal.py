@@ -58,7 +58,7 @@ class Crystal(InField, OfLines):
             Family("width_ratio", own),
             Family("displacement_mhz", own),
             Family("stray_mhz", strays, lambda _: 0.4 * np.ptp(points.f0), ordered=True, first=own),
-            Family("stray_fwhm_mhz", strays, np.abs, pedestal=points.blur, first=own),
+            Family("stray_fwhm_mhz", strays, np.abs, power_law=(points.blur, 1), first=own),
         ]
 
     def options(self, fwhm: float = 1.0) -> dict[str, list[Parameter]]:
@@ -133,11 +133,9 @@ class Crystal(InField, OfLines):
     def lines(self, values: Values) -> tuple[Array, Array, Array]:
         centers = self.places(values).mean(axis=-1)
         widths = values["fwhm_mhz"] * values["width_ratio"]
-        return (
-            np.concatenate([centers, values["stray_mhz"]], axis=-1),
-            np.concatenate([widths, values["stray_fwhm_mhz"]], axis=-1),
-            values["amplitude"],
-        )
+        centers = np.concatenate([centers, values["stray_mhz"]], axis=-1)
+        widths = np.concatenate([widths, values["stray_fwhm_mhz"]], axis=-1)
+        return centers, widths, values["amplitude"]
 
     def places(self, values: Values) -> Array:
         """Each transition's hyperfine lines, shape (..., transitions, lines)."""
@@ -150,18 +148,16 @@ class Crystal(InField, OfLines):
         if "satellites" in self.loose:  # The carbon's coupling quenches the strain.
             state = state_of(values)
             bare = self.geometry.transitions(state)[..., None]
-            offsets = (self.geometry.satellites(state)[0] - bare) * values["carbon_coupling"][
-                ..., None
-            ]
+            coupling = values["carbon_coupling"][..., None]
+            offsets = (self.geometry.satellites(state)[0] - bare) * coupling
             beside = bare + offsets + values["displacement_mhz"][..., None]
             beside = beside[..., None] + hyperfine_offsets(self.nitrogen)
             centers = np.concatenate([centers, beside.reshape(*beside.shape[:-2], -1)], axis=-1)
         widths = np.repeat(values["fwhm_mhz"] * values["width_ratio"], centers.shape[-1], axis=-1)
         centers = centers.reshape(widths.shape)
-        return (
-            np.concatenate([centers, values["stray_mhz"]], axis=-1)[..., None],
-            np.concatenate([widths, values["stray_fwhm_mhz"]], axis=-1)[..., None],
-        )
+        centers = np.concatenate([centers, values["stray_mhz"]], axis=-1)
+        widths = np.concatenate([widths, values["stray_fwhm_mhz"]], axis=-1)
+        return centers[..., None], widths[..., None]
 
 
 def parting(values: Start) -> float:

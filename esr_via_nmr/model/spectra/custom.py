@@ -67,9 +67,8 @@ class Custom(Spectrum):
 
     def _evaluated(self, method: str, values: Values, frequency: Array) -> Array:
         at = np.broadcast_to(frequency, (*values["amplitude"].shape, frequency.shape[-1]))
-        found = self._each(
-            values, lambda w, _, board: getattr(board, method)(at[w][0]), at.shape[-1:]
-        )
+        shape = at.shape[-1:]
+        found = self._each(values, lambda w, _, board: getattr(board, method)(at[w][0]), shape)
         return np.nan_to_num(found)  # No signal fits badly, so the fit turns back.
 
     def cdf(self, values: Values, frequency: Array) -> Array:
@@ -79,6 +78,5 @@ class Custom(Spectrum):
         return self._evaluated("pdf", values, frequency)
 
     def combined(self, values: Values, responses: Array) -> Array:
-        return (
-            np.nan_to_num(self._each(values, lambda _, share, __: share))[..., None, :] @ responses
-        )
+        shares = np.nan_to_num(self._each(values, lambda _, share, __: share))
+        return shares[..., None, :] @ responses

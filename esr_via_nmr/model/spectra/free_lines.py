@@ -77,7 +77,7 @@ class FreeLines(OfLines):
     def families(self, points: Points) -> list[Family]:
         return [
             Family("center_mhz", self.count, lambda _: 0.4 * np.ptp(points.f0), ordered=True),
-            Family("fwhm_mhz", self.count, np.abs, (1e-9, np.inf), pedestal=points.blur),
+            Family("fwhm_mhz", self.count, np.abs, (1e-9, np.inf), power_law=(points.blur, 1)),
             LORENTZ_FRACTION,
             *([Family("hyperfine_mhz", domain=POSITIVE)] if self.nitrogen else []),
         ]
@@ -126,10 +126,8 @@ def line_parameters(
     low, high = points.f0.min(), points.f0.max()
     reach = points.window.max() / 2 + (high - low) / 10
     scale = np.hypot(min(start[fwhm], high - low), min(points.steps))
-    return (
-        bounded(center, start[center], scale, low - reach, high + reach),
-        bounded(fwhm, start[fwhm], scale, points.narrowest_width, high - low),
-    )
+    place = bounded(center, start[center], scale, low - reach, high + reach)
+    return place, bounded(fwhm, start[fwhm], scale, points.narrowest_width, high - low)
 
 
 def shape_parameter(shape: str, start: Start) -> Parameter:

@@ -44,10 +44,8 @@ class Histogram(DOS):
         parts = stretches(self.weights > 0)
         if len(parts) == 1:
             return [(1.0, self)]
-        return [
-            (self.weights[a:b].sum(), Histogram(self.edges_mhz[a : b + 1], self.weights[a:b]))
-            for a, b in parts
-        ]
+        boards = [(self.edges_mhz[a : b + 1], self.weights[a:b]) for a, b in parts]
+        return [(weights.sum(), Histogram(edges, weights)) for edges, weights in boards]
 
 
 def stretches(mask: Array) -> Array:

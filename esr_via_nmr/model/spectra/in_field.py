@@ -77,7 +77,7 @@ class InField(Spectrum):
     def families(self, points: Points) -> list[Family]:
         return [
             Family("field_mt", None, field_spread),
-            Family("fwhm_mhz", None, np.abs, (1e-9, np.inf), pedestal=points.blur),
+            Family("fwhm_mhz", None, np.abs, (1e-9, np.inf), power_law=(points.blur, 1)),
             Family("splitting_mhz", None, lambda _: _UNKNOWN_SPLITTING_MHZ),
         ]
 

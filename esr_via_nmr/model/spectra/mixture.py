@@ -39,8 +39,5 @@ class Mixture(DOS):
         return np.tensordot(self.weights, [line.pdf(frequency_mhz) for line in self.lines], 1)
 
     def boards(self) -> list[tuple[float, DOS]]:
-        return [
-            (weight * share, board)
-            for weight, line in zip(self.weights, self.lines, strict=True)
-            for share, board in line.boards()
-        ]
+        lines = zip(self.weights, self.lines, strict=True)
+        return [(weight * share, part) for weight, line in lines for share, part in line.boards()]

@@ -140,11 +140,8 @@ def _paint(figure: Figure, result: FieldResult) -> None:
         _draw_rival(figure.axes[0], axes, result)
     systematic = _error(result.total_systematic_mt)
     systematic = systematic and f" {systematic} (systematic)"
-    axes.set_title(
-        f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT",
-        size=10,
-        pad=9,
-    )
+    title = f"{result.geometry}: {statistical(result.field_mt)} (statistical){systematic} mT"
+    axes.set_title(title, size=10, pad=9)
     axes.legend(fontsize="small")
 
 
@@ -169,9 +166,8 @@ def _draw_transitions(
     label = f"{name}; also at {', '.join(outside)} MHz" if outside else name
     if frequencies:
         style: dict = {"color": color, "clip_on": False, "zorder": 3, "label": label}
-        axes.plot(
-            inside, [height] * len(inside), marker, transform=axes.get_xaxis_transform(), **style
-        )
+        along_axis = axes.get_xaxis_transform()
+        axes.plot(inside, [height] * len(inside), marker, transform=along_axis, **style)
 
 
 def _draw_assignments(axes: Axes, result: FieldResult) -> None:

@@ -27,16 +27,14 @@ def answer(result: Plan) -> Iterator[Section]:
     yield Section(title, rows, list(_reach(result)))
     if len(result.windows) > 1:
         rows = [[f"{window:g}", *_cells(errors)] for window, errors in result.windows]
-        best = (
-            f"The best is {result.points[0].window_mhz:g} MHz, if all have the same gain and noise."
-        )
+        window = result.points[0].window_mhz
+        best = f"The best is {window:g} MHz, if all have the same gain and noise."
         yield Section("Windows", [["window (MHz)", "statistical", "total"], *rows], [best])
     counts = Counter((p.window_mhz, p.direction, p.f0_mhz, p.check) for p in result.points)
     rows = [["f0 (MHz)", "window (MHz)", "direction", "times", "for"]]
     for (window, direction, f0, check), count in sorted(counts.items()):
-        rows.append(
-            [f"{f0:.10g}", f"{window:g}", direction, str(count), "a check" if check else "the goal"]
-        )
+        purpose = "a check" if check else "the goal"
+        rows.append([f"{f0:.10g}", f"{window:g}", direction, str(count), purpose])
     advice = "The CSV (--out, or to_frame) has them shuffled. Keep that order, so that drift shows."
     yield Section("Points", rows, [advice])
 
@@ -83,10 +81,8 @@ def _paint(figure: Figure, result: Plan) -> None:
         label = f"fit, {sweep.direction}" if sweep.window_mhz else "fit"
         label += f", {sweep.window_mhz:.3g} MHz" if len(windows) > 1 else ""
         axes.plot(sweep.f0_mhz, sweep.signal, lw=1, label=label)
-    for check, marker, label in (
-        (False, "o", "planned, for the goal"),
-        (True, "s", "planned, as a check"),
-    ):
+    kinds = (False, "o", "planned, for the goal"), (True, "s", "planned, as a check")
+    for check, marker, label in kinds:
         counts = Counter((p.f0_mhz, p.expected_signal) for p in result.points if p.check == check)
         if counts:
             fill = "none" if check else "C3"

@@ -39,10 +39,8 @@ def _drawn(result: Posterior) -> list[str]:
     names = [f"center_mhz_{strongest}", f"fwhm_mhz_{strongest}", "peg_strength_1", "shift_mhz_1"]
     for number in others:
         place = f"offset_mhz_{number}"
-        names += [
-            place if place in result.columns else f"center_mhz_{number}",
-            f"fwhm_mhz_{number}",
-        ]
+        names.append(place if place in result.columns else f"center_mhz_{number}")
+        names.append(f"fwhm_mhz_{number}")
     names += ["lorentz_fraction", "noise_1"]
     return [name for name in names if name in varying][:_MOST_DRAWN] or varying[:_MOST_DRAWN]
 

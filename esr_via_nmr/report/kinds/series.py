@@ -179,9 +179,8 @@ def _draw_estimates(
 def _mark_others(axes: Axes, places: Array, rows: Sequence[Row], name: str) -> None:
     """Mark the rows that are not reliable. They can be far off, so they do not set the scale."""
     low, high = axes.get_ylim() if axes.has_data() else (-np.inf, np.inf)
-    pairs = [
-        (x, r.estimates.get(name)) for x, r in zip(places, rows, strict=True) if not r.reliable
-    ]
+    placed = zip(places, rows, strict=True)
+    pairs = [(x, row.estimates.get(name)) for x, row in placed if not row.reliable]
     if marks := [(x, np.clip(estimate.value, low, high)) for x, estimate in pairs if estimate]:
         style: dict = {"clip_on": False, "ms": 4, "label": "not reliable"}
         axes.plot(*np.transpose(marks), "C3x", scaley=high == np.inf, **style)

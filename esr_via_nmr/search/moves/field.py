@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -34,22 +34,14 @@ _STRAINED_MT = 3.0
 _UNRESOLVED = 2.5
 
 
-def in_field(trial: Trial) -> InField:
-    return cast(InField, trial.structure.spectrum)
-
-
-def crystal_of(trial: Trial) -> Crystal:
-    return cast(Crystal, trial.structure.spectrum)
-
-
 def changed(trial: Trial, start: Start | None = None, **spectrum: Any) -> Trial:
     """Change starting values or fields of the spectrum. The result is not yet fitted."""
-    return trial.unfitted(start, spectrum=replace(in_field(trial), **spectrum))
+    return trial.unfitted(start, spectrum=replace(trial.spectrum, **spectrum))
 
 
 def options(trial: Trial) -> Iterator[Trial]:
     """Hold one option that was free, or free one that was held."""
-    spectrum = in_field(trial)
+    spectrum = trial.spectrum
     for option in sorted(spectrum.loose):
         yield changed(trial, loose=spectrum.loose - {option}).fitted()
     for option, parameters in spectrum.options().items():
@@ -68,7 +60,7 @@ def options(trial: Trial) -> Iterator[Trial]:
 
 def loose_places(trial: Trial) -> Iterator[Trial]:
     """Let the lines lie off their places, or hold them there again."""
-    spectrum = in_field(trial)
+    spectrum = trial.spectrum
     if is_told_apart("places", trial.objective.named, spectrum):
         other = changed(trial, loose=spectrum.loose ^ {"places"})
         if "places" in spectrum.loose or other.score < trial.score:
@@ -93,13 +85,13 @@ def stray_start(crystal: Crystal, strays: Iterable) -> tuple[dict[str, float], i
 
 
 def _with_strays(trial: Trial, rows: Iterable, **spectrum: Any) -> Trial:
-    start, count = stray_start(crystal_of(trial), rows)
+    start, count = stray_start(trial.spectrum, rows)
     return changed(trial, start, count=count, **spectrum).fitted()
 
 
 def fewer_strays(trial: Trial) -> Iterator[Trial]:
     """Remove all stray lines, or one of the weakest."""
-    rows = lines_of(trial)[crystal_of(trial).transitions :]
+    rows = lines_of(trial)[trial.spectrum.transitions :]
     if len(rows) > 1:
         yield _with_strays(trial, [])
     for index in rows[:, 2].argsort()[:3]:
@@ -111,7 +103,7 @@ def strays_as_widths(trial: Trial) -> Iterator[Trial]:
 
     Neither change pays alone, since such a stray has taken up the difference in width.
     """
-    crystal = crystal_of(trial)
+    crystal = trial.spectrum
     own, strays = np.split(lines_of(trial), [crystal.transitions])
     is_on = (abs(strays[:, :1] - own[:, 0]) < own[:, 1] / 2).any(axis=1)
     if is_on.any() and is_told_apart("widths", trial.objective.named, crystal):
@@ -120,7 +112,7 @@ def strays_as_widths(trial: Trial) -> Iterator[Trial]:
 
 def another_stray(trial: Trial) -> Iterator[Trial]:
     """Add a stray line where the residuals peak."""
-    objective, rows = trial.objective, lines_of(trial)[crystal_of(trial).transitions :]
+    objective, rows = trial.objective, lines_of(trial)[trial.spectrum.transitions :]
     # What is left on a line is more likely its shape.
     floor = objective.model.noise.rough(objective.departures)
     weights = trial.used / np.hypot(floor, BUMP * objective.components.sum(axis=0))
@@ -131,7 +123,7 @@ def another_stray(trial: Trial) -> Iterator[Trial]:
 
 def hyperfine(trial: Trial) -> Iterator[Trial]:
     """Try another nitrogen, or none."""
-    now, fwhm = crystal_of(trial).nitrogen, trial.objective.named["fwhm_mhz"]
+    now, fwhm = trial.spectrum.nitrogen, trial.objective.named["fwhm_mhz"]
     if trial.choices.nitrogen is None and (now or fwhm < _UNRESOLVED * max(NITROGEN_MHZ.values())):
         start = {"fwhm_mhz": fwhm if now else fwhm / 2}
         others = sorted({0, *NITROGEN_MHZ} - {now})

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...model.parameters import by_number
-from ...model.spectra.free_lines import FreeLines
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
 from ..descent import FAR_BEHIND, best_fitted, improved
@@ -31,13 +30,9 @@ _TOUCHING = 1.7
 _SOME_WINGS = 0.25
 
 
-def spectrum_of(trial: Trial) -> FreeLines:
-    return cast(FreeLines, trial.structure.spectrum)
-
-
 def lines_of(trial: Trial) -> Array:
     """The trial's lines as rows of centre, FWHM and area."""
-    return np.transpose(trial.structure.spectrum.lines(trial.objective.families))
+    return np.transpose(trial.spectrum.lines(trial.objective.families))
 
 
 def line_start(lines: Array) -> dict[str, float]:
@@ -51,9 +46,8 @@ def line_start(lines: Array) -> dict[str, float]:
 def with_lines(trial: Trial, lines: Iterable, **spectrum: Any) -> Trial:
     """Put these lines in place of the trial's own. The result is not yet fitted."""
     rows = np.reshape(list(lines), (-1, 3))
-    return trial.unfitted(
-        line_start(rows), spectrum=replace(spectrum_of(trial), count=len(rows), **spectrum)
-    )
+    changed = replace(trial.spectrum, count=len(rows), **spectrum)
+    return trial.unfitted(line_start(rows), spectrum=changed)
 
 
 def worth(trial: Trial) -> Array:
@@ -93,7 +87,7 @@ def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterat
             width = np.hypot(shares @ widths, 2 * distances.min() * np.sqrt(shares.prod()))
             lines[distances.argmin()] = shares @ centers, width, areas.sum()
     yield with_lines(trial, lines[kept])
-    if has_merged and spectrum_of(trial).shape == "gaussian" and not trial.choices.line_shape:
+    if has_merged and trial.spectrum.shape == "gaussian" and not trial.choices.line_shape:
         yield with_lines(trial, lines[kept], shape="pseudo-voigt")  # It may have stood for wings.
 
 
@@ -222,7 +216,7 @@ def reshape(trial: Trial) -> Iterator[Trial]:
 
     The pseudo-Voigt holds both others, so its fit tells whether a Lorentzian has any chance.
     """
-    spectrum = spectrum_of(trial)
+    spectrum = trial.spectrum
     if trial.choices.line_shape or not spectrum.count:
         return
 
@@ -240,9 +234,8 @@ def realign(trial: Trial) -> Iterator[Trial]:
     """Move a multiplet by one splitting, since it may have caught only some of its lines."""
     lines, splitting = lines_of(trial), trial.objective.named.get("hyperfine_mhz")
     if splitting and len(lines):
-        steps = [
-            np.outer(one, [way * splitting, 0, 0]) for one in np.eye(len(lines)) for way in (-1, 1)
-        ]
+        shifts = [-splitting, 0, 0], [splitting, 0, 0]
+        steps = [np.outer(one, shift) for one in np.eye(len(lines)) for shift in shifts]
         yield best_of(with_lines(trial, lines + step) for step in steps).fitted()
 
 

@@ -66,7 +66,7 @@ def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = Non
 
 def buildup(trial: Trial) -> Iterator[Trial]:
     """Add or remove the build-up, by which strong signals level off."""
-    if trial.given_buildup is not None or not trial.structure.spectrum.count:
+    if trial.given_buildup is not None or not trial.spectrum.count:
         return
     if trial.structure.builds_up:
         yield trial.refit(builds_up=False)
@@ -81,7 +81,7 @@ def same_gain(trial: Trial) -> Iterator[Trial]:
     A few clustered points cannot tell their own gain.
     """
     constrained = any(map(trial.choices.constraints.mentions, ("gain", "baseline")))
-    if trial.objective.model.readout.repeats and trial.structure.spectrum.count and not constrained:
+    if trial.objective.model.readout.repeats and trial.spectrum.count and not constrained:
         yield trial.refit(same_gain=not trial.structure.same_gain)
 
 

@@ -33,7 +33,7 @@ def sweep_laws(trial: Trial) -> Iterator[Trial]:
 
 def edges(trial: Trial) -> Iterator[Trial]:
     """Add the sweep's edges, or go back to the plain board."""
-    if trial.choices.has_edges or not (trial.points.windows and trial.structure.spectrum.count):
+    if trial.choices.has_edges or not (trial.points.windows and trial.spectrum.count):
         return
     if trial.structure.edges:
         # The edges of all windows are alike by their prior, so the plain board gets its laws.
