@@ -1,4 +1,4 @@
-"""From the model that the search chose to estimates, for any spectrum."""
+"""From the model that the search chose to final values and intervals, for any spectrum."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -29,10 +29,11 @@ from .model_error import whole_posterior
 
 @dataclass(frozen=True, eq=False)
 class Conclusion:
-    """The `best` fit, and the posteriors of its `own` model and of the `whole` one.
+    """The `best` fit, with the intervals of its `own` model and of the `whole` one.
 
-    The whole model has the sweep's edges free. Without a sweep there is none, and if the fit has
-    the edges itself, the two are one. `converged` is false if the optimiser gave up.
+    The whole model has the sweep's edges free, and gives the total error. Without a sweep it is
+    None, and if the fit has the edges itself the two are one. `converged` is the optimiser's
+    verdict.
     """
 
     best: Objective
@@ -132,7 +133,7 @@ def quality_of(objective: Objective) -> Quality:
 
 
 def quality_left_by(noise: NoiseFit) -> Quality:
-    """Judge the residuals that a noise leaves, with all that its linearised model can explain."""
+    """Judge the residuals under a fitted noise, after one last linear step of the model's fit."""
     solved = noise.solved
     parameters = np.sum(solved.span**2)
     return assess(solved.scatter, solved.residuals, noise.linear.signal.lines, parameters)

@@ -1,4 +1,4 @@
-"""The whole posterior: the fit's model with all the freedom of the sweep's edges."""
+"""The model error: how much the intervals grow when the terms of the sweep's edges are freed."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Averaging over the noise. A line has too few points to pin down its gain noise, let alone ρ."""
+"""Widening intervals for the uncertainty of the noise, which a line has too few points to fix."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ _PRIOR_DENSITY = {
     "correlation": 0.1 / 3.5,
 }
 _LEAST_GAIN_NOISE = 0.003
-# A noise whose deviance is this much above the best has no say.
+# A noise whose deviance is this much above the best has no weight.
 _NEGLIGIBLE = 10.0
 # The factors on an error among which the one for 95% is looked up.
 _FACTORS = np.geomspace(1, 20, 60)
@@ -31,7 +31,7 @@ _SAMPLES = (np.arange(40)[:, None] + 0.5) * np.sqrt([1 / 40**2, 2, 3, 5]) % 1
 
 @dataclass(frozen=True, eq=False)
 class Noises:
-    """The noises that the data allow, as `fits` with `weights`, and the one that the fit `held`.
+    """The noise models that the data allow, as `fits` with `weights`, and the one the fit `held`.
 
     The fit's errors have been multiplied by `error_scale` already.
     """

@@ -17,10 +17,10 @@ from .objective import Objective
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A linearised model at its best under one noise, the `scatter`.
+    """The best fit of a linearised model under one covariance of the points, the `scatter`.
 
-    `deviance` is −2 log of the evidence. `step` is the best δ, ``root.T @ root`` its covariance,
-    and `residuals` are whitened. The rows of `span` are what δ can explain of the whitened data.
+    `deviance` is −2 log of the evidence. `step` is the best δ of `Linearised`, ``root.T @ root``
+    its covariance, and `residuals` are whitened. The rows of `span` are the signals that δ can fit.
     """
 
     scatter: Scatter
@@ -32,7 +32,7 @@ class Solved:
 
     @property
     def occam(self) -> float:
-        """The part of the deviance that pays for the freedom of δ."""
+        """The Occam factor, as −2 log: the part of the deviance that the free parameters cost."""
         return float(-2 * np.log(self.root.diagonal()).sum())
 
 

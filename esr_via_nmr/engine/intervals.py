@@ -97,7 +97,7 @@ class Uncertainty:
         return np.sqrt(squares.clip(0))
 
     def _node(self, point: Objective, quantities: Quantities) -> tuple[Array, ...]:
-        """The quantities at one point of a path, their errors, and how many errors out it lies."""
+        """Return the quantities at a point of a profile, their errors, and √Δχ² at that point."""
         value, slopes = quantities(point.values), _slopes(point, quantities)
         variances = np.sum(slopes * (point.covariance @ slopes), axis=0) * self.variance
         used = np.sqrt(max(point.chi2 - self.best.chi2, 0) / self.variance)

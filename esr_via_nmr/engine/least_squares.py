@@ -23,7 +23,7 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
     """Find the nearest minimum, and say whether the optimiser converged to it.
 
     Each step is the Gauss-Newton step, damped until it stays within a radius. The radius grows
-    while χ² falls as foreseen, and shrinks when it does not. Steps are in units of each
+    while χ² falls as predicted, and shrinks when it does not. Steps are in units of each
     parameter's scale, so that 1e-11 V and 3703.7 MHz ± 10 kHz are alike.
     """
     is_curved = _is_curved(start)
@@ -33,14 +33,14 @@ def minimise(start: Objective, tolerance: float = ROUGH) -> tuple[Objective, boo
         while (length := np.linalg.norm(step[is_curved]) + _SHORTEST) > radius + _SHORTEST:
             damping = max(damping * length / (0.7 * radius), 1e-2)
             step = _step(here, damping * is_curved)
-        foreseen = here.chi2 - np.sum((here.terms + step @ here.jacobian) ** 2)
+        predicted = here.chi2 - np.sum((here.terms + step @ here.jacobian) ** 2)
         # A damped step may be the first of many.
         enough = tolerance / 20 if damping else tolerance
-        if converged := foreseen < enough * max(here.chi2 / len(here.points), 1e-3):
+        if converged := predicted < enough * max(here.chi2 / len(here.points), 1e-3):
             break
         moved = (here.values + step @ here.chain).clip(here.lower, here.upper)
         there = here.at(here.expand(moved[here.free], here.free))
-        share = np.nan_to_num((here.chi2 - there.chi2) / foreseen)
+        share = np.nan_to_num((here.chi2 - there.chi2) / predicted)
         radius = length / 4 if share < 0.25 else max(radius, 2 * length) if share > 0.75 else radius
         here = there if share > 0 else here
     if (here.values != here.values.clip(*here.model.domain)).any():  # A tie may lead there.

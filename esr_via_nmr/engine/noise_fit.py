@@ -123,7 +123,7 @@ class NoiseFit:
         return sum(math.log(max(size, 1)) ** 2 for size in sizes) / _EXCESS**2
 
     def at_limit(self) -> bool:
-        """Whether a term is as large as noise can be, and so stands for a misfit."""
+        """Whether a noise term is larger than real noise can be, and so is hiding a misfit."""
         terms = (self.parameters[name] for name in self.terms if name != "gain_correlation")
         wanders = "gain_correlation" in self.terms and self.values["gain_noise"] > _MOST_WANDER
         return wanders or any(term.value > 0.98 * term.bounds[1] for term in terms)

@@ -1,4 +1,4 @@
-"""Which terms the noise has."""
+"""Choosing which terms the noise has, by the score."""
 
 from collections.abc import Collection, Iterator
 

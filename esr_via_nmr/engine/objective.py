@@ -1,4 +1,4 @@
-"""A measurement at one point of its parameter space: what every method of inference works on."""
+"""A model at one set of parameter values, with its χ²: what fits and samplers work on."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

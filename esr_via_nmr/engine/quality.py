@@ -28,9 +28,9 @@ class Miss(NamedTuple):
 
 
 def worst_miss(objective: Objective) -> Miss:
-    """Find the tallest run of points that the curve misses, whatever noise was fitted.
+    """Find the largest run of residuals of one sign, as a share of a line's height.
 
-    A run counts if the scatter between its neighbours cannot explain it.
+    A run counts if the scatter between neighbours cannot explain it, whatever noise was fitted.
     """
     points, misses = objective.points, [Miss(0.0, 0.0)]
     tallest = objective.families["amplitude"] * abs(objective.responses).max(axis=1)

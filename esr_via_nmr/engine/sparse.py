@@ -1,4 +1,4 @@
-"""Non-negative least squares for very many like columns, of which only a few are needed."""
+"""Non-negative least squares for very many similar columns, of which only a few are needed."""
 
 from typing import TypeAlias
 

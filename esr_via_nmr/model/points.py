@@ -1,4 +1,4 @@
-"""Several scans as one sorted vector of points, and what their sweeps can tell."""
+"""Several scans as one vector of points, with their steps, windows and overlaps."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -201,7 +201,7 @@ class Points:
         return shared >= _OVERLAP * np.minimum.outer(high - low, high - low)
 
     @cached_property
-    def anchored(self) -> Array:
+    def measures_shift(self) -> Array:
         """For each scan, whether the data tell the sweep's shift from the place of its lines.
 
         That needs the same lines in the other direction, in a scan with no sweep, or in a scan for

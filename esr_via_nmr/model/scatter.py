@@ -3,7 +3,7 @@
     cov(i, j) = δij·white_i + u_i·u_j·ρ^|i−j|
 
 with the points of each scan in the order in which they were taken. Subtracting from each point what
-the one before foretells of the second term leaves a tridiagonal matrix, so the cost is linear.
+the one before predicts of the second term leaves a tridiagonal matrix, so the cost is linear.
 """
 
 from dataclasses import dataclass, replace
@@ -23,12 +23,12 @@ _ALIKE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Scatter:
-    """Arrays have shape (..., points), and `rho` (..., 1).
+    """The covariance of the points: `white` variances, and `linked` errors u of correlation `rho`.
 
-    For magnitudes, `floor` is σ of each quadrature, and a signal's `level` is its magnitude without
-    noise. For signed data `floor` is None. With `all_linked`, the floor is correlated too.
-    The rows of `shapes` are no noise, but smooth departures of unknown size that a fit should
-    allow for. They enter `whiten` alone.
+    For magnitudes, `floor` is σ of each quadrature, and a `level` is a magnitude without noise.
+    With `all_linked`, the floor is correlated too. The rows of `shapes` are smooth distortions of
+    unknown size, which only `whiten` allows for. Arrays have the shape (..., points), and `rho`
+    (..., 1).
     """
 
     points: Points
@@ -122,9 +122,9 @@ class Scatter:
     def _whiten_noise(self, rows: Array) -> Array:
         if self._factors is None or not rows.size:
             return rows * self.weights
-        foretold, band, _ = self._factors
-        ordered = (rows * self.used)[..., self.points.order].reshape(-1, len(foretold))
-        ordered[:, 1:] -= foretold[1:] * ordered[:, :-1]
+        predicted, band, _ = self._factors
+        ordered = (rows * self.used)[..., self.points.order].reshape(-1, len(predicted))
+        ordered[:, 1:] -= predicted[1:] * ordered[:, :-1]
         solved = lapack.dtbtrs(band, ordered.T, diag="U", uplo="L", overwrite_b=True)[0]
         solved = solved.T.reshape(rows.shape)
         return solved[..., self.points.rank] * (self.used / np.sqrt(self._variances))
@@ -141,13 +141,13 @@ class Scatter:
             return None
         order, shape = self.points.order, self.sigma.shape
         white = np.where(self.used, self.white, _IGNORED * self.sigma**2)[..., order].ravel()
-        # Kept off zero, where one point would foretell nothing of the next.
+        # Kept off zero, where one point would predict nothing of the next.
         linked = np.hypot(self.linked, 1e-3 * self.sigma)[..., order].ravel()
         continues = np.diff(self.points.scan_index, prepend=-1) == 0
         rho = np.broadcast_to(self.rho * continues, shape).ravel()
-        foretold = rho * linked / np.append(1, linked[:-1])
-        carried = foretold * np.append(0, white[:-1])
-        diagonal = linked**2 * (1 - rho**2) + white + foretold * carried
+        predicted = rho * linked / np.append(1, linked[:-1])
+        carried = predicted * np.append(0, white[:-1])
+        diagonal = linked**2 * (1 - rho**2) + white + predicted * carried
         variances, links, _ = lapack.dpttrf(diagonal, -carried[1:])
         band = np.array([np.ones(len(rho)), np.append(links, 0)])
-        return foretold, band, variances.reshape(shape)[..., self.points.rank]
+        return predicted, band, variances.reshape(shape)[..., self.points.rank]

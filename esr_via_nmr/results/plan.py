@@ -31,7 +31,7 @@ class Point(Record):
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Record):
-    """The signal that the fit foretells for one window and direction."""
+    """The signal that the fit predicts for one window and direction."""
 
     window_mhz: float
     direction: str

@@ -97,7 +97,7 @@ def _along_an_axis(
 
 
 def _shared_by(signals: list[str], found: Variables) -> Variables:
-    """What belongs to the signals. They make one table, so they must agree in their sweep and σ."""
+    """Collect the arrays and settings of these signals, which must agree in their sweep and σ."""
     shared: Variables = {} if signals else found
     sweeps = set()
     for signal in signals[:MAX_SCANS]:

@@ -1,4 +1,4 @@
-"""Atoms: the like lines on a grid that a sketch is made of, and which of them shows a lobe best."""
+"""Atoms: identical lines on a fine grid of centres, from which the first sketch is built."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,9 @@ from ..model.points import Points
 from ..model.responses.plain import Lobe, Response
 from ..model.spectra.lines import line_cdf, line_pdf
 
-# Atoms lie this many to their width.
+# The number of atoms within one of their widths.
 DENSITY = 3
-# They end this many widths beyond the window: with wings or a lobe, and as plain Gaussians.
+# An atom is cut off this many widths beyond the window: with wings or a lobe, or as a Gaussian.
 _REACH, _GAUSSIAN_REACH = 8, 2.5
 # A matrix of atoms with more cells than this is kept sparse.
 _MOST_DENSE = 100_000
@@ -31,9 +31,9 @@ class Atom:
     lobe: Lobe = ()
 
     def on_grid(self, lobes: Sequence[Lobe] = ()) -> tuple[Array, list[Matrix]]:
-        """The centres, and the response at unit area to each, shape (points, centres).
+        """Return a grid of centres, and the signal of an atom at each, shape (points, centres).
 
-        There is one such matrix for each of the `lobes`, or else one for the atom as it is.
+        The list has one such matrix for each of the `lobes`, or else one for the atom as it is.
         """
         points, lobes = self.response.points, lobes or [self.lobe] * bool(self.lobe)
         widths = _REACH if lobes or self.lorentz_fraction else _GAUSSIAN_REACH
@@ -53,7 +53,7 @@ class Atom:
         return centers, list(matrices)
 
     def heights(self, points: Points) -> Array:
-        """About how tall it is in each scan, as a multiple of its height in the reference scan."""
+        """Estimate the atom's height in each scan, as a multiple of that in the reference scan."""
         windows = np.array(points.scan_windows)
         heights = np.where(windows > 0, 2 * self._cdf(windows / 2) - 1, self._pdf(np.zeros(1)))
         return heights / heights[points.reference]
@@ -66,9 +66,9 @@ class Atom:
 
 
 def best_matched(response: Response, widths: Array, weights: Array) -> tuple[Atom, Array]:
-    """Find the width and lobe with which one atom alone explains most, and each scan's gain.
+    """Find the width and lobe with which a single atom fits best, and each scan's gain for it.
 
-    Many atoms together can outline a lobe, or a line of the other sign. One alone cannot.
+    A sum of many atoms can imitate a lobe, so only a fit of one tells which lobe is there.
     """
     points, lobes = response.points, response.lobes
     members = np.equal.outer(np.arange(len(points.scans)), points.scan_index) * weights**2

@@ -1,4 +1,4 @@
-"""Where a further line might be: a sliding-box filter over the residuals."""
+"""Finding where a further line might be, by sliding a box-shaped filter over the residuals."""
 
 from itertools import product
 from typing import NamedTuple
@@ -8,15 +8,14 @@ import numpy as np
 from ..arrays import Array
 from ..model.responses.plain import Response
 
-# More than this is not noise, but lines all over the scan.
-_MOST_INFLATION = 20.0
-_MOST_SKEW = 2.0
+# Boxes that scatter more than this, or whose scatter is more lopsided, show lines and not noise.
+_MOST_INFLATION, _MOST_SKEW = 20.0, 2.0
 
 
 class Candidate(NamedTuple):
-    """A place for a line. `worth` is roughly the fall in χ² that it would bring.
+    """A possible further line. `worth` is roughly the fall in χ² that adding it would bring.
 
-    Correlated noise makes all places seem worth more, by the factor `inflation`.
+    Correlated noise makes that fall too large everywhere, by the factor `inflation`.
     """
 
     center: float
@@ -57,6 +56,7 @@ def best_candidate(
 
 
 def _best(centers: Array, widths: Array, overlap: Array, norm: Array) -> Candidate:
+    """Pick the box that lowers χ² most, allowing for the scatter of all boxes of its width."""
     areas = np.divide(overlap, norm, out=np.zeros(norm.shape), where=norm > 0)
     worth = areas.clip(0) * overlap
     z = areas * np.sqrt(norm)

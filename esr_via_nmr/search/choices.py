@@ -111,7 +111,7 @@ class Choices:
         return (1 if (self.polarity == "peaks") != bool(is_mirrored and points.windows) else -1,)
 
     def buildup(self, points: Points, spectrum: Spectrum) -> bool | None:
-        """Whether the model must have a build-up, or cannot. None leaves that to the search."""
+        """Say whether the user's options demand a build-up or forbid it. None leaves that open."""
         names = {family.name for family in buildup.FAMILIES}
         # A spectrum of the user's own may have a `saturation` that means something else.
         if not points.windows or any(family.name in names for family in spectrum.families(points)):
@@ -119,9 +119,9 @@ class Choices:
         return any(map(self.constraints.mentions, names)) or None
 
     def edge_prior(self, points: Points, fit: Objective | None = None) -> Prior:
-        """The prior on the sweep's edges, from a calibration or for the size that a `fit` shows.
+        """Make the prior on the sweep's edge terms: a calibration's, or else the usual one.
 
-        It says nothing of what the user has fixed.
+        The usual one widens with the displacement that a `fit` shows. Fixed terms are left out.
         """
         displacement, undershoot, fix = 0.0, 0.0, self.constraints.fix
         if fit and fit.points.windows:

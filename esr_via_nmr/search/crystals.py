@@ -13,56 +13,56 @@ from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import Assumptions
 from ..nv.geometry import STATE
 from .atoms import DENSITY
-from .descent import FAR_BEHIND
+from .first_fits import detected, first_fit, first_shape, promising_sketches
+from .matched_filter import FilteredScans
 from .moves import field as moves
 from .moves.field import OPTION_STARTS, changed, is_told_apart, stray_start
 from .moves.lines import lines_of
-from .openings import detected, first_shape, opened, readings
-from .picture import Picture
-from .rivals import MOST_RIVALS, Contest
+from .prices import FAR_BEHIND
+from .rivals import MOST_RIVALS, Comparison
 from .sketch import ROUGHNESS, Sketch
 from .survey import Guess, guesses
 from .trial import Trial
 
 
 def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
-    """The local best fits, by rising score. There is none if no field has a line in the scans."""
+    """Fit each promising field, and return the fits by rising score. The list may be empty."""
     fits: list[Trial] = []
-    for sketch in readings(blank):
-        for guess in guesses(_pictures(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:
+    for sketch in promising_sketches(blank):
+        for guess in guesses(_filtered(blank, sketch), assumed)[: 2 if fits else MOST_RIVALS]:
             fits.append(_fitted(blank, sketch, assumed, guess, with_strays=not fits))
     if not fits:
         return []
-    contest = Contest(moves.CRYSTAL_MOVES, moves.RIVAL_MOVES, _is_same, _on_terms_of)
+    contest = Comparison(moves.CRYSTAL_MOVES, moves.RIVAL_MOVES, _is_same, _on_terms_of)
     trials = contest.ranked(fits)
     return contest.challenged(trials, _lookalikes(trials[0], assumed))
 
 
 def _lookalikes(leader: Trial, assumed: Assumptions) -> list[Trial]:
-    """Not yet fitted: the fields that give the lines which the leader shows.
+    """Find other fields that give the lines seen in the best fit, as trials not yet fitted.
 
-    The sketch's blur, its noise and the ends of the scans may have hidden these from the survey.
+    The survey works on the sketch, whose blur and noise may have hidden these fields.
     """
     lines = lines_of(leader)[leader.objective.strengths > PLAIN_LINE]
-    found = guesses([Picture.of_lines(leader.response, lines)], assumed) if len(lines) else []
+    found = guesses([FilteredScans.of_lines(leader.response, lines)], assumed) if len(lines) else []
     return [changed(leader, guess.start) for guess in found[: 2 * MOST_RIVALS]]
 
 
-def _pictures(blank: Trial, sketch: Sketch) -> list[Picture]:
-    """With each nitrogen that could show. The lines may be as wide as the sketch's next atoms."""
+def _filtered(blank: Trial, sketch: Sketch) -> list[FilteredScans]:
+    """Filter the scans for each kind of transition: two widths, and each resolved nitrogen."""
     fwhm, seen = sketch.atom.fwhm, sketch.seen()
     stated = blank.choices.mass_number
     resolved = [nitrogen for nitrogen, gap in NITROGEN_MHZ.items() if fwhm < gap]
     lines = [(fwhm, stated), (fwhm * np.sqrt(2), stated)]
     lines += [(fwhm, nitrogen) for nitrogen in resolved if blank.choices.nitrogen is None]
-    return [Picture(sketch.atom, sketch.centers, seen, *line) for line in lines]
+    return [FilteredScans(sketch.atom, sketch.centers, seen, *line) for line in lines]
 
 
 def _fitted(
     blank: Trial, sketch: Sketch, assumed: Assumptions, guess: Guess, with_strays: bool
 ) -> Trial:
-    """With those options loose that could lead a fit astray if they were held."""
-    nitrogen = guess.picture.nitrogen
+    """Fit a crystal from a guessed field. D, the angle and the strain are free, if they may be."""
+    nitrogen = guess.scans.nitrogen
     crystal = Crystal(
         assumed=assumed,
         measures_splitting=assumed.may_measure_splitting,
@@ -72,18 +72,18 @@ def _fitted(
     )
     strays = _left_over(sketch, crystal.geometry.transitions(guess.state)) if with_strays else []
     start, count = stray_start(crystal, strays)
-    start |= guess.start | {"fwhm_mhz": guess.picture.fwhm} | OPTION_STARTS
+    start |= guess.start | {"fwhm_mhz": guess.scans.fwhm} | OPTION_STARTS
     wanted = {"angle", "splitting", "strain", *(() if nitrogen else ["satellites"])}
     possible = crystal.options().keys() & wanted
     loose = frozenset(option for option in possible if is_told_apart(option, start, crystal))
-    trial = opened(blank, sketch, replace(crystal, count=count, loose=loose), start)
+    trial = first_fit(blank, sketch, replace(crystal, count=count, loose=loose), start)
     return detected(trial) if blank.choices.detection == "magnitude" else trial
 
 
 def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, float]]:
-    """Centre, FWHM and area of each hump of the sketch that is clear of the transitions.
+    """Return the centre, FWHM and area of each peak of the sketch that no transition explains.
 
-    They are in the fit from its start, or the noise would take them up.
+    They enter the first fit as stray lines, since its noise would otherwise grow to absorb them.
     """
     fwhm, centers, humps = sketch.atom.fwhm, sketch.centers, []
     reach = 2 * np.hypot(fwhm, max(NITROGEN_MHZ.values()))
@@ -97,24 +97,24 @@ def _left_over(sketch: Sketch, transitions: Array) -> list[tuple[float, float, f
 
 
 def _transitions(trial: Trial) -> Array:
-    """Rows of centre, FWHM and area, without the stray lines."""
+    """Return a row of centre, FWHM and area for each NV transition, without the stray lines."""
     return lines_of(trial)[: trial.spectrum.transitions]
 
 
 def _is_same(trial: Trial, other: Trial) -> bool:
-    """Whether all their transitions agree to half a width."""
+    """Whether two fits of a crystal have all their transitions within half a width."""
     ours, theirs = _transitions(trial), _transitions(other)
     return bool(abs(np.sort(ours[:, 0]) - np.sort(theirs[:, 0])).max() < theirs[:, 1].min() / 2)
 
 
 def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
-    """The rival's field in the leader's model. Lines that only the leader has become strays."""
+    """Refit the rival's field with the leader's background and noise, so that scores compare."""
     ours, theirs, values = leader.spectrum, rival.spectrum, rival.objective.named
     lines, own = lines_of(leader), _transitions(rival)
     is_apart = abs(lines[:, :1] - own[:, 0]).min(axis=1) > own[:, 1].min()
     is_apart[ours.transitions :] = True
     strays, count = stray_start(ours, lines[is_apart & (leader.objective.strengths > PLAIN_LINE)])
-    # This only saves time.
+    # A rival that is far behind, and would need many more stray lines, is not worth the time.
     if count > ours.count + len(own) / 2 and rival.score > leader.score + FAR_BEHIND:
         return rival if rival.is_fitted else rival.fitted()
     # A line's width and shape go with its nitrogen.
@@ -130,9 +130,9 @@ def _on_terms_of(leader: Trial, rival: Trial) -> Trial:
 
 
 def with_splitting_decided(trial: Trial) -> Trial:
-    """With D assumed, unless the lines measure it or will not have that value.
+    """Hold D at its assumed value if the lines measure it poorly, and holding it fits as well.
 
-    It counts as measured if its error is under 1 MHz, or under that of an assumed D.
+    D counts as measured if its error is under 1 MHz, or under the stated error of an assumed D.
     """
     spectrum, objective = trial.spectrum, trial.objective
     if spectrum.measures_splitting:

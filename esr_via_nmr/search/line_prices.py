@@ -1,34 +1,21 @@
-"""The prior on free lines, as prices: −2 log of the odds against each thing."""
+"""The prior on free lines, added up from the constants in `prices`."""
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Array
 from ..engine.objective import Objective
+from . import prices
 
-# A scan is taken in the hope of one line. Further ones must be clearer.
-FIRST_LINE, LINE = 1.5, 7.0
-# The lines of one sample tend to be alike in area, so each such line needs less of the prior.
-LIKE_AREA, _ALIKE = -2.4, (0.3, 0.6)
-# Users place their scans around their lines. Without this, lines at both ends can stand in for the
-# baseline, and outline a peak as the gap between them.
-LINE_ON_EDGE = 12.0
-# Lines that are closer than this, in widths, form one hump. That is more likely one line. A valley
-# also needs a point in it, so here no line counts as narrower than a few steps.
-LINE_IN_HUMP, HUMP, _FEWEST_STEPS = 40.0, (0.4, 0.85), 3
-# Users suit the step to their lines. Without this, a few high points make a line. It rises from
-# two steps down.
-TOO_NARROW = 12.0
-# A background is this much broader than the lines. Each term that is not could swallow one.
-WIGGLE, BROADER = 7.0, 8
-# A line that is so much gentler than another, and spans this share of the scan, is background.
-BACKGROUND_AS_LINE, _SPANNING = 1e9, 1 / 6
+# A line is background if it spans this share of the scan, and another is so many times steeper and
+# narrower.
+_SPANNING, _STEEPER, _NARROWER = 1 / 6, 8, 4
 
 
 def price_of_lines(objective: Objective, has_background: bool) -> float:
     """Add up the prices of all free lines.
 
-    If the search `has_background` to choose, a line that should be background is ruled out.
+    If the search may choose the background (`has_background`), no line may stand in for it.
     """
     points, model = objective.points, objective.model
     _, widths, areas = model.spectrum.lines(objective.families)
@@ -36,31 +23,30 @@ def price_of_lines(objective: Objective, has_background: bool) -> float:
         return 0.0
     span, width = np.ptp(points.f0), np.median(widths)
     usual = np.median(areas[areas >= areas.max() / 4])
-    alike = np.interp(areas, np.multiply(_ALIKE, usual), [0, 1]).sum()
-    return float(
-        line_prices(objective).sum()
-        + FIRST_LINE
-        - LINE
-        # Like lines can take their places in any order.
-        + LIKE_AREA * max(alike - 1, 0)
-        - 2 * special.gammaln(alike + 1)
-        + WIGGLE * max(model.structure.baseline_order - 2 - span / (BROADER * width), 0)
-        + BACKGROUND_AS_LINE * (has_background and is_background(objective).any())
-    )
+    alike = np.interp(areas, np.multiply(prices.LIKE_AREA_RAMP, usual), [0, 1]).sum()
+    price = line_prices(objective).sum() + prices.FIRST_LINE - prices.LINE
+    # Like lines can take their places in any order.
+    price += prices.LIKE_AREA * max(alike - 1, 0) - 2 * special.gammaln(alike + 1)
+    gentle_order = 2 + span / (prices.BACKGROUND_WIDTHS * width)
+    price += prices.WIGGLE * max(model.structure.baseline_order - gentle_order, 0)
+    is_ruled_out = has_background and is_background(objective).any()
+    return float(price + prices.BACKGROUND_AS_LINE * is_ruled_out)
 
 
 def line_prices(objective: Objective) -> Array:
-    """What each line costs on its own account."""
+    """Return each line's own price: for being there, at an edge, narrow, or in a blend."""
     _, widths, _ = objective.model.spectrum.lines(objective.families)
-    narrow = np.interp(widths / min(objective.points.steps), [0, 2], [TOO_NARROW, 0])
-    return LINE + LINE_ON_EDGE * on_edge(objective) + narrow + hump_prices(objective)
+    narrow = np.interp(widths / min(objective.points.steps), [0, 2], [prices.TOO_NARROW, 0])
+    return prices.LINE + prices.LINE_ON_EDGE * on_edge(objective) + narrow + hump_prices(objective)
 
 
 def hump_prices(objective: Objective) -> Array:
-    """The price of each line for forming one hump with a stronger one. It is 0 if they part."""
+    """Return each line's price for blending with a stronger one. It is 0 if a valley parts them."""
     centers, widths, areas = objective.model.spectrum.lines(objective.families)
-    apart = separations(centers, widths.clip(_FEWEST_STEPS * min(objective.points.steps)), areas)
-    return np.interp(apart, HUMP, [LINE_IN_HUMP, 0])
+    apart = separations(
+        centers, widths.clip(prices.FEWEST_STEPS * min(objective.points.steps)), areas
+    )
+    return np.interp(apart, prices.HUMP_RAMP, [prices.LINE_IN_HUMP, 0])
 
 
 def separations(centers: Array, widths: Array, areas: Array) -> Array:
@@ -83,5 +69,5 @@ def is_background(objective: Objective) -> Array:
     _, widths, _ = objective.model.spectrum.lines(objective.families)
     slopes = abs(objective.components).max(axis=1) / np.hypot(widths, points.blur)
     # Each line against each other one.
-    dwarfed = (BROADER * slopes[:, None] < slopes) & (widths[:, None] > BROADER / 2 * widths)
+    dwarfed = (_STEEPER * slopes[:, None] < slopes) & (widths[:, None] > _NARROWER * widths)
     return (widths > _SPANNING * np.ptp(points.f0)) & dwarfed.any(axis=1)

@@ -1,4 +1,4 @@
-"""Finding lines without starting values: from a sketch with too many, by moves that prune it."""
+"""Finding lines without starting values: sketch too many, then remove those not needed."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +10,8 @@ from ..engine.quality import AS_TALL_AS_A_LINE, worst_miss
 from ..model.constraints import Constraints
 from ..model.points import Points
 from .choices import MAX_LINES, Choices
-from .descent import FAR_BEHIND, UNLIKELY, improved
+from .descent import improved
+from .first_fits import best_without_lines, from_sketch, promising_sketches, without_lines
 from .line_prices import on_edge
 from .moves import lines as moves
 from .moves.lines import LINE_MOVES, OF_LINES, lines_of, run_together, with_lines
@@ -18,23 +19,23 @@ from .moves.noise import noise_terms
 from .moves.readout import background, settling
 from .moves.sweep import edges, with_usual_sweep
 from .multiplets import as_triplets, gathered, members
-from .openings import best_without_lines, from_sketch, readings, without_lines
+from .prices import FAR_BEHIND, MISSES_POINTS, UNLIKELY
 from .rivals import too_close
 from .sketch import Sketch
 from .trial import Trial, best_of
 
 
 def find_lines(points: Points, choices: Choices) -> list[Trial]:
-    """Find the model of free lines with the best score. The other starts' results follow it.
+    """Return the model of free lines with the best score, then those from the other starts.
 
-    The search first ignores any count and nitrogen that the user has given, and then works towards
-    them. That finds the strongest lines even if the count is wrong.
+    The search first ignores any count and nitrogen that the user has given, and applies them
+    afterwards. So it finds the strongest lines even if the count is wrong.
     """
     # The lines have no numbers yet.
     constraints = choices.constraints.without_numbered(OF_LINES)
     best, *others = _searched(without_lines(points, choices, constraints))
     if nitrogen := choices.mass_number:
-        best = with_lines(best, gathered(lines_of(best), nitrogen)[0], nitrogen=nitrogen)
+        best = with_lines(best, gathered(lines_of(best), nitrogen), nitrogen=nitrogen)
         best, others = improved(best.fitted().settled(), (moves.realign, *LINE_MOVES)), []
     elif choices.nitrogen is None and best.response.distorts_triplets:
         best = _with_triplets(best, best)
@@ -75,9 +76,9 @@ def _with_triplets(free: Trial, best: Trial) -> Trial:
 
 
 def _searched(blank: Trial) -> list[Trial]:
-    """Improve each start by the moves, and return the results by rising score.
+    """Improve each starting model by the moves, and return the results by rising score.
 
-    A start is dropped if it lies far behind, or has the lines of an earlier one.
+    A start is dropped if it scores far worse than an earlier one, or has the same lines.
     """
     begun: list[Trial] = []
     ends: list[Trial] = []
@@ -86,7 +87,7 @@ def _searched(blank: Trial) -> list[Trial]:
         behind = trial.score - min((other.score for other in begun), default=np.inf)
         if behind < FAR_BEHIND and not any(_alike(trial, other) for other in (*begun, *ends)):
             ends.append(improved(trial, LINE_MOVES))
-            if _beyond_doubt(ends[-1]):
+            if _needs_no_other_start(ends[-1]):
                 break
         begun.append(trial)
     empty = best_without_lines(blank)
@@ -94,7 +95,7 @@ def _searched(blank: Trial) -> list[Trial]:
         ends.append(improved(empty, LINE_MOVES))
     # A result that misses the points ranks lower. So does one with no line, unless it scores best.
     best = best_of(ends)
-    return sorted(ends, key=lambda x: x.score + FAR_BEHIND / 4 * _misses(x, x is not best))
+    return sorted(ends, key=lambda x: x.score + MISSES_POINTS * _misses(x, x is not best))
 
 
 def _misses(trial: Trial, if_empty: bool) -> bool:
@@ -104,23 +105,23 @@ def _misses(trial: Trial, if_empty: bool) -> bool:
 
 
 def _starts(blank: Trial, ends: list[Trial]) -> Iterator[Trial]:
-    """Yield fits to search from: the best sketch, other sketches, and fewer lines.
+    """Yield the starting models: the best sketch, other sketches, then merged neighbours.
 
-    Which others are worth a try depends on the `ends` that the search has reached so far.
+    `ends` holds the results from the earlier starts, which decide what else is worth a try.
     """
 
     def is_wanted(sketch: Sketch, best: Sketch) -> bool:
-        """Whether the first end may only imitate what this sketch shows.
+        """Whether the first result may be an imitation of what this other sketch shows.
 
-        Many lines can outline a lobe, a background with many bends a broad line, and the gaps
-        between lines can pass for lines of the other sign.
+        Many lines can imitate a lobe, a polynomial background a broad line, and the gaps between
+        lines can pass for lines of the other sign.
         """
         first, is_opposite = ends[0], sketch.gains @ best.gains < 0
         if sketch.is_broad and not len(lines_of(first)) and first.structure.baseline_order > 2:
             return True
         return bool(sketch.atom.lobe or (is_opposite and _may_be_gaps(first)))
 
-    for sketch in readings(blank, is_wanted):
+    for sketch in promising_sketches(blank, is_wanted):
         yield from_sketch(blank, sketch)
     leaders = {end.sign: end for end in sorted(ends, key=lambda end: -end.score)}
     for fewer in chain(*map(run_together, leaders.values())):
@@ -135,11 +136,11 @@ def _may_be_gaps(trial: Trial) -> bool:
     return bool(on_edge(trial.objective).any()) or trial.structure.baseline_order > 1
 
 
-def _beyond_doubt(trial: Trial) -> bool:
-    """Whether no other start is worth a try.
+def _needs_no_other_start(trial: Trial) -> bool:
+    """Whether the result is so clear that the search can stop.
 
-    That is so if clear lines of like widths stand apart, and no noise, shape, build-up or wrong
-    sign could be hiding others.
+    That is so if strong lines of similar widths stand apart, and nothing could hide others: no
+    correlated noise, irregular shape, build-up or wrong sign.
     """
     objective, lines, score = trial.objective, lines_of(trial), trial.judged
     hiding = score.irregular or score.noise.excess or np.any(score.noise.solved.scatter.rho)

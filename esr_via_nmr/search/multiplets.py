@@ -15,26 +15,25 @@ _TOLERANCE = 0.2
 _BLURRED = 1.7
 
 
-def gathered(lines: Array, nitrogen: int) -> tuple[Array, float]:
-    """Rows of centre, FWHM and area, and the share of the area that lies in whole groups."""
+def gathered(lines: Array, nitrogen: int) -> Array:
+    """Replace each hyperfine multiplet among `lines`, rows of centre, FWHM and area, by one row."""
     if not nitrogen or not len(lines):
-        return lines, 1.0
-    offsets, rows, grouped = hyperfine_offsets(nitrogen), [], 0.0
+        return lines
+    offsets, rows = hyperfine_offsets(nitrogen), []
     left = lines[lines[:, 0].argsort()]
     while len(left):
         gaps = abs(left[:, 0] - (left[0, 0] + offsets - offsets[0])[:, None])
         whole = gaps.min(axis=1).max() < _TOLERANCE * NITROGEN_MHZ[nitrogen]
         group = gaps.argmin(axis=1) if whole else np.array([0])
         rows.append([*left[group, :2].mean(axis=0), left[group, 2].sum()])
-        grouped += whole * rows[-1][2]
         left = np.delete(left, group, axis=0)
-    return np.array(rows), grouped / (lines[:, 2].sum() or 1)
+    return np.array(rows)
 
 
 def as_triplets(lines: Array) -> Array | None:
-    """Each run of close lines as one 14N triplet, unless the strongest run is too wide for that.
+    """Replace each run of close lines by one 14N triplet. None if the strongest is too wide.
 
-    A narrow window can turn a triplet into any number of lines, but it about keeps their variance.
+    A narrow window can turn a triplet into any number of lines, but about keeps their variance.
     """
     splitting, lines = NITROGEN_MHZ[14], lines[lines[:, 0].argsort()]
     runs = np.split(lines, np.flatnonzero(np.diff(lines[:, 0]) > 2 * splitting) + 1)
@@ -51,7 +50,7 @@ def as_triplets(lines: Array) -> Array | None:
 
 
 def members(lines: Array, splitting: float) -> tuple[Array, dict[str, str]]:
-    """The triplets' members by rising centre, and the ties that keep each three a triplet."""
+    """Split each triplet into three lines, and return the ties that keep them a triplet."""
     rows = np.repeat(lines * [1, 1, 1 / 3], 3, axis=0)
     rows[:, 0] += np.tile(splitting * projections(14), len(lines))
     ties = {}

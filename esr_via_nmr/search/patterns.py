@@ -1,4 +1,4 @@
-"""Fitting a spectrum whose form is given, such as a powder's, from its own guesses."""
+"""Fitting a spectrum of a given form, a powder's or the user's own, from its list of guesses."""
 
 from collections.abc import Iterator, Sequence
 
@@ -11,11 +11,12 @@ from ..model.points import Points
 from ..model.spectra.base import Spectrum
 from .choices import Choices
 from .descent import Move
-from .openings import detected
-from .rivals import Contest
+from .first_fits import detected
+from .rivals import Comparison
 from .sketch import relative_heights
 from .trial import Trial
 
+# The values of κ that each guess is tried with, and the most guesses that are fitted.
 _PEG_STRENGTHS, _MOST_STARTS = (0.3, 4.0, 60.0), 8
 # A guess is followed up if it explains this share of what the best one does.
 _RIVAL = 0.8
@@ -24,7 +25,7 @@ _RIVAL = 0.8
 def find_patterns(
     points: Points, spectra: Sequence[Spectrum], choices: Choices, moves: Sequence[Move] = ()
 ) -> list[Trial]:
-    """The local best fits of these variants of a spectrum, which the `moves` may change."""
+    """Fit each of the `spectra` from its best guesses, and return the fits by rising score."""
     fits = []
     for spectrum in spectra:
         structure = Structure(spectrum, choices.baseline_order or 0)
@@ -33,11 +34,11 @@ def find_patterns(
         starts = sorted(_starts(blank), key=lambda pair: -pair[0])[:_MOST_STARTS]
         fits += [blank.refit(start) for worth, start in starts if worth >= _RIVAL * starts[0][0]]
     fits = sorted(map(detected, fits), key=lambda fit: fit.score)
-    return Contest(moves, moves, _is_same, _on_terms_of).ranked(fits)
+    return Comparison(moves, moves, _is_same, _on_terms_of).ranked(fits)
 
 
 def _starts(blank: Trial) -> Iterator[tuple[float, Start]]:
-    """The guesses that explain more than their neighbours, with what they explain."""
+    """Yield the guesses at which the explained χ² has a local maximum, each with that χ²."""
     points, guesses = blank.points, blank.spectrum.guesses(blank.points)
     for strength in _PEG_STRENGTHS if blank.objective.fits("peg_strength") else _PEG_STRENGTHS[:1]:
         sweep = dict.fromkeys(numbered("peg_strength", len(points.windows)), strength)
@@ -48,7 +49,7 @@ def _starts(blank: Trial) -> Iterator[tuple[float, Start]]:
 
 
 def _matched(trial: Trial, guesses: Sequence[Start]) -> Iterator[tuple[float, Start]]:
-    """For each guess: the χ² that it explains, and the guess with the gains that it then needs."""
+    """Yield for each guess the χ² that it explains, and the guess with its best gains added."""
     objective, points, model = trial.objective, trial.points, trial.objective.model
     scatter, free = objective.scatter, {model.names[index]: index for index in objective.free}
     values = np.tile(objective.values, (len(guesses), 1))

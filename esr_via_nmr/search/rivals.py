@@ -1,13 +1,14 @@
-"""Rival readings of the same scans, fitted on equal terms so that their scores compare."""
+"""Comparing rival models of the same scans, each with the same background and noise."""
 
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from .descent import DOUBT, FAR_BEHIND, Move, improved
+from .descent import Move, improved
 from .moves import GENERAL_MOVES
+from .prices import DOUBT, FAR_BEHIND
 from .trial import Trial
 
-# This only saves time.
+# To save time, no more rivals than this are fitted.
 MOST_RIVALS = 5
 
 
@@ -17,12 +18,11 @@ def too_close(best: Trial, rivals: Iterable[Trial], doubt: float = DOUBT) -> lis
     return sorted(close, key=lambda trial: trial.score)
 
 
-class Contest(NamedTuple):
-    """The rules for one kind of spectrum.
+class Comparison(NamedTuple):
+    """How rival fits of one kind of spectrum are ranked.
 
-    The leader gets its `moves` and the general ones, and so settles the points, the readout and the
-    noise. A rival is fitted `on_terms_of` the leader too, and the better of its two fits gets the
-    `moves_of_rivals`.
+    The best fit, the leader, is improved by the `moves` and the general ones. `on_terms_of` refits
+    a rival with its background and noise, and the `moves_of_rivals` then improve that.
     """
 
     moves: Sequence[Move]
@@ -31,11 +31,11 @@ class Contest(NamedTuple):
     on_terms_of: Callable[[Trial, Trial], Trial]
 
     def ranked(self, fits: Sequence[Trial]) -> list[Trial]:
-        """The distinct `fits` by rising score. The first leads, until another beats it."""
+        """Improve the `fits`, starting with the first, and return the distinct ones by score."""
         return self.challenged([self._leading(fits[0].settled())], self._distinct(fits))
 
     def challenged(self, ends: list[Trial], others: Sequence[Trial]) -> list[Trial]:
-        """The ranked `ends`, with those of the `others` that are new."""
+        """Add those of the `others` that differ from the ranked `ends`, and rank them all."""
         waiting = [x for x in others if not any(self.is_same(x, end) for end in ends)][:MOST_RIVALS]
         for _ in range(2):
             leader = ends[0]

@@ -1,7 +1,7 @@
 """The one score by which models are compared: −2 log (evidence × prior odds). Lower is better.
 
-The evidence charges each parameter for the part of its prior that the data rule out. The prices
-here are the prior odds against each optional part, in the same units.
+The evidence is the likelihood averaged over the parameters' priors, so each finely tuned parameter
+costs something. The prior odds against each optional part are in `prices`.
 """
 
 from dataclasses import dataclass, replace
@@ -16,35 +16,17 @@ from ..model.spectra.crystal import Crystal
 from ..model.spectra.free_lines import FreeLines
 from ..model.spectra.histogram import stretches
 from ..model.spectra.in_field import InField
+from . import prices
 from .choices import Choices
-from .field_prices import OPTION, price_of_crystal
+from .field_prices import price_of_crystal
 from .line_prices import price_of_lines
-
-# Any shape but the Gaussian. Without a sweep, power broadening makes it common.
-WINGS, UNSWEPT_WINGS = 7.0, 2.0
-BACKGROUND_TERM, SETTLING = 3.0, 8.0
-# Magnitudes seldom have a background of their own, and with one they can imitate signed data.
-BACKGROUND_IN_MAGNITUDE = 6.0
-# One that follows another costs half, since a glitch can last.
-WILD_POINT = 17.0
-# The plain board is the more precise where it is right, so the sweep's edges must be clear.
-EDGES = 7.0
-# Where no pair measures the shift, the edges move every line for the sake of a slight skew.
-UNPAIRED_EDGES = 5.0
-# Users pump for about T1, so some build-up is common. A strong one can stand in for a second line,
-# and must be clearer. Its price is in full from a saturation of 1.
-BUILDUP, STRONG_BUILDUP = 2.0, 6.0
-# A line that merely could be a blurred triplet is reported as one line.
-UNASKED_NITROGEN = 10.0
-# No real line follows a textbook shape, but most are too noisy to show it.
-IRREGULAR_LINES = 8.0
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The `price` of a model's parts, its `noise`, and whether its lines are `irregular`.
+    """The parts of a score: the summed `price`, and the evidence under the fitted `noise`.
 
-    A fit then allows for their `shapes`.
+    If the lines are `irregular`, the rows of `shapes` are the distortions that a fit allows for.
     """
 
     price: float
@@ -54,7 +36,7 @@ class Score:
 
     @property
     def total(self) -> float:
-        return self.noise.score + self.price + (IRREGULAR_LINES if self.irregular else 0)
+        return self.noise.score + self.price + (prices.IRREGULAR_LINES if self.irregular else 0)
 
 
 def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score]:
@@ -72,7 +54,9 @@ def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score
     slopes = np.vstack([linear.slopes, ripples])
     position = np.pad(linear.position, (0, len(ripples)))
     loose = replace(exact.noise, linear=replace(linear, slopes=slopes, position=position))
-    if loose.solved.deviance > exact.noise.solved.deviance + IRREGULAR_LINES * bool(loose.terms):
+    if loose.solved.deviance > exact.noise.solved.deviance + prices.IRREGULAR_LINES * bool(
+        loose.terms
+    ):
         return [exact]
     # Rice's likelihood is taken at the fitted level, which must therefore stay close to the data.
     shapes = None if objective.model.noise.magnitudes else ripples
@@ -85,29 +69,30 @@ def _price_of_clipped(objective: Objective, clipped: Array) -> float:
     They are not fitted, but they do say that the signal was at least that far out.
     """
     short = objective.departures * np.sign(objective.points.centered) / objective.scatter.sigma
-    return float(np.minimum(short[clipped].clip(0) ** 2, WILD_POINT).sum())
+    return float(np.minimum(short[clipped].clip(0) ** 2, prices.WILD_POINT).sum())
 
 
 def _price(objective: Objective, choices: Choices) -> float:
     """Add up the prices of all the optional parts that a model has."""
     model, structure = objective.model, objective.model.structure
     price = (
-        BACKGROUND_TERM * max(structure.baseline_order, 0)
-        + SETTLING * structure.settles
-        + BACKGROUND_IN_MAGNITUDE * (model.noise.magnitudes and structure.baseline_order >= 0)
-        + WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
+        prices.BACKGROUND_TERM * max(structure.baseline_order, 0)
+        + prices.SETTLING * structure.settles
+        + prices.BACKGROUND_IN_MAGNITUDE
+        * (model.noise.magnitudes and structure.baseline_order >= 0)
+        + prices.WILD_POINT * (np.sum(~model.noise.used) + len(stretches(~model.noise.used))) / 2
     )
     if structure.edges:
-        price += EDGES + UNPAIRED_EDGES * (not model.response.fits_shift.all())
+        price += prices.EDGES + prices.UNPAIRED_EDGES * (not model.response.fits_shift.all())
     if structure.builds_up:
-        price += BUILDUP + STRONG_BUILDUP * min(objective.named["saturation"], 1)
+        price += prices.BUILDUP + prices.STRONG_BUILDUP * min(objective.named["saturation"], 1)
     if getattr(model.spectrum, "shape", "gaussian") != "gaussian":
-        price += UNSWEPT_WINGS if model.response.usual_wings else WINGS
+        price += prices.UNSWEPT_WINGS if model.response.usual_wings else prices.WINGS
     if isinstance(model.spectrum, FreeLines):
         price += price_of_lines(objective, choices.baseline_order is None)
-        price += UNASKED_NITROGEN * (model.spectrum.nitrogen != choices.mass_number)
+        price += prices.UNASKED_NITROGEN * (model.spectrum.nitrogen != choices.mass_number)
     if isinstance(model.spectrum, InField):
-        price += OPTION * len(model.spectrum.loose - {"satellites"})
+        price += prices.OPTION * len(model.spectrum.loose - {"satellites"})
     if isinstance(model.spectrum, Crystal):
         price += price_of_crystal(objective, model.spectrum)
     return float(price)

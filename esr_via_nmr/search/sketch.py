@@ -1,7 +1,7 @@
-"""A first sketch of the spectrum: a convex fit of many like lines on a grid, called atoms.
+"""A first sketch of the spectrum: a non-negative fit of many identical lines on a grid, the atoms.
 
-It needs no starting values, and sees all lines at once. It errs towards too many, which the moves
-then prune. Adding lines one by one would let the noise take up those that are still missing.
+That fit has one minimum, so it needs no starting values. It errs towards too many lines, which the
+moves then remove. Adding lines one by one would let the noise absorb those still missing.
 """
 
 from collections.abc import Callable, Iterator
@@ -18,16 +18,19 @@ from ..model.readout import Readout
 from ..model.spectra.histogram import stretches
 from .atoms import DENSITY, Atom, best_matched
 from .choices import MAX_LINES
-from .line_prices import BROADER
-from .score import WILD_POINT
+from .prices import BACKGROUND_WIDTHS, WILD_POINT
 from .trial import Trial
 
-# Each width is this much above the last.
+# The ratio of one width of the atoms to the next.
 _WIDTH_RATIO = 1.5
 # Narrower atoms than so many to a window, or to the scans, would only fill the memory.
 _MOST_IN_WINDOW, _MOST_IN_SCAN = 50, 20_000
-# Gain noise and the lines' true shape keep the data off the atoms by this share of their height.
+# The error that a sketch allows for gain noise and line shape, as a share of the lines' height.
 ROUGHNESS = 0.05
+# The highest order of a sketch's background.
+_HIGHEST_ORDER = 8
+# An atom is barely seen if it adds under this share of the χ² of the best seen one.
+_BARELY_SEEN = 1 / 8
 # Beside a lobe, lines under this share of the strongest are left for the moves to add.
 _BESIDE_A_LOBE = 0.25
 # This only saves time. A first sketch that costs this much more than the best is not improved on.
@@ -36,11 +39,11 @@ _HOPELESS = 180.0
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """The `areas` of one kind of `atom` at their `centers`, beside a background of this `order`.
+    """The fitted `areas` of one kind of `atom` at the `centers`, on a polynomial of this `order`.
 
-    `gains` has one for each scan, and `signal` is that of the atoms. The noise is taken as the
-    `floor` and a share of the `heights` that the lines were thought to have. `residuals` are in
-    units of that `sigma`, and 0 where not `used`.
+    `gains` has one gain for each scan, and `signal` is the sum of the atoms. Each point's `sigma`
+    is the noise `floor` plus a share of the lines' `heights` there. The `residuals` are in units of
+    that, and 0 for points that are not `used`.
     """
 
     atom: Atom
@@ -65,7 +68,7 @@ class Sketch:
 
     @property
     def lines(self) -> Array:
-        """A row of centre, FWHM and area for each atom or pair of neighbours, up to the limit."""
+        """Join neighbouring atoms in pairs, and return the largest as rows: centre, FWHM, area."""
         runs = stretches(self.areas > 0)
         pairs = [slice(i, min(i + 2, stop)) for start, stop in runs for i in range(start, stop, 2)]
         areas = np.array([self.areas[pair].sum() for pair in pairs])
@@ -76,14 +79,15 @@ class Sketch:
         return rows[np.sort(np.argsort(-areas)[:MAX_LINES])]
 
     def seen(self) -> tuple[Array, Array]:
-        """Return the atoms' areas, and the area that one more at each centre would add.
+        """Return the atoms' areas, and the further area that the residuals suggest at each centre.
 
-        An atom that the scans barely tell from a baseline can have any area, so it counts as less.
+        An atom that the scans barely tell from a baseline could have any area, so it is scaled
+        down.
         """
         shapes, weights = self.atom.on_grid()[1][0].T, 1 / self.floor**2
         gains = self.gains[self.atom.response.points.scan_index]
         norms = shapes**2 @ (gains**2 * weights) - (shapes @ (gains * weights)) ** 2 / weights.sum()
-        least = np.maximum(norms, norms.max() / BROADER)
+        least = np.maximum(norms, norms.max() * _BARELY_SEEN)
         missed = shapes @ (gains * weights * self.residuals * self.sigma)
         return self.areas * norms / least, missed / least
 
@@ -95,12 +99,12 @@ class Sketch:
 
     @property
     def noise(self) -> dict[str, float]:
-        """Terms to start the noise with. They keep the first fits from making lines of it."""
+        """Starting sizes of the noise's terms, so that the first fits make no lines of noise."""
         rho = (self.redundancy - 1) / (self.redundancy + 1)
         return {"gain_noise": ROUGHNESS / 2, "correlation": rho * (self.redundancy > 2)}
 
     def cost(self, redundancy: float) -> float:
-        """The Bayesian information criterion, with the scale of the noise unknown."""
+        """Return the Bayesian information criterion, with `redundancy` points counting as one."""
         count, atoms = len(self.used), np.count_nonzero(self.areas)
         unknowns = atoms + self.order * len(self.gains)
         freedom, deviance = max(self.used.sum() - unknowns - atoms, 1), np.inf
@@ -123,10 +127,10 @@ def sketches(blank: Trial) -> list[tuple[float, Sketch]]:
         gains = heights / np.where(points.overlaps[points.reference], atom.heights(points), 1)
         found += [sketcher.first(atom, sign * gains) for sign in signs]
     # With several scans, a first sketch may look hopeless only because its gains were wrong.
-    hopeful = found if len(points.scans) > 1 else _hopeful(found, _cost_among(found))
-    found = [sketcher.after(x, x.atom) if x in hopeful else x for x in found]
+    promising = found if len(points.scans) > 1 else _promising(found, _cost_among(found))
+    found = [sketcher.after(x, x.atom) if x in promising else x for x in found]
     cost = _cost_among(found)
-    best, *others = _hopeful(found, cost)
+    best, *others = _promising(found, cost)
     # Under a window, the gap between two lines is just like one line of the other sign.
     opposite = [x for x in others if response.lobes and x.gains @ best.gains < 0]
     for atom in _variants(best.atom, widths[0] / _WIDTH_RATIO):
@@ -146,11 +150,11 @@ def _widths(points: Points) -> Array:
 
 
 def _cost_among(found: list[Sketch]) -> Callable[[Sketch], float]:
-    """Lines that are missing look like correlated noise, so the least of that is believed."""
+    """Return the cost to rank sketches by. It assumes the least correlation that any leaves."""
     return cache(partial(Sketch.cost, redundancy=min(sketch.redundancy for sketch in found)))
 
 
-def _hopeful(found: list[Sketch], cost: Callable[[Sketch], float]) -> list[Sketch]:
+def _promising(found: list[Sketch], cost: Callable[[Sketch], float]) -> list[Sketch]:
     """The sketches that are worth more work, best first."""
     limit = min(map(cost, found)) + _HOPELESS
     return sorted((sketch for sketch in found if cost(sketch) < limit), key=cost)
@@ -166,10 +170,10 @@ def _variants(atom: Atom, narrowest: float) -> Iterator[Atom]:
 
 
 def relative_heights(points: Points) -> Array:
-    """A first guess at each scan's height, against that of the reference.
+    """Guess each scan's signed height, relative to that of the reference scan.
 
-    Its sign follows the direction, unless the data show the other: by how they go with the
-    reference, or where they do not overlap by the side to which they are skewed.
+    A down sweep has the sign opposite to an up sweep, unless the data clearly differ: by their
+    correlation with the reference, or where the two do not overlap by their skewness.
     """
     own = [points.centered[part] for part in points.parts]
     own = [np.clip(y / spread, -1, 1) for y, spread in zip(own, points.spreads, strict=True)]
@@ -187,7 +191,7 @@ def relative_heights(points: Points) -> Array:
 
 
 class _Sketcher:
-    """Makes sketches of the scans of a `blank` trial."""
+    """Makes sketches of the scans in a `blank` trial, which is one with no lines."""
 
     def __init__(self, blank: Trial) -> None:
         self._points, self._order = blank.points, blank.choices.baseline_order
@@ -196,7 +200,7 @@ class _Sketcher:
         self._basis = cache(partial(_backgrounds, blank.points))
 
     def first(self, atom: Atom, gains: Array) -> Sketch:
-        """A sketch that takes the lines' heights from the data, and then sets wild points aside."""
+        """Make a sketch with weights from the data alone, and then set its wild points aside."""
         lines = self._points.centered * np.sign(gains)[self._points.scan_index]
         lines = lines.clip(0) if atom.response.has_one_sign else lines
         sketch = self._solved(atom, gains, lines, np.ones(len(lines), dtype=bool))
@@ -205,12 +209,12 @@ class _Sketcher:
         return replace(sketch, used=used, residuals=sketch.residuals * used, gains=gains * factors)
 
     def after(self, earlier: Sketch, atom: Atom) -> Sketch:
-        """A sketch with the heights, the gains and the wild points of an `earlier` one."""
+        """Make a sketch of this `atom`, with the weights, gains and points of an `earlier` one."""
         active = earlier.areas > 0 if atom == earlier.atom else None
         return self._solved(atom, earlier.gains, earlier.signal, earlier.used, active)
 
     def lobed(self, widths: Array, heights: Array) -> Iterator[Sketch]:
-        """A sketch of atoms with the opposite lobe that suits the clearest line."""
+        """Yield a sketch whose atoms have the lobe of the other sign that fits best."""
         points = self._points
         atom, gains = best_matched(self._response, widths, 1 / self._floor)
         if reference := gains[points.reference]:
@@ -225,7 +229,7 @@ class _Sketcher:
         if order is None:
             longest = max(np.ptp(scan.f0_mhz) for scan in points.scans)
             widths = longest / np.hypot(atom.fwhm, points.blur)
-            order = int(min(1 + widths / BROADER, BROADER))
+            order = int(min(1 + widths / BACKGROUND_WIDTHS, _HIGHEST_ORDER))
         (centers, (shapes,)), gain = self._on_grid(atom), gains[points.scan_index]
         # A failed shot has no height, and must not count for more than its neighbours.
         heights = ndimage.maximum_filter1d(abs(lines), 3)
@@ -243,23 +247,23 @@ class _Sketcher:
 
 
 def _backgrounds(points: Points, order: int) -> Array:
-    """Each scan's polynomials. For narrow atoms, also a quick settling from either end."""
+    """Return each scan's background polynomials, and at high orders a decay from either end."""
     readout = Readout(points, order)
     ages = np.array([points.progress, 1 - points.progress]) * points.per_scan / 2
     settling = np.exp(-ages)[:, None] * readout.members
-    return np.vstack([readout.basis, *settling]) if order > BROADER / 2 else readout.basis
+    return np.vstack([readout.basis, *settling]) if order > _HIGHEST_ORDER / 2 else readout.basis
 
 
 def _gain_factors(points: Points, lines: Array, residuals: Array) -> Array:
-    """The factor that each scan's gain lacks, beside the reference. Both arrays are whitened."""
+    """Return the factor that corrects each scan's gain. Both arrays are in units of the noise."""
     lacking = points.by_scan(lines * residuals) / (points.by_scan(lines**2) + 1)
     return 1 + (lacking - lacking[points.reference]) * points.overlaps[points.reference]
 
 
 def _wild(residuals: Array) -> Array:
-    """Find the points that are worth setting aside.
+    """Mark the points to set aside.
 
-    Each is about the worst among its neighbours, and misses by more than its price.
+    Such a point has about the largest residual among its neighbours, and a χ² above its price.
     """
     squares = residuals**2
     is_worst = squares >= ndimage.maximum_filter1d(squares, 5) / 2

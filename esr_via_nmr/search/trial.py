@@ -1,4 +1,4 @@
-"""A model on trial: fitted, with its noise and its score, and ready to be changed."""
+"""A trial: one candidate model with its fit and its score, which the search's moves change."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -106,7 +106,7 @@ class Trial:
 
     @property
     def judged(self) -> Score:
-        """The better of the `scores`, with the noise that goes with it."""
+        """The lower of the `scores`, which also holds the noise that was fitted for it."""
         return min(self.scores, key=lambda score: score.total)
 
     @property
@@ -119,7 +119,7 @@ class Trial:
     ) -> "Trial":
         """Change starting values, the points that are `used`, or fields of the `Structure`.
 
-        All else starts from where it is now.
+        All other parameters keep their present values. The result is not yet fitted.
         """
         trial = self.with_noise(self.judged.noise, self.judged.shapes) if self.is_fitted else self
         noise, scatter = trial.objective.model.noise, trial.objective.scatter

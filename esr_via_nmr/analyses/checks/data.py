@@ -90,7 +90,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
             "field, so the model does not apply. Do not use these numbers. Check the mechanism, "
             "the unit, and that the axis is a frequency and not a magnetic field in tesla.",
         )
-    if has_lines and not points.anchored.all() and not calibrated:
+    if has_lines and not points.measures_shift.all() and not calibrated:
         yield Caveat(
             "one_direction",
             "The centres rest on one sweep direction, which displaces a scan. That is in their "

@@ -11,7 +11,7 @@ from ...results.field import Alternative
 from ...results.records import Caveat, Estimate
 from ..field.labels import Labels
 from ..field.quantities import transitions_of
-from ..field.sighting import OUTER_SHELLS_MHZ, Sighting
+from ..field.visible import OUTER_SHELLS_MHZ, VisibleLines
 from .data import listed
 
 _STRAIN_MHZ = 10.0
@@ -98,33 +98,33 @@ def about_options(best: Objective, spectrum: InField, displaced: bool) -> Iterat
         )
 
 
-def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
+def about_visible_lines(visible: VisibleLines) -> Iterator[Caveat]:
     """Lines that the field does not explain, and transitions that show no line."""
-    geometry = sighting.crystal.assumed.geometry
-    strays = listed(sorted(sighting.foreign[:, 0]))
-    if sighting.foreign_share > _STRONG_STRAY:
+    geometry = visible.crystal.assumed.geometry
+    strays = listed(sorted(visible.foreign[:, 0]))
+    if visible.foreign_share > _STRONG_STRAY:
         yield Caveat(
             "wrong_geometry",
             f"The strong line(s) at {strays} do not fit this field in the "
             f"geometry {geometry}, and were left out. Unless you know them to be of other NV axes "
             "or defects, the geometry is wrong, and so is the field.",
         )
-    elif len(sighting.foreign):
+    elif len(visible.foreign):
         yield Caveat(
             "unexplained_line",
             f"The weak line(s) at {strays} are neither NV transitions nor "
             "first-shell satellites in this field, and were left out.",
         )
-    if sighting.missing.size:
+    if visible.missing.size:
         yield Caveat(
             "missing_line",
-            f"This field also gives line(s) at {listed(np.unique(sighting.missing.round(1)))}, "
+            f"This field also gives line(s) at {listed(np.unique(visible.missing.round(1)))}, "
             "where none was found. They may be too weak to see. If they should not be, check the "
             "geometry.",
         )
-    if geometry == "vector" and len(sighting.distinct) < _fewest_for_vector(sighting):
-        yield Caveat("too_few_lines", what_few_lines_support(sighting))
-    if geometry == "vector" and sighting.shown.sum() <= 3:
+    if geometry == "vector" and len(visible.distinct) < _fewest_for_vector(visible):
+        yield Caveat("too_few_lines", what_few_lines_support(visible))
+    if geometry == "vector" and visible.shown.sum() <= 3:
         yield Caveat(
             "unchecked_assignment",
             "Three lines give three components, so nothing checks which line belongs to which "
@@ -132,23 +132,23 @@ def about_sighting(sighting: Sighting) -> Iterator[Caveat]:
         )
 
 
-def _fewest_for_vector(sighting: Sighting) -> int:
+def _fewest_for_vector(visible: VisibleLines) -> int:
     """The number of distinct lines that a field vector needs.
 
     Three lines give three components with no check, unless they hold every transition.
 
     The only check that a fourth gives is that D comes out as usual.
     """
-    usual, spread = sighting.crystal.assumed.splitting_prior(measured=True)
-    if abs(sighting.best.named["splitting_mhz"] - usual) > spread:
+    usual, spread = visible.crystal.assumed.splitting_prior(measured=True)
+    if abs(visible.best.named["splitting_mhz"] - usual) > spread:
         return 5
-    return 3 if sighting.shown.all() else 4
+    return 3 if visible.shown.all() else 4
 
 
-def what_few_lines_support(sighting: Sighting) -> str:
+def what_few_lines_support(visible: VisibleLines) -> str:
     """Say that the lines are too few for `vector` or `single`, and what would help."""
-    lines, splitting = sighting.distinct, sighting.best.named["splitting_mhz"]
-    is_vector = sighting.crystal.assumed.geometry == "vector"
+    lines, splitting = visible.distinct, visible.best.named["splitting_mhz"]
+    is_vector = visible.crystal.assumed.geometry == "vector"
     wanted = "a field vector" if is_vector else "both a field and its angle"
     needed = "more of the eight" if is_vector else "both"
     # One axis's lines lie about evenly around D, or rise above it by less than they part.
@@ -172,12 +172,12 @@ def about_satellites(labels: Labels) -> Iterator[Caveat]:
         if label.role == "unexplained" and abs(float(line.offset_mhz or 0)) > OUTER_SHELLS_MHZ
     ]
     if wrong:
-        sighting, centers = labels.sighting, labels.rows[:, 0]
-        nearest = sighting.nearest_satellites(centers)[0]
+        visible, centers = labels.visible, labels.rows[:, 0]
+        nearest = visible.nearest_satellites(centers)[0]
         yield Caveat(
             "satellite_mismatch",
             f"The satellite(s) at {listed(centers[wrong])} contradict the geometry "
-            f"{sighting.crystal.assumed.geometry}, in which the nearest first-shell 13C satellites "
+            f"{visible.crystal.assumed.geometry}, in which the nearest first-shell 13C satellites "
             f"are at {listed(nearest[wrong])}. If they are such satellites, "
             "the angle is wrong, and so is the field.",
         )

@@ -11,9 +11,9 @@ from ...engine.objective import Objective
 from ...model.readout import BASELINES
 from ...model.scatter import Scatter
 from ...results.records import Caveat, Estimate, Line, Quality, Sampler
+from .curve import about_artefacts, about_curve
 from .data import about_data
 from .lines import about_lines, about_strongest, trace_one_shape
-from .picture import about_artefacts, about_curve
 from .signs import about_signs
 from .sweep import about_collapse, about_shift, explains_lobes
 

@@ -7,9 +7,9 @@ import numpy as np
 from ...model.constraints import Constraints
 from ...model.scatter import Scatter
 from ...results.records import Caveat, Line
-from ...search.descent import DOUBT, FAR_BEHIND, TIE, UNLIKELY
+from ...search.first_fits import without_lines
 from ...search.moves.lines import lines_of, recount
-from ...search.openings import without_lines
+from ...search.prices import DOUBT, FAR_BEHIND, TIE, UNLIKELY
 from ...search.rivals import too_close
 from ...search.trial import Trial
 from .data import listed
@@ -56,9 +56,9 @@ def _in_words(rival: Trial) -> str:
 
 
 def _is_another(rival: Trial, best: Trial, lines: Sequence[Line]) -> bool:
-    """Whether a rival follows the points as closely, and lacks one of the main lines.
+    """Whether a rival follows the points as closely as the best, and lacks one of its main lines.
 
-    Only the priors then favour the best. They can rule out a further line, but not the other sign.
+    Only the priors then favour the best. Strong ones can rule out another count, but not a sign.
     """
     ours, theirs = (x.judged.noise.solved for x in (best, rival))
     is_worse = theirs.deviance - theirs.occam > ours.deviance - ours.occam + DOUBT

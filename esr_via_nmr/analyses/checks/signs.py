@@ -23,7 +23,7 @@ _AS_DERIVATIVE = 'For a lock-in, fit with --detection derivative (detection="der
 
 
 def about_signs(best: Objective, quality: Quality, doubtful: bool) -> Iterator[Caveat]:
-    """Warn if the data are no absorption spectrum. A `doubtful` fit is looked at harder."""
+    """Warn of lobes of both signs, or of a derivative. A `doubtful` fit gets a further test."""
     points, scatter = best.points, best.scatter
     settled = scatter.used & _is_settled(points)
     rough = Noise(points, scatter.used).rough(best.departures)

@@ -37,8 +37,8 @@ from ..model_error import whole_posterior, with_edges_held
 from . import limits
 from .draws import Draws, linearised, sampled
 from .inversion import Inversion, invert, rests_on_shape
-from .ladder import WEAK, Ladder
 from .peaks import read_lines
+from .smoothing import WEAK, HistogramChoices
 
 MAX_POINTS = 20_000
 # The choices that the result records.
@@ -100,9 +100,9 @@ def deconvolve(
         peg_strength = check_number("peg_strength", peg_strength, 0, MAX_FIT_PEG_STRENGTH)
     choices = Choices.given(points, **options | {"calibration": prior_from(calibration, points)})
     bin_width = _length("The bin width", bin_width_mhz)
-    ladder = Ladder(bin_width, _length("The smoothing length", smoothing_mhz))
+    binning = HistogramChoices(bin_width, _length("The smoothing length", smoothing_mhz))
     run = Run(chosen_seed(seed), max_steps, progress) if mcmc else None
-    inversion = invert(points, choices, ladder)
+    inversion = invert(points, choices, binning)
     best, start = inversion.best, inversion.lines
     fit, grid, found = best.objective, best.spectrum.grid, best.judged.noise
     quality, noises = quality_left_by(found), Noises.around(found, ())
@@ -131,7 +131,7 @@ def deconvolve(
         *([limits.WEAK_LIMIT] if is_weak and lines else []),
         *about_shift(parameters, lines),
     ]
-    settings = {"peg_strength": peg_strength, **vars(ladder)}
+    settings = {"peg_strength": peg_strength, **vars(binning)}
     settings |= {name: value for name, value in choices.settings().items() if name in _SETTINGS}
     settings |= {"range_mhz": range_setting(range_mhz), "mcmc": bool(mcmc)}
     result = Deconvolution(
@@ -161,7 +161,7 @@ def _length(name: str, value: float | str | None) -> float | None:
 
 
 def _spectrum(grid: Grid, draws: Draws, hidden: Array) -> BinnedSpectrum:
-    """The density with its band. That reaches at least to what is `hidden` by the noise."""
+    """Return the density with its 95% band, whose top is at least what the noise could hide."""
     density, drawn = (shares / grid.width for shares in draws.shares())
     lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0)
     upper = np.maximum.reduce([upper, hidden, density])
@@ -169,7 +169,7 @@ def _spectrum(grid: Grid, draws: Draws, hidden: Array) -> BinnedSpectrum:
 
 
 def _selection(inversion: Inversion) -> Selection:
-    """The best score at each length, whatever κ gave it."""
+    """Return the best score at each smoothing length, whatever κ gave it."""
     tried = [float(f"{trial.spectrum.length_mhz:.9g}") for trial in inversion.histograms]
     lengths = np.unique(tried)
     best = np.array([inversion.scores[length == tried].min() for length in lengths])
@@ -179,7 +179,7 @@ def _selection(inversion: Inversion) -> Selection:
 def _model_errors(
     histogram: Trial, quality: Quality, noises: Noises, quantities: Callable[[Array, Array], Array]
 ) -> list[Estimate]:
-    """Estimates whose model error is what the freedom of the sweep's edges adds, as in `fit`."""
+    """Estimate `quantities` of the histogram, with the model error from the sweep's edges."""
     fit, bins = histogram.objective, histogram.spectrum
 
     def read(posterior: Uncertainty) -> list[Estimate]:

@@ -21,7 +21,7 @@ _REPORTED = ("peg_strength", "shift_mhz", "saturation")
 
 @dataclass(frozen=True)
 class Draws:
-    """The area in every bin at its best, draws of it, and draws of the `parameters` by name."""
+    """The best estimate of each bin's area, posterior draws of those, and of other `parameters`."""
 
     best_areas: Array
     areas: Array
@@ -29,7 +29,7 @@ class Draws:
     sampler: Sampler | None = None
 
     def widened(self, factor: float) -> "Draws":
-        """With all draws further from the middle by this factor."""
+        """Move all draws away from their middle by this factor, as a misfit widens errors."""
         areas = self.best_areas + factor * (self.areas - self.best_areas)
         drawn = {n: np.median(x) + factor * (x - np.median(x)) for n, x in self.parameters.items()}
         return replace(self, areas=areas, parameters=drawn)
@@ -45,9 +45,9 @@ class Draws:
 
 
 def linearised(inversion: Inversion) -> Draws:
-    """Draw from each histogram in proportion to its weight. An area may fall below 0.
+    """Draw from each histogram's Gaussian posterior, in proportion to its weight.
 
-    The deviates are a fixed quasi-random set, so the result depends on no seed.
+    An area may fall below 0. The deviates are a fixed quasi-random set, so no seed is needed.
     """
     counts = np.diff(np.round(inversion.weights.cumsum() * _DRAWS).astype(int), prepend=0)
     trials = [trial for trial, count in zip(inversion.histograms, counts, strict=True) if count]

@@ -31,7 +31,7 @@ def line_areas(lines: Objective, edges: Array) -> Array:
 
 
 def grid_for(lines: Objective, width: float | None) -> Grid:
-    """Bins across the scans, open around the `lines`, or everywhere if there is none."""
+    """Lay bins across the scans. Only those near the `lines` may hold density, if there are any."""
     points, (lows, highs) = lines.points, _spans(lines)
     first, step = points.f0.min(), min(points.steps)
     low, high = min(*points.f0 - points.growth, *lows), max(*points.f0 + points.growth, *highs)

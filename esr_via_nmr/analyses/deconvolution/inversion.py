@@ -1,4 +1,4 @@
-"""From scans to a weighted set of histograms, by way of lines that outline the spectrum."""
+"""From scans to a weighted set of histograms, which start from a fit of lines."""
 
 from dataclasses import dataclass, replace
 
@@ -7,10 +7,10 @@ import numpy as np
 from ...arrays import Array
 from ...model.points import Points
 from ...search.choices import Choices
-from ...search.descent import DOUBT
 from ...search.lines import find_lines
+from ...search.prices import DOUBT
 from ...search.trial import Trial, best_of
-from .ladder import Ladder, with_fixed
+from .smoothing import HistogramChoices, with_fixed
 
 # The price of a κ above 0 where only the line's shape tells it. Three sweeps in four are weak.
 _SATURATED = 2.2
@@ -20,7 +20,7 @@ _SATURATED = 2.2
 class Inversion:
     """The `histograms` that were fitted, with their `scores`.
 
-    The `lines` explain the scans as well as those do, or else only outline them.
+    `lines` is the fit of lines that they started from. It may be only a rough outline.
     """
 
     lines: Trial
@@ -38,11 +38,11 @@ class Inversion:
         return odds / odds.sum()
 
 
-def invert(points: Points, choices: Choices, ladder: Ladder) -> Inversion:
-    """Fit histograms of all the smoothing lengths, and all the κ, that have a say.
+def invert(points: Points, choices: Choices, binning: HistogramChoices) -> Inversion:
+    """Fit a histogram at each smoothing length, and each κ, that has a fair posterior weight.
 
-    They set out from the search's lines. Those may have left a part of the spectrum to the
-    background or to the noise, so a straight background and a plain noise are tried too.
+    They start from the fitted lines. Those may have left a part of the spectrum to the background
+    or to the noise, so a straight background and white noise are tried too.
     """
     starts = [lines := find_lines(points, choices)[0]]
     if choices.baseline is None and (lines.structure.baseline_order > 1 or lines.structure.settles):
@@ -51,17 +51,19 @@ def invert(points: Points, choices: Choices, ladder: Ladder) -> Inversion:
     if lines.judged.noise.terms and lines.spectrum.count:
         starts.append(starts[-1].with_plain_noise().fitted())
     lines = best_of(starts)
-    rungs = min(map(ladder.from_lines, starts), key=lambda found: best_of(found).score)
-    if lines.structure.builds_up and lines.score < best_of(rungs).score + DOUBT:
+    histograms = min(map(binning.from_lines, starts), key=lambda found: best_of(found).score)
+    if lines.structure.builds_up and lines.score < best_of(histograms).score + DOUBT:
         # Lines that fit worse than the histogram may have a build-up only to make up for that.
-        rungs = ladder.from_lines(lines, builds_up=True)
-    scores = [trial.score for trial in rungs]
+        histograms = binning.from_lines(lines, builds_up=True)
+    scores = [trial.score for trial in histograms]
     if rests_on_shape(points, choices):
         # Such a κ can be a minimum of its own, so the weak limit is tried beside it.
         scores = [score + _SATURATED for score in scores]
-        weak = ladder.around(with_fixed(best_of(rungs), {"peg_strength": 0}).refit(), min(scores))
-        rungs, scores = rungs + weak, scores + [trial.score for trial in weak]
-    return Inversion(lines, rungs, np.array(scores))
+        weak = binning.around(
+            with_fixed(best_of(histograms), {"peg_strength": 0}).refit(), min(scores)
+        )
+        histograms, scores = histograms + weak, scores + [trial.score for trial in weak]
+    return Inversion(lines, histograms, np.array(scores))
 
 
 def rests_on_shape(points: Points, choices: Choices) -> bool:

@@ -20,7 +20,7 @@ _FEWEST_QUIET, _QUIET = 8, 0.2
 
 
 def area_slopes(histogram: Trial) -> Array:
-    """d whitened signal / d area of each open bin, shape (bins, points)."""
+    """Return the signal's derivative by each bin's area, in units of the noise: (bins, points)."""
     fit, model = histogram.objective, histogram.objective.model
     rows = histogram.spectrum.by_area(fit.families, model.linearised_response(fit.families))
     step, lines = 1e-6 * fit.named["amplitude_1"], model.polarization(fit.values)
@@ -57,7 +57,7 @@ def detection_limit(histogram: Trial, width_mhz: float) -> Array:
 def about_spectrum(
     fit: Objective, spectrum: BinnedSpectrum, lines: Sequence[Line]
 ) -> Iterator[Caveat]:
-    """The warnings on a histogram. `fit` is that of the lines from which it set out."""
+    """Warn of a missing baseline, undetermined ranges and blends. `fit` is the fit of lines."""
     points, is_quiet = fit.points, abs(fit.components.sum(axis=0)) < _QUIET * fit.scatter.sigma
     if points.by_scan(is_quiet).max() < _FEWEST_QUIET:
         yield Caveat(

@@ -25,7 +25,7 @@ ModelErrors = Callable[[Callable[[Array, Array], Array]], list[Estimate]]
 def read_lines(
     grid: Grid, best: Array, draws: Array, resolution: float, errors_of: ModelErrors
 ) -> tuple[Line, ...]:
-    """The peaks as lines. `best` and the rows of `draws` hold the area in every bin."""
+    """Report the histogram's peaks as lines. `best` and each of `draws` hold all bins' areas."""
     peaks = _Peaks(grid, best, draws)
     centers, widths, areas = peaks.measured(np.vstack([best, draws]))
     # Reading a curve from its bins is itself uncertain, by about 1/(its width in bins).
@@ -109,7 +109,7 @@ def _clear_peaks(best: Array, draws: Array) -> list[int]:
 
 
 def _estimates(values: Array) -> list[Estimate]:
-    """The best spectrum's value in row 0, with the spread of the draws in the other rows."""
+    """Make estimates from the best spectrum's values in row 0, and their draws in the rest."""
     offsets = values[1:] - np.median(values[1:], axis=0)
     own = np.quantile(values[1:], [0.025, 0.975], axis=0)
     around = values[0] + np.quantile(offsets, [0.025, 0.975], axis=0)

@@ -13,19 +13,19 @@ from ...results.fit import FitResult
 from ...results.records import Caveat
 from ...search.choices import nitrogen_choice
 from ...search.crystals import find_crystals, with_splitting_decided
-from ...search.descent import DOUBT
-from ...search.openings import best_without_lines, without_lines
+from ...search.first_fits import best_without_lines, without_lines
+from ...search.prices import DOUBT
 from ...search.trial import Trial
+from ..checks.curve import about_artefacts
 from ..checks.data import about_axis, about_data, listed
-from ..checks.field import about_satellites, about_sighting, what_few_lines_support
+from ..checks.field import about_satellites, about_visible_lines, what_few_lines_support
 from ..checks.fit import about_fitted
-from ..checks.picture import about_artefacts
 from ..checks.repeats import about_pooling
 from ..conclusion import quality_of
 from ..restore import choices_of, of_whole_spectrum
 from .labels import Labels
 from .result import close_rivals, conclude_field, field_result
-from .sighting import Sighting
+from .visible import VisibleLines
 
 # A field is refused if two lines or more, with this share of the area, are foreign to it.
 _MOST_FOREIGN = 0.55
@@ -52,16 +52,16 @@ def crystal_field(
     trials = find_crystals(blank, assumed)
     _check_signal(trials, best_without_lines(blank), assumed, bool(fit.lines))
     trials = list(map(with_splitting_decided, close_rivals(trials)))
-    _check_lines([Sighting(trial.objective) for trial in trials], assumed)
+    _check_lines([VisibleLines(trial.objective) for trial in trials], assumed)
     if held_at_end(trials[0], assumed):
         raise _no_field(assumed, blank.points, _CHECK_INPUT)
     conclusion = conclude_field(trials[0])
-    sighting = Sighting(conclusion.best)
-    labels = Labels(sighting, fit.lines)
+    visible = VisibleLines(conclusion.best)
+    labels = Labels(visible, fit.lines)
     caveats = [
         *about_pooling(fit),
-        *_doubts(sighting, fit),
-        *about_sighting(sighting),
+        *_doubts(visible, fit),
+        *about_visible_lines(visible),
         *about_satellites(labels),
     ]
     settings = {**settings, **fit.settings, "nitrogen": blank.choices.nitrogen}
@@ -86,14 +86,14 @@ def _blank(points: Points, fit: FitResult, nitrogen: int | str | None) -> Trial:
     return blank.unfitted(buildup, builds_up=True) if fit.model.has.builds_up else blank
 
 
-def _doubts(sighting: Sighting, fit: FitResult) -> list[Caveat]:
+def _doubts(visible: VisibleLines, fit: FitResult) -> list[Caveat]:
     """Warnings that the scans may hold no lines, from the crystal's fit and that of free lines."""
     # A search for free lines can miss a rich spectrum, but hardly a line or two.
-    codes = _INHERITED if len(sighting.distinct) > 2 else (*_INHERITED, *_OF_FEW_LINES)
+    codes = _INHERITED if len(visible.distinct) > 2 else (*_INHERITED, *_OF_FEW_LINES)
     inherited = [caveat for caveat in fit.warnings if caveat.code in codes]
-    if (stated := fit.settings.get("lines")) is not None and stated < len(sighting.distinct):
+    if (stated := fit.settings.get("lines")) is not None and stated < len(visible.distinct):
         inherited = []  # They may stem from that count.
-    return list({x.code: x for x in (*inherited, *about_artefacts(sighting.best))}.values())
+    return list({x.code: x for x in (*inherited, *about_artefacts(visible.best))}.values())
 
 
 def _check_signal(
@@ -116,9 +116,9 @@ def _check_signal(
         raise _no_field(assumed, best.points, remedy)
 
 
-def _check_lines(sightings: Sequence[Sighting], assumed: Assumptions) -> None:
+def _check_lines(solutions: Sequence[VisibleLines], assumed: Assumptions) -> None:
     """Refuse a geometry that has too few transitions for the lines, or too many."""
-    first, points = sightings[0], sightings[0].best.points
+    first, points = solutions[0], solutions[0].best.points
     if len(first.foreign) >= 2 and first.foreign_share > _MOST_FOREIGN:
         raise _no_field(
             assumed,
@@ -131,7 +131,7 @@ def _check_lines(sightings: Sequence[Sighting], assumed: Assumptions) -> None:
         raise _no_field(assumed, points, _CHECK_INPUT)
     fewest = _FEWEST.get(assumed.geometry, 1)
     is_lone = fewest > 1 and len(first.distinct) == 1 and not first.unsplit
-    if is_lone or all(sighting.shown.sum() < fewest for sighting in sightings):
+    if is_lone or all(x.shown.sum() < fewest for x in solutions):
         raise InputError(what_few_lines_support(first))
 
 

@@ -10,7 +10,7 @@ from ...model.spectra.crystal import state_of
 from ...nv.geometry import acute
 from ...results.field import Assignment
 from ...results.records import Line
-from .sighting import MERGED, SATELLITE_HEIGHT, Sighting
+from .visible import MERGED, SATELLITE_HEIGHT, VisibleLines
 
 _BRANCHES = ("lower", "upper")
 
@@ -19,7 +19,7 @@ _BRANCHES = ("lower", "upper")
 class Labels:
     """Matches the free `lines` of a fit to the transitions of a fitted crystal."""
 
-    sighting: Sighting
+    visible: VisibleLines
     lines: tuple[Line, ...]
 
     @cached_property
@@ -30,7 +30,7 @@ class Labels:
 
     def _members(self, places: Array) -> Array:
         """Whether each transition is part of each line, shape (lines, transitions)."""
-        values = self.sighting.best.families
+        values = self.visible.best.families
         centers, widths, _ = self.rows.T[..., None]
         gaps = abs(centers[..., None] - places).min(axis=-1)
         # The middle of a multiplet that was fitted as one line need not be a line itself.
@@ -42,7 +42,7 @@ class Labels:
     @cached_property
     def assignments(self) -> tuple[Assignment, ...]:
         """Say of each line whether it is an NV transition, a satellite or unexplained."""
-        crystal, values = self.sighting.crystal, self.sighting.best.families
+        crystal, values = self.visible.crystal, self.visible.best.families
         angles = np.repeat(acute(crystal.geometry.angles(state_of(values))[0]), 2)
         places = crystal.places(values)  # Where the field puts each transition's hyperfine lines.
 
@@ -53,8 +53,8 @@ class Labels:
 
         centers, widths, weights = self.rows.T
         is_weak = weights / widths < SATELLITE_HEIGHT * np.max(weights / widths, initial=0)
-        is_satellite = is_weak & self.sighting.near_satellites(centers, widths)
-        satellites, parents = self.sighting.nearest_satellites(centers)
+        is_satellite = is_weak & self.visible.near_satellites(centers, widths)
+        satellites, parents = self.visible.nearest_satellites(centers)
         labels = []
         for index, members in enumerate(self._members(places)):
             if members.any():

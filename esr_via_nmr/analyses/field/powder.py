@@ -13,13 +13,13 @@ from ...model.spectra.powder import PowderSpectrum
 from ...results.field import FieldResult
 from ...scans.scan import Scans, as_scans
 from ...search.choices import OPTIONS, Choices
-from ...search.descent import DOUBT
+from ...search.first_fits import best_without_lines, without_lines
 from ...search.moves.field import options as option_moves
-from ...search.openings import best_without_lines, without_lines
 from ...search.patterns import find_patterns
+from ...search.prices import DOUBT
 from ..calibration import prior_from
+from ..checks.curve import about_curve
 from ..checks.field import POWDER_WEIGHTS
-from ..checks.picture import about_curve
 from ..checks.repeats import with_repeats_tested
 from .crystal import held_at_end
 from .result import close_rivals, conclude_field, field_result

@@ -50,7 +50,7 @@ def transitions_of(objective: Objective) -> tuple[float, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """Estimates the `quantities` of a concluded fit, with the error from each of `CAUSES`.
+    """Estimates the `quantities` of a finished fit, with the systematic error from each cause.
 
     If the lines are `displaced` from where the field puts them, that is a cause too.
     """

@@ -10,13 +10,13 @@ from ...engine.mcmc.run import Run
 from ...nv.levels import temperature_at
 from ...results.field import COMPONENTS, FieldResult
 from ...results.records import Caveat, Estimate, Sampler
-from ...search.descent import TIE
 from ...search.moves.field import changed
+from ...search.prices import TIE
 from ...search.rivals import too_close
 from ...search.trial import Trial
+from ..checks.curve import about_curve
 from ..checks.field import about_field, about_options, about_rivals, about_splitting
 from ..checks.fit import about_fit, about_optimiser, about_sampler
-from ..checks.picture import about_curve
 from ..conclusion import Conclusion, conclude, curves_of
 from ..restore import record_of
 from .labels import Labels
@@ -40,7 +40,7 @@ def close_rivals(trials: Sequence[Trial]) -> list[Trial]:
 
 
 def conclude_field(trial: Trial) -> Conclusion:
-    """Polish the fit, with the lines where the Hamiltonian puts them, whatever the data ask."""
+    """Finish the fit and its intervals, with every line exactly where the field puts it."""
     spectrum = trial.spectrum
     if "places" in spectrum.loose:
         trial = changed(trial, loose=spectrum.loose - {"places"}).fitted().settled()
@@ -98,7 +98,7 @@ def field_result(
         sampler=sampler,
         warnings=(
             *about_rivals(field, alternatives, best),
-            *about_field(field, bool(labels and labels.sighting.is_blend)),
+            *about_field(field, bool(labels and labels.visible.is_blend)),
             *(about_sampler(sampler) if sampler else about_optimiser(conclusion.converged)),
             *caveats,
             *about_options(best, spectrum, displaced),

@@ -1,4 +1,4 @@
-"""What a result knows of a goal, and what it would know after further points."""
+"""The error of a goal now, and the error that it would have after further points."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -29,7 +29,7 @@ _PAIRS = 5
 
 @dataclass(frozen=True, eq=False)
 class Knowledge:
-    """What a fit knows. `held` is its objective, and `error_scale` the factor on its errors."""
+    """A fit to plan from. `held` is its objective, and `error_scale` the factor on its errors."""
 
     held: Objective
     choices: Choices
@@ -163,7 +163,7 @@ class Outlook:
 def _plainly_shifted(parameters: Iterable[Parameter]) -> list[Parameter]:
     """Fix the undershoot at 0.
 
-    It turns the board's kink into a step, which a plan would use as a ruler.
+    It gives the model a sharp step that no real sweep has, and a plan would put its points there.
     """
     held = Parameter("", 0.0, 1.0, fixed=True)
     return [replace(held, name=p.name) if p.family == "undershoot" else p for p in parameters]

@@ -147,7 +147,7 @@ def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[fl
     if not sizes or any(size not in used and not (size > 0 and any(used)) for size in sizes):
         raise InputError(
             "List windows above 0, or ones that were used. From scans with no sweep, nothing can "
-            "be foretold of a sweep."
+            "be predicted of a sweep."
         )
     return list(sizes)
 

@@ -21,14 +21,14 @@ from ...search.moves.field import another_stray, fewer_strays, loose_places
 from ...search.moves.lines import add, merge, remove
 from ...search.moves.noise import wild_points
 from ...search.trial import Trial
-from ..checks.field import POWDER_WEIGHTS, about_sighting
-from ..checks.picture import about_artefacts
+from ..checks.curve import about_artefacts
+from ..checks.field import POWDER_WEIGHTS, about_visible_lines
 from ..checks.repeats import with_repeats_tested
 from ..checks.sweep import about_collapse
 from ..field.crystal import held_at_end
 from ..field.labels import Labels
 from ..field.result import conclude_field, field_result
-from ..field.sighting import Sighting
+from ..field.visible import VisibleLines
 from ..fit import fit_result
 from ..restore import trial_of
 
@@ -36,7 +36,7 @@ Fitted = FitResult | FieldResult
 
 # The parameters that move from frame to frame, with their change as the lines move by 1 MHz.
 MOVING = {"center_mhz": 1.0, "field_mt": 1 / ELECTRON_MHZ_PER_MT}
-# The displacements from the foreseen place at which the lines are looked for, in their widths.
+# The displacements from the predicted place at which the lines are looked for, in their widths.
 _DISPLACEMENTS = np.linspace(-4, 4, 17)
 # In standard errors: how much worse than the last searched frame a followed one may fit.
 _CLEARLY_WORSE = 4.0
@@ -116,15 +116,15 @@ def _field(trial: Trial, before: Trial, last: FieldResult) -> FieldResult | None
     if last.geometry == "powder":
         return field_result([trial], conclude_field(trial), settings, [POWDER_WEIGHTS], None)
     trial = improved(trial, (loose_places, fewer_strays, another_stray))
-    now, then = Sighting(trial.objective), Sighting(before.objective)
+    now, then = VisibleLines(trial.objective), VisibleLines(before.objective)
     ends = np.quantile(trial.points.f0, [0, 1])
     ours, theirs = np.digitize([now.centers, then.centers], ends)
     if len(now.foreign) > len(then.foreign) or (ours != theirs).any():
         return None
     conclusion = conclude_field(trial)
-    best, sighting = conclusion.best, Sighting(conclusion.best)
-    caveats = [*about_collapse(best), *about_artefacts(best), *about_sighting(sighting)]
-    return field_result([trial], conclusion, settings, caveats, None, Labels(sighting, ()))
+    best, visible = conclusion.best, VisibleLines(conclusion.best)
+    caveats = [*about_collapse(best), *about_artefacts(best), *about_visible_lines(visible)]
+    return field_result([trial], conclusion, settings, caveats, None, Labels(visible, ()))
 
 
 def _is_worse(result: Fitted, searched: Fitted) -> bool:

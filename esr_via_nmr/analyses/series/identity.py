@@ -11,9 +11,9 @@ from ...arrays import Array
 from ...results.records import Caveat, Line
 from ...results.series import Row, positions
 
-# A line's course is its way over the last linewidth that it moved, in at most this many rows.
+# A line's course is its last positions, over one linewidth of motion or at most this many rows.
 _REMEMBERED = 1000
-# A line may miss its foreseen place by this many of its widths, plus the step that was foreseen.
+# A line may miss its predicted place by this many of its widths, plus the step that was predicted.
 _REACH = 2.0
 # The usual change of a line's width or weight from one row to the next, as a logarithm.
 _USUAL_CHANGE = 0.5
@@ -24,19 +24,19 @@ _OUT_OF_REACH = 1e12
 def with_line_numbers(rows: Sequence[Row]) -> Iterator[Row]:
     """Number the lines of each reliable row, so that one number is one line all along.
 
-    A line that stands where two were foreseen is their blend. Its centre is that of neither, so it
+    A line that stands where two were predicted is their blend. Its centre is that of neither, so it
     gets the number 0. A row says where lines cross, merge, appear or vanish.
     """
-    courses: dict[int, Array] = {}  # Each line's last sightings.
+    courses: dict[int, Array] = {}  # Each line's last rows of `_observed`.
     present: list[int] = []
     for row, place in zip(rows, positions([row.coordinate for row in rows]), strict=True):
         if not (row.reliable and row.lines):
             yield row
             continue
-        seen = np.array([_sighting(place, line) for line in row.lines])
+        seen = np.array([_observed(place, line) for line in row.lines])
         numbers, merged, events = _matched(courses, present, seen), [], []
         for lost in sorted(set(present) - set(numbers)):
-            misses = abs(seen[:, 1] - _foreseen(courses[lost], place)) / seen[:, 3]
+            misses = abs(seen[:, 1] - _predicted(courses[lost], place)) / seen[:, 3]
             if misses.min() < 1 and numbers[index := int(misses.argmin())] in (0, *present):
                 merged += [lost, numbers[index]] if numbers[index] else [lost]
                 numbers[index] = 0
@@ -59,13 +59,13 @@ def with_line_numbers(rows: Sequence[Row]) -> Iterator[Row]:
         yield replace(row, line_numbers=tuple(numbers), warnings=(*row.warnings, *caveats))
 
 
-def _sighting(place: float, line: Line) -> tuple[float, ...]:
+def _observed(place: float, line: Line) -> tuple[float, ...]:
     """The row's place in the series, and the line's centre, its error, its FWHM and its weight."""
     center = line.center_mhz
     return place, center.value, center.stderr, line.fwhm_mhz.value, line.weight.value + 1e-3
 
 
-def _foreseen(course: Array, place: float) -> float:
+def _predicted(course: Array, place: float) -> float:
     """Where a line's centre should be. One that has not clearly moved stays where it was."""
     way, moved = course[-1, :2] - course[0, :2]
     is_moving = abs(moved) > 5 * course[[0, -1], 2].max()
@@ -73,9 +73,9 @@ def _foreseen(course: Array, place: float) -> float:
 
 
 def _matched(courses: dict[int, Array], present: list[int], seen: Array) -> list[int]:
-    """Give each line the number of the course that foresees it best, or else a new one."""
+    """Give each line the number of the earlier line whose motion predicts it best, or a new one."""
     known, last = list(courses), np.reshape([course[-1] for course in courses.values()], (-1, 5))
-    centers = np.array([_foreseen(course, seen[0, 0]) for course in courses.values()])
+    centers = np.array([_predicted(course, seen[0, 0]) for course in courses.values()])
     misses, widths = abs(seen[:, 1:2] - centers), np.maximum(seen[:, 3:4], last[:, 3])
     is_near = misses < _REACH * widths + abs(centers - last[:, 1]) + 3 * seen[:, 2:3]
     is_present = np.isin(known, present)

@@ -24,7 +24,7 @@ from ...results.series import CHANGES, Row, SeriesResult
 from ...results.storage import load_result
 from ...scans.frames import Frame
 from ...scans.scan import MIN_FREQUENCIES, Scan, sweep_of
-from ...search.descent import DOUBT
+from ...search.prices import DOUBT
 from ..field.estimate import estimate_field, refitted_if_old
 from ..restore import objective_of
 from .follow import MOVING, Fitted
@@ -47,7 +47,7 @@ _LOST = Caveat(
 
 
 class Magnetometer:
-    """Holds a reference's model. With a `geometry`, a fit of lines is first made a field."""
+    """Measures shifts against a reference fit. With a `geometry`, that is first made a field."""
 
     def __init__(self, reference: Any, geometry: str | None, options: dict[str, Any]) -> None:
         found: Any = reference if isinstance(reference, Result) else load_result(reference)
@@ -147,7 +147,8 @@ class Magnetometer:
 def _displacements(signal: Array, weights: Array, lines: Array, shifts: Array) -> Array:
     """Fit each row of the `signal` by a gain times the `lines` at one of the `shifts`.
 
-    Return rows of the shift, its variance, χ², its lead over any second shift, and the freedom.
+    Each row returned has the shift, its variance, χ², the rise in χ² to any other shift, and the
+    degrees of freedom.
     """
     if is_whole := signal.shape[1] >= MIN_FREQUENCIES:  # A whole scan shows its own offset.
         signal, lines = (x - x.mean(axis=1, keepdims=True) for x in (signal, lines))

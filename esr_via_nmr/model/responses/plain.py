@@ -47,7 +47,7 @@ class ResponseForm:
 
 
 class Response:
-    """The spectrum as it is, as in ESR or ODMR, on these `points`. Its class says how it acts."""
+    """The spectrum as it is, as in ESR or ODMR. The class attributes guide search and report."""
 
     # Its name in a saved result, its words in a report, and the families that a report lists.
     detection, description = "signed", ""
@@ -79,7 +79,7 @@ class Response:
     @property
     def fits_shift(self) -> Array:
         """For each window, whether the data determine its shift."""
-        return self.members @ self.points.anchored[self.points.scan_index]
+        return self.members @ self.points.measures_shift[self.points.scan_index]
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
         """Yield the members of its `families`, with their bounds and their values from `start`."""

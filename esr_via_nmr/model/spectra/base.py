@@ -81,7 +81,7 @@ class Spectrum(ABC):
         return {}
 
     def changes(self, nudged: Values, linear: Linearisation) -> Iterable[Array]:
-        """How the boards' responses change from the first of many close values to each other."""
+        """Yield the change of each board's signal from row 0 of `nudged` to each later row."""
 
         def change_of(function: Callable[[Values, Array], Array]) -> Function:
             return lambda frequency: (found := function(nudged, frequency))[1:] - found[0]

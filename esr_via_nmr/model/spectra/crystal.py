@@ -161,7 +161,7 @@ class Crystal(InField, OfLines):
 
 
 def parting(values: Start) -> float:
-    """Below 1 the axes blend, and their own areas or widths can stand in for a line's shape."""
+    """The Zeeman shift over four linewidths. Below 1 the lines of the NV axes blend into one."""
     return ELECTRON_MHZ_PER_MT * values["field_mt"] / (_PARTED * values["fwhm_mhz"])
 
 

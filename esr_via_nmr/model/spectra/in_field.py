@@ -56,7 +56,7 @@ class Assumptions:
 
 @dataclass(frozen=True, kw_only=True)
 class InField(Spectrum):
-    """Its `options` are held at their plain values, unless they are `loose`.
+    """A spectrum in a field. Its optional quantities, the `options`, are fixed unless `loose`.
 
     If it `measures_splitting`, D is no option but a parameter like the field.
     """

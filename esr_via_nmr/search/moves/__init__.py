@@ -1,4 +1,4 @@
-"""The moves of the search, by the stage that they change. Each yields fitted trials."""
+"""Moves: functions that take a trial and yield fitted trials with one small change each."""
 
 from .noise import noise_terms, wild_points
 from .readout import background, buildup, detection, same_gain, settling

@@ -23,9 +23,9 @@ from .readout import background, settling
 
 # The natural abundance of 13C, and a usual strain. Neither could move from 0.
 OPTION_STARTS = {"abundance": 0.011, "strain_mhz": 2.0}
-# Where a stated direction starts, in its errors. On a mirror plane it could not move.
+# A stated direction starts this many errors off, since χ² has no slope on a plane of symmetry.
 _OFF_MIRRORS = (0.5, 0.2)
-# These options act to second order, so that the score cannot foresee their fit.
+# These options act only to second order, so a linearised score cannot predict what they gain.
 _CURVED = ("angle", "strain")
 # Above this, strain moves most lines by less than gradients do, and would stand in for those. It is
 # then only in the error.
@@ -40,7 +40,7 @@ def changed(trial: Trial, start: Start | None = None, **spectrum: Any) -> Trial:
 
 
 def options(trial: Trial) -> Iterator[Trial]:
-    """Hold one option that was free, or free one that was held."""
+    """Fix one optional quantity, such as D, the angle or the strain, or free one that is fixed."""
     spectrum = trial.spectrum
     for option in sorted(spectrum.loose):
         yield changed(trial, loose=spectrum.loose - {option}).fitted()
@@ -59,7 +59,7 @@ def options(trial: Trial) -> Iterator[Trial]:
 
 
 def loose_places(trial: Trial) -> Iterator[Trial]:
-    """Let the lines lie off their places, or hold them there again."""
+    """Let each transition deviate a little from its calculated frequency, or forbid that again."""
     spectrum = trial.spectrum
     if is_told_apart("places", trial.objective.named, spectrum):
         other = changed(trial, loose=spectrum.loose ^ {"places"})
@@ -68,7 +68,7 @@ def loose_places(trial: Trial) -> Iterator[Trial]:
 
 
 def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
-    """Whether an option, if it were loose, would stand for itself alone."""
+    """Whether the data could tell this optional quantity from the others, if it were freed."""
     if option == "strain":
         return values["field_mt"] < _STRAINED_MT
     if option in ("widths", "places") and Geometry(spectrum.assumed.geometry).axes > 1:
@@ -77,7 +77,7 @@ def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
 
 
 def stray_start(crystal: Crystal, strays: Iterable) -> tuple[dict[str, float], int]:
-    """Starting values from rows of centre, FWHM and area, and the count of all components."""
+    """Return starting values for stray lines, which are no NV transitions, and the total count."""
     centers, widths, areas = np.reshape(list(strays), (-1, 3)).T
     start = by_number("stray_mhz", centers) | by_number("stray_fwhm_mhz", widths)
     start |= {f"amplitude_{n}": area for n, area in enumerate(areas, crystal.transitions + 1)}
@@ -99,9 +99,9 @@ def fewer_strays(trial: Trial) -> Iterator[Trial]:
 
 
 def strays_as_widths(trial: Trial) -> Iterator[Trial]:
-    """Give the transitions widths of their own, in place of the stray lines that lie on them.
+    """Give each transition its own width, and drop the stray lines that lie on transitions.
 
-    Neither change pays alone, since such a stray has taken up the difference in width.
+    Neither change helps alone, since such a stray line has made up for the difference in width.
     """
     crystal = trial.spectrum
     own, strays = np.split(lines_of(trial), [crystal.transitions])

@@ -11,8 +11,9 @@ from ...arrays import Array
 from ...model.parameters import by_number
 from ..candidates import best_candidate
 from ..choices import MAX_LINES
-from ..descent import FAR_BEHIND, best_fitted, improved
-from ..line_prices import HUMP, hump_prices, is_background, line_prices, on_edge, separations
+from ..descent import best_fitted, improved
+from ..line_prices import hump_prices, is_background, line_prices, on_edge, separations
+from ..prices import FAR_BEHIND, HUMP_RAMP
 from ..trial import Trial, best_of
 from . import GENERAL_MOVES
 from .noise import noise_terms
@@ -20,10 +21,13 @@ from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 
 # The families that make up a row.
 OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
-# These only save time. A move is not fitted if an estimate of the χ² at stake rules it out.
+# To save time, a line is added only if it promises this fall in χ², and is not tried without if it
+# explains this much. A move tries at most so many lines.
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
 # Lines within this many widths of each other, as a scan shows them, are neighbours.
 NEAR = 1.2
+# A width that differs from the median by this factor suggests a wrong count.
+_UNLIKE = 1.2
 # Under a window, lines this far apart can still make one flat top.
 _TOUCHING = 1.7
 # This only saves time. Lines with a smaller Lorentzian share are not tried as Lorentzians.
@@ -51,7 +55,7 @@ def with_lines(trial: Trial, lines: Iterable, **spectrum: Any) -> Trial:
 
 
 def worth(trial: Trial) -> Array:
-    """Estimate what the score would lose without each line.
+    """Estimate by how much the score would rise if each line were removed.
 
     That is the χ² which the line explains and no other part of the model can, less its price.
     """
@@ -64,19 +68,19 @@ def worth(trial: Trial) -> Array:
 
 
 def gaps(trial: Trial) -> Array:
-    """How far each line is from a stronger one, in their widths as a scan shows them."""
+    """Return each line's distance to a stronger one, in their width as blurred by the window."""
     centers, widths, areas = lines_of(trial).T
     return separations(centers, np.hypot(widths, trial.points.window.max() / 2), areas)
 
 
-def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterator[Trial]:
-    """Yield the trial without the `doomed` lines, not yet fitted.
+def _without(trial: Trial, removed: Iterable[int], reach: float = NEAR) -> Iterator[Trial]:
+    """Yield the trial without the `removed` lines, not yet fitted.
 
     Such a line is merged into the nearest other, if that lies within `reach` widths. It brings only
     the area that the points in use can see, since any area can hide under a clipped top.
     """
     lines, responses, has_merged = lines_of(trial), trial.objective.responses, False
-    kept = ~np.isin(np.arange(len(lines)), list(doomed))
+    kept = ~np.isin(np.arange(len(lines)), list(removed))
     for index in np.flatnonzero(~kept):
         lines[index, 2] *= np.average(trial.used, weights=abs(responses[index]) + 1e-300)
         distances = np.where(kept, abs(lines[:, 0] - lines[index, 0]), np.inf)
@@ -92,40 +96,40 @@ def _without(trial: Trial, doomed: Iterable[int], reach: float = NEAR) -> Iterat
 
 
 def thin(trial: Trial) -> Iterator[Trial]:
-    """Remove all doubtful lines at once, or else half of them. Of two neighbours one stays."""
+    """Remove all weak or redundant lines at once, or else half of them, but no two neighbours."""
     objective, lines, worths = trial.objective, lines_of(trial), worth(trial)
     seen = np.hypot(lines[:, 1:2], trial.points.window.max() / 2)
     near = abs(lines[:, :1] - lines[:, 0]) < NEAR * seen
     # In a row of clear lines each seems doubtful, since its neighbours could move in.
     clear = objective.strengths > _WORTH_KEEPING
-    spared = clear & (separations(*lines.T) > np.mean(HUMP))
-    doomed: list[int] = []
+    spared = clear & (separations(*lines.T) > np.mean(HUMP_RAMP))
+    removed: list[int] = []
     for index in worths.argsort()[:-1]:
-        if worths[index] < WORTH_ADDING and not spared[index] and not near[index, doomed].any():
-            doomed.append(index)
-    while len(doomed) > 1:
-        yield from map(Trial.fitted, _without(trial, doomed))
-        doomed = doomed[: len(doomed) // 2]
+        if worths[index] < WORTH_ADDING and not spared[index] and not near[index, removed].any():
+            removed.append(index)
+    while len(removed) > 1:
+        yield from map(Trial.fitted, _without(trial, removed))
+        removed = removed[: len(removed) // 2]
 
 
 def merge(trial: Trial) -> Iterator[Trial]:
-    """Make one line of every hump at once, under the noise that this needs.
+    """Merge every group of blended lines into one line, and then fit the noise's terms again.
 
-    Lines that are all split look alike, so that merging one of them alone does not pay.
+    If all lines are split alike, the priors on like widths and areas oppose merging only one.
     """
-    if (doomed := np.flatnonzero(hump_prices(trial.objective))).size:
-        for option in best_fitted(_without(trial, doomed, np.inf)):
+    if (removed := np.flatnonzero(hump_prices(trial.objective))).size:
+        for option in best_fitted(_without(trial, removed, np.inf)):
             yield improved(option.settled(), [noise_terms])
 
 
 def run_together(trial: Trial, reach: float = NEAR) -> Iterator[Trial]:
-    """Make one line of each run of neighbours, if there is any. The result is not yet fitted."""
-    if (doomed := np.flatnonzero(gaps(trial) < reach)).size:
-        yield next(_without(trial, doomed, np.inf))
+    """Merge each run of neighbouring lines into one, if there is any. It is not yet fitted."""
+    if (removed := np.flatnonzero(gaps(trial) < reach)).size:
+        yield next(_without(trial, removed, np.inf))
 
 
 def level_off(trial: Trial) -> Iterator[Trial]:
-    """Read a flat top as one line that levels off, or as two lines that do so less."""
+    """Try a flat top as one line under a build-up, or as two lines under less of one."""
     if trial.given_buildup is not None or not len(lines_of(trial)):
         return
     if trial.structure.builds_up:
@@ -136,7 +140,7 @@ def level_off(trial: Trial) -> Iterator[Trial]:
 
 
 def remove(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """Remove lines, the least certain first. If the caller `insist`s, exactly one goes."""
+    """Remove lines, the least certain first. With `insist`, each option has exactly one fewer."""
     lines, worths, points = lines_of(trial), worth(trial), trial.points
     order = trial.structure.baseline_order
     yield from () if insist else thin(trial)
@@ -158,14 +162,14 @@ def join(trial: Trial) -> Iterator[Trial]:
     heights = abs(trial.objective.components.sum(axis=0))
     for pair in pairwise(lines[:, 0].argsort()):
         (low, high), widths, _ = lines[list(pair)].T
-        if high - low < 4 * max(points.steps) and widths.max() < np.median(lines[:, 1]) / NEAR:
+        if high - low < 4 * max(points.steps) and widths.max() < np.median(lines[:, 1]) / _UNLIKE:
             valley = np.where((low < points.f0) & (points.f0 < high), heights, np.inf).argmin()
             used = trial.used & (np.arange(len(points)) != valley)
             yield next(_without(trial, pair[:1], np.inf)).refit(used=used)
 
 
 def add(trial: Trial, insist: bool = False) -> Iterator[Trial]:
-    """Add a line where the residuals peak, or split one. If the caller `insist`s, however weak."""
+    """Add a line where the residuals peak, or split one. With `insist`, even a very weak one."""
     objective, lines = trial.objective, lines_of(trial)
     if len(lines) >= MAX_LINES or (objective.degrees_of_freedom < 6 and not insist):
         return
@@ -188,7 +192,7 @@ def split(trial: Trial, insist: bool = False) -> Iterator[Trial]:
     # Against the floor alone, since a blend's misfit can pass for noise on it.
     excess = under @ ((trial.used * departures / objective.model.noise.rough(departures)) ** 2 - 1)
     suspects = {excess.argmax()} if insist or excess.max() > WORTH_ADDING else set()
-    if lines[:, 1].max() > NEAR * np.median(lines[:, 1]):
+    if lines[:, 1].max() > _UNLIKE * np.median(lines[:, 1]):
         suspects.add(lines[:, 1].argmax())
     yield from (_halved(trial, index).fitted() for index in suspects)
 
@@ -231,7 +235,7 @@ def reshape(trial: Trial) -> Iterator[Trial]:
 
 
 def realign(trial: Trial) -> Iterator[Trial]:
-    """Move a multiplet by one splitting, since it may have caught only some of its lines."""
+    """Move a multiplet by one hyperfine splitting, since it may lie one member off."""
     lines, splitting = lines_of(trial), trial.objective.named.get("hyperfine_mhz")
     if splitting and len(lines):
         shifts = [-splitting, 0, 0], [splitting, 0, 0]
@@ -240,7 +244,7 @@ def realign(trial: Trial) -> Iterator[Trial]:
 
 
 def to_background(trial: Trial) -> Iterator[Trial]:
-    """Put a background in place of very broad lines, or a settling for a line on the edge."""
+    """Replace very broad lines by a polynomial, or a line at one end by a decaying background."""
     lines, objective, points = lines_of(trial), trial.objective, trial.points
     if trial.choices.baseline_order is not None or not len(lines):
         return

@@ -9,7 +9,7 @@ from ...engine.noise_terms import with_best_terms
 from ...model.wild import spikes
 from ..trial import Trial
 
-# These only save time. Points this many σ off are tried without, and nearer ones with.
+# To save time, points are set aside only beyond the first, and taken back within the second, in σ.
 SUSPECT, _HOPELESS = 3.5, 18.0
 
 
@@ -23,7 +23,7 @@ def noise_terms(trial: Trial) -> Iterator[Trial]:
 
 
 def wild_points(trial: Trial) -> Iterator[Trial]:
-    """Take back points that the model now explains, or set spikes aside."""
+    """Take back set-aside points that the model now explains, or set further spikes aside."""
     objective, used = trial.objective, trial.used
     size = abs(objective.departures) / trial.judged.noise.solved.scatter.sigma
     aside = ~used & ~trial.clipped

@@ -1,4 +1,4 @@
-"""The moves that change the readout."""
+"""The moves that change the readout: background, build-up, gains, and signed or magnitude."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ _FAR_FROM_ZERO = 12.0
 # Noise lifts magnitudes off zero, so data that lie on it, as noise-free ones do, are signed.
 _ON_ZERO = 1e-3
 POINTS_PER_TERM = 4
-# Where a fit of the build-up starts.
+# The starting value of a fit of the build-up.
 LEVELLED = {"saturation": 1.0}
 
 
@@ -31,12 +31,12 @@ def background(trial: Trial) -> Iterator[Trial]:
         orders |= _no_background(trial)
         yield from best_fitted(_as_magnitudes(trial, n) for n in sorted(orders - {order}))
     elif stated is None:
-        # The score is linearised, so it foresees the fit.
+        # The score is linearised, so it predicts the fit.
         near = {order - 1, order + 1, order + 2, order + 5} & {*range(highest + 1)}
         costs = {other: trial.unfitted(baseline_order=other).score for other in near}
-        foreseen = [n for n in sorted(costs, key=costs.__getitem__)[:2] if costs[n] < trial.score]
-        # Broad lines may take over from the background, which no linear step foresees.
-        for other in dict.fromkeys([*foreseen, 0]):
+        predicted = [n for n in sorted(costs, key=costs.__getitem__)[:2] if costs[n] < trial.score]
+        # Broad lines may take over from the background, which no linear step predicts.
+        for other in dict.fromkeys([*predicted, 0]):
             if other != order:
                 yield trial.refit(baseline_order=other)
 
@@ -58,7 +58,7 @@ def settling(trial: Trial) -> Iterator[Trial]:
 
 
 def with_settling(trial: Trial, end: int, sizes: Array, used: Array | None = None) -> list[Trial]:
-    """Fit a quick and a slow settling from the first (0) or last (1) point, and keep the better."""
+    """Fit a background that decays from the first (`end` 0) or the last point, fast or slowly."""
     start, shares = by_number("settling", sizes), (2 / trial.points.per_scan, 0.1)
     starts = (start | {"settling_share": -share if end else share} for share in shares)
     return best_fitted(trial.unfitted(start, used, settles=True) for start in starts)
@@ -70,7 +70,7 @@ def buildup(trial: Trial) -> Iterator[Trial]:
         return
     if trial.structure.builds_up:
         yield trial.refit(builds_up=False)
-    # The score is linearised, so it foresees the fit, unless the noise has taken up the misfit.
+    # The score is linearised, so it predicts the fit, unless the noise has taken up the misfit.
     elif trial.judged.noise.terms or trial.unfitted(builds_up=True).score < trial.score:
         yield trial.refit(LEVELLED, builds_up=True)
 
@@ -112,15 +112,15 @@ def as_magnitudes(trial: Trial) -> Trial:
 
 
 def _no_background(trial: Trial) -> set[int]:
-    """The order that stands for no background at all, if the choices allow that."""
+    """Return the order that means no background at all, in a set that is empty if one is wanted."""
     is_wanted = trial.choices.baseline_order or trial.choices.constraints.mentions("baseline")
     return set() if is_wanted else {NO_BACKGROUND}
 
 
 def _as_magnitudes(trial: Trial, order: int) -> Trial:
-    """Start a fit of magnitudes with a background of this order.
+    """Set up a fit of magnitudes with a background of this order. It is not yet fitted.
 
-    The height of the quiet points is shared between the noise and any background.
+    The signal away from the lines is divided between the noise floor and the background.
     """
     objective, points, model = trial.objective, trial.points, trial.objective.model
     if model.noise.magnitudes and min(order, trial.structure.baseline_order) >= 0:

@@ -13,13 +13,13 @@ from .noise import noise_terms
 _FEWEST_WINDOWS_TO_SHARE = 3
 # Standard errors from zero at which the shift is clear enough to ask for its form.
 _CLEAR_SHIFT = 4.0
-# Where a fit of the edges starts.
+# Starting values: for a first fit with the edges, and for a fresh start from a mild sweep.
 _SHIFTS_MHZ, _PEG_STRENGTH = (0.6, 2.0), 0.3
 _USUAL = {"peg_strength": 0.1, "shift_mhz": 1.0, "undershoot": 1.0}
 
 
 def sweep_laws(trial: Trial) -> Iterator[Trial]:
-    """Tie κ or the shift of all windows by one law, or give each window its own."""
+    """Make κ a power of the window and share one shift, or give each window its own."""
     points, structure, mentions = trial.points, trial.structure, trial.choices.constraints.mentions
     if trial.choices.calibration or not structure.spectrum.count:
         return
@@ -27,12 +27,12 @@ def sweep_laws(trial: Trial) -> Iterator[Trial]:
     if (several or points.windows_vary) and not mentions("peg_strength"):
         laws = [law for law in (None, 0.0, 1.0) if law != structure.peg_exponent]
         yield from best_fitted(trial.unfitted(peg_exponent=law) for law in laws)
-    if several and points.anchored.any() and not mentions("shift_mhz"):
+    if several and points.measures_shift.any() and not mentions("shift_mhz"):
         yield trial.refit(shared_shift=not structure.shared_shift)
 
 
 def edges(trial: Trial) -> Iterator[Trial]:
-    """Add the sweep's edges, or go back to the plain board."""
+    """Add the terms for the ends of the sweep, or go back to the paper's plain Galton board."""
     if trial.choices.has_edges or not (trial.points.windows and trial.spectrum.count):
         return
     if trial.structure.edges:
@@ -40,7 +40,7 @@ def edges(trial: Trial) -> Iterator[Trial]:
         yield improved(without_edges(trial), [sweep_laws])
         return
     noise = trial.judged.noise
-    # The score is linearised, so it foresees the fit, unless the noise has taken up the edges.
+    # The score is linearised, so it predicts the fit, unless the noise has taken up the edges.
     if noise.terms or trial.with_edges().score < trial.score + 3:
         yield fitted_with_edges(trial)
     if np.any(noise.solved.scatter.rho):
@@ -71,7 +71,7 @@ def with_usual_sweep(trial: Trial) -> Trial:
 
 
 def without_edges(trial: Trial) -> Trial:
-    """Fit with the plain board."""
+    """Fit again without the terms for the ends of the sweep."""
     undershoots = by_number("undershoot", [0.0] * len(trial.points.windows))
     return with_undershoot(trial.refit(undershoots, edges=(), prior=None))
 

@@ -1,4 +1,4 @@
-"""How a search opens, for free lines and for a crystal alike: from sketches to first fits."""
+"""From sketches to the first fits of a search, for free lines and for a crystal alike."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,11 +13,12 @@ from ..model.points import Points
 from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import FreeLines
 from .choices import Choices
-from .descent import FAR_BEHIND, improved
+from .descent import improved
 from .moves.lines import line_start
 from .moves.noise import noise_terms
 from .moves.readout import as_magnitudes, background, detection
 from .moves.sweep import with_undershoot
+from .prices import FAR_BEHIND
 from .sketch import Sketch, sketches
 from .trial import Trial
 
@@ -37,12 +38,12 @@ def best_without_lines(blank: Trial) -> Trial:
     return improved(blank.fitted().settled(), (noise_terms, background, detection))
 
 
-def readings(
+def promising_sketches(
     blank: Trial, is_wanted: Callable[[Sketch, Sketch], bool] | None = None
 ) -> Iterator[Sketch]:
-    """Yield the best sketch, then the best of each other kind that has a chance.
+    """Yield the best sketch, then the best of each other kind that scores nearly as well.
 
-    One that is far behind has a chance only if it `is_wanted` beside the best.
+    One that scores much worse is yielded only if ``is_wanted(sketch, best)`` is true.
     """
     (least, best), *others = sketches(blank)
     yield best
@@ -58,7 +59,7 @@ def readings(
 
 
 def _kind(sketch: Sketch, best: Sketch) -> str:
-    """How a sketch differs from the best. Those of one kind would lead to the same lines."""
+    """Name how a sketch differs from the best. Sketches of one kind lead to the same lines."""
     if sketch.is_broad and not best.is_broad:
         return f"broad, of sign {np.sign(sketch.gains @ best.gains)}"
     if sketch.gains @ best.gains < 0:
@@ -76,8 +77,8 @@ def first_shape(blank: Trial, sketch: Sketch) -> str:
     return blank.choices.line_shape or ("gaussian" if is_plain else "pseudo-voigt")
 
 
-def opened(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Trial:
-    """Fit a `spectrum` from its `start`, with the sketch's sweep, readout and noise."""
+def first_fit(blank: Trial, sketch: Sketch, spectrum: Spectrum, start: Start) -> Trial:
+    """Fit a `spectrum` from `start`, taking the gains, κ, background and noise from the sketch."""
     atom, choices, windows = sketch.atom, blank.choices, len(blank.points.windows)
     rest = by_number("gain", sketch.gains) | {"lorentz_fraction": atom.lorentz_fraction}
     if not choices.calibration:
@@ -98,9 +99,9 @@ def from_sketch(blank: Trial, sketch: Sketch) -> Trial:
     """Fit the sketch's lines freely."""
     shape = first_shape(blank, sketch)
     spectrum = replace(blank.spectrum, count=len(sketch.lines), shape=shape)
-    return detected(opened(blank, sketch, spectrum, line_start(sketch.lines)))
+    return detected(first_fit(blank, sketch, spectrum, line_start(sketch.lines)))
 
 
 def detected(trial: Trial) -> Trial:
-    """Settle the noise of a first fit, as that of magnitudes if the user says so."""
+    """Fit the noise of a first fit. It is Rician if the user says that the data are magnitudes."""
     return as_magnitudes(trial) if trial.choices.detection == "magnitude" else trial.settled()

@@ -21,7 +21,7 @@ SATELLITE_HEIGHT, OUTER_SHELLS_MHZ = 0.35, 20.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sighting:
+class VisibleLines:
     """Tells which transitions and stray lines of the `best` fit of a crystal show in the scans."""
 
     best: Objective
@@ -65,7 +65,7 @@ class Sighting:
 
     @cached_property
     def distinct(self) -> list[float]:
-        """The frequencies of the lines that it shows, and that are too strong for satellites.
+        """The frequencies of the transitions that show as lines stronger than satellites.
 
         Transitions that merge count as one line.
         """

@@ -1,4 +1,4 @@
-"""The verdict on the picture: does the curve follow the points, and are they a spectrum at all?
+"""Warnings that the curve does not follow the points, or that those are no spectrum at all.
 
 These checks ignore the noise that was fitted, since a flexible noise can excuse any curve.
 """

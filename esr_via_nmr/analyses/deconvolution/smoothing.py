@@ -1,6 +1,6 @@
-"""Histograms on a ladder of smoothing lengths.
+"""Fitting histograms at a series of smoothing lengths.
 
-A histogram is one more spectrum on trial, with the moves and the score of any other.
+A histogram is one more kind of spectrum, so the search's moves and its score apply to it too.
 """
 
 from collections.abc import Iterator
@@ -12,10 +12,11 @@ from ...errors import check_number
 from ...model.edges import SMEAR
 from ...model.parameters import by_number
 from ...model.spectra.bins import Grid, SmoothBins
-from ...search.descent import DOUBT, improved
+from ...search.descent import improved
 from ...search.moves import GENERAL_MOVES
 from ...search.moves.readout import buildup
 from ...search.moves.sweep import edges
+from ...search.prices import DOUBT
 from ...search.trial import Trial, best_of
 from .grid import empty_valleys, grid_for, line_areas
 
@@ -34,23 +35,23 @@ def with_fixed(trial: Trial, fix: dict[str, float]) -> Trial:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class HistogramChoices:
     """What the user has decided about the histogram. None leaves a choice to the data."""
 
     bin_width_mhz: float | None
     smoothing_mhz: float | None
 
     def from_lines(self, lines: Trial, builds_up: bool = False) -> list[Trial]:
-        """Find the smoothing, then the readout and the noise, and then the smoothing for those."""
-        rungs = self.around(self._opened(lines, builds_up))
-        # It can imitate a build-up, and the edges of one direction.
+        """From a fit of lines, find the smoothing, then background and noise, then it again."""
+        histograms = self.around(self._first_histogram(lines, builds_up))
+        # A histogram can imitate a build-up, and the edges of one direction, so it gets neither.
         is_paired = lines.objective.model.response.fits_shift.all()
         moves = [x for x in GENERAL_MOVES if x != buildup and (x != edges or is_paired)]
-        better = improved(best := best_of(rungs), [*moves, _parted])
-        return rungs if better is best else self.around(better)
+        better = improved(best := best_of(histograms), [*moves, _separate_boards])
+        return histograms if better is best else self.around(better)
 
     def around(self, first: Trial, best_score: float = np.inf) -> list[Trial]:
-        """Histograms at longer and shorter lengths, while the score falls or is near its best."""
+        """Refit `first` at longer and shorter smoothing lengths, until the score clearly rises."""
         found, grid = [first], first.spectrum.grid
         for ratio in () if self.smoothing_mhz else (1 / _RATIO, _RATIO):
             trial, before = first, np.inf
@@ -63,8 +64,8 @@ class Ladder:
                 found.append(trial)
         return found
 
-    def _opened(self, lines: Trial, builds_up: bool) -> Trial:
-        """A first histogram, fitted with what it cannot tell taken from the `lines`."""
+    def _first_histogram(self, lines: Trial, builds_up: bool) -> Trial:
+        """Fit a first histogram, with what it could imitate held at the values of the `lines`."""
         fit, points, values = lines.objective, lines.points, lines.objective.named
         errors = dict(zip(values, np.sqrt(fit.covariance.diagonal()), strict=True))
         priors = {
@@ -94,8 +95,8 @@ class Ladder:
         return float(np.clip(_FIRST_LENGTH * width, grid.width, grid.lengths.max() * grid.width))
 
 
-def _parted(histogram: Trial) -> Iterator[Trial]:
-    """A move that gives each separate line its own board. That matters only under saturation."""
+def _separate_boards(histogram: Trial) -> Iterator[Trial]:
+    """Cut the histogram at empty valleys, so that each line saturates on its own Galton board."""
     values, bins = histogram.objective.families, histogram.spectrum
     areas, is_open = np.zeros(len(bins.grid.open)), bins.grid.open.copy()
     areas[is_open] = bins.areas(values)

@@ -1,4 +1,4 @@
-"""The scans through a filter that matches one transition, so that any field is quickly compared."""
+"""The scans after a filter matched to one transition, for comparing many fields quickly."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,11 +20,12 @@ _MOST_BLUR = 20_000
 
 
 @dataclass(frozen=True, eq=False)
-class Picture:
-    """The scans as `atom`s at evenly spaced `centers`. `Sketch.seen` explains the `areas`.
+class FilteredScans:
+    """Tables of the overlap of a transition, at any frequency, with the scans.
 
-    A transition is an atom that is broadened to this `fwhm`, and split by the `nitrogen`. Both it
-    and the scans are seen through a Gaussian `blur`.
+    The scans are given as `atom`s at even `centers`, with the two `areas` of `Sketch.seen`. A
+    transition has this `fwhm`, and is split by the `nitrogen`. A Gaussian of FWHM `blur` smooths
+    both.
     """
 
     atom: Atom
@@ -35,8 +36,8 @@ class Picture:
     blur: float = 0.0
 
     @classmethod
-    def of_lines(cls, response: Response, lines: Array) -> "Picture":
-        """From rows of centre, FWHM and area, with no noise and no nitrogen."""
+    def of_lines(cls, response: Response, lines: Array) -> "FilteredScans":
+        """Make the tables from noise-free lines, given as rows of centre, FWHM and area."""
         (places, _, areas), fwhm = lines.T, lines[:, 1].min()
         edges = np.arange(places.min() - fwhm, places.max() + fwhm, fwhm / _ENTRIES * 4)
         binned = np.histogram(places, edges, weights=areas)[0]
@@ -47,17 +48,17 @@ class Picture:
     def points(self) -> Points:
         return self.atom.response.points
 
-    def blurred(self, blur: float) -> "Picture":
+    def blurred(self, blur: float) -> "FilteredScans":
         return replace(self, blur=min(blur, _MOST_BLUR * self.atom.fwhm))
 
     @property
     def width(self) -> float:
-        """Of a line in the picture."""
+        """The FWHM of a transition in MHz, with the window and the blur."""
         return float(np.linalg.norm([self.fwhm, self.points.window.min(), self.blur]))
 
     @cached_property
     def _tables(self) -> tuple[float, Array, Array]:
-        """The step in MHz, and one period of the `overlaps`, by Fourier transforms."""
+        """The step in MHz, and the two tables that `overlaps` reads, made by Fourier transforms."""
         atom, step = self.atom, self.centers[1] - self.centers[0]
         # The margin keeps the ends from wrapping around.
         count = 2 * fft.next_fast_len(int(len(self.centers) / 2 + 4 * self.width / step))
@@ -78,14 +79,14 @@ class Picture:
 
     @property
     def tallest(self) -> float:
-        """The power that one transition explains, if it lies on the tallest feature."""
+        """The summed squared signal that one transition explains, if it is on the tallest line."""
         _, scans, pairs = self._tables
         return abs(scans[0]).max() ** 2 / pairs[0, 0] or 1
 
     def overlaps(self, frequencies: Array) -> tuple[Array, Array]:
-        """Of transitions with the scans, and with each other along the last axis.
+        """Return the overlaps of transitions at these frequencies with the scans, and in pairs.
 
-        The first axis has the overlap and its derivatives by the frequency: one, and two.
+        Along the first axis are the overlap and its derivative, and for pairs the second too.
         """
         (step, scans, pairs), centers = self._tables, self.centers
         places, half = np.rint((frequencies - centers[0]) / step).astype(int), scans.shape[1] // 2
