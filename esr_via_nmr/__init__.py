@@ -6,6 +6,6 @@ supported interface. They load on first use, so that the command line starts qui
 
 import lazy_loader
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name not in ("galton", "nv")]

@@ -32,7 +32,7 @@ def at_rows(function: Function, rows: Array) -> Array:
 
 
 def ranks(values: Array) -> Array:
-    """From 0, along the last axis. scipy.stats has this, but takes a second to load."""
+    """Rank values from 0 along the last axis. scipy.stats has this, but takes a second to load."""
     return values.argsort(kind="stable").argsort()
 
 

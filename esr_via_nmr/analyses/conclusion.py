@@ -147,7 +147,7 @@ def curves_of(objective: Objective) -> tuple[Curve, ...]:
 
 
 def curves(scatter: Scatter, level: Array, fine: Points, *on_fine: Array) -> tuple[Curve, ...]:
-    """Split the model by scan. `on_fine` is its level on `fine`, then any band around it."""
+    """Make a `Curve` for each scan. `on_fine` is the model on the `fine` grid, then any band."""
     points, fitted, found = scatter.points, scatter.mean(level), []
     for part, other in zip(points.parts, fine.parts, strict=True):
         drawn = [y[other] for y in on_fine]

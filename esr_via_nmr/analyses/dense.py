@@ -57,10 +57,12 @@ def _harmless_size(result: FitResult | FieldResult, points: Points) -> float:
 
 def _on_points(result: Fitted, points: Points) -> Fitted:
     """Give a result from averages the points themselves, with their curve, noise and spikes."""
-    trial, used = trial_of(result).on(points), np.zeros((0, len(points)))
+    note = "The lines, their errors and χ² are from means of neighbouring points."
+    scans = tuple(replace(x, notes=(*dict.fromkeys([*x.notes, note]),)) for x in points.scans)
+    trial, none = trial_of(result).on(points), np.zeros((0, len(points)))
     model = trial.objective.model
     # Beside so many points, the freedom of the signal's parameters does not change the noise.
-    held = Linearised(model.noise, model.expected(trial.objective.values), used, used[:, 0])
+    held = Linearised(model.noise, model.expected(trial.objective.values), none, none[:, 0])
     noise = NoiseFit(held, {p.name: p for p in trial.objective.parameters[model.of_noise]})
     noise = with_best_terms(noise.with_rough_floors().tuned(), trial.choices.optional_noise)
     fit = trial.with_noise(noise).objective
@@ -68,7 +70,7 @@ def _on_points(result: Fitted, points: Points) -> Fitted:
     assert result.model is not None
     return replace(
         result,
-        scans=points.scans,
+        scans=scans,
         curves=curves_of(fit),
         model=replace(result.model, noise=fit.parameters[model.of_noise]),
         noise=Noises.around(noise, ()).estimates(),

@@ -107,7 +107,7 @@ def fit(
     elif lines is None and shape is None and nitrogen is None:
         result = fit_result(find_patterns(points, [Custom(spectrum)], choices)[0], range_mhz)
     else:
-        raise InputError("Your own spectrum sets the lines and their shape. Leave those out.")
+        raise InputError("Your own spectrum sets the lines. Leave out lines, shape and nitrogen.")
     return with_repeats_tested(result, scans)
 
 

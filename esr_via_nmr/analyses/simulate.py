@@ -98,7 +98,7 @@ def simulate(
         depth = check_number("modulation_mhz", modulation_mhz, 0)
         response = partial(demodulated, response, depth_mhz=depth)
     elif detection == "derivative" or modulation_mhz:
-        raise InputError("A modulation needs the detection derivative, and that a window of 0.")
+        raise InputError("A modulation needs --detection derivative, which needs a window of 0.")
     signal = response(f0)
     if not (np.abs(signal) > 1e-13).any():
         raise InputError(

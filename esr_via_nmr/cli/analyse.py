@@ -54,7 +54,7 @@ def _analysis(arguments: Namespace) -> Callable[[list[str]], Result]:
     if command and not picked(arguments, "each"):
         return lambda files: command([*chain(*map(scans_of, files, cycle(readings)))], arguments)
     if len(set(map(str, readings))) > 1:
-        raise InputError("A series takes one --window and --direction. Put others in the files.")
+        raise InputError("A series takes one --window and --direction. State others in each file.")
     series = {"by": arguments.by, "reading": vars(readings[0])}
     if command:
         arguments.seed = chosen_seed(arguments.seed)  # One for all, so that it can be repeated.

@@ -63,7 +63,7 @@ class Uncertainty:
         return list(map(within, estimates, self.best.lower, self.best.upper))
 
     def covariance(self, estimates: list[Estimate]) -> Array:
-        """The correlations of the leading parameters, with the errors of their `estimates`."""
+        """Rescale the covariance of the first parameters to the errors of their `estimates`."""
         covariance = self.best.covariance[: len(estimates), : len(estimates)]
         linear = np.sqrt(np.diag(covariance))
         ratio = np.array([e.stderr for e in estimates]) / np.where(linear > 0, linear, 1)

@@ -161,7 +161,7 @@ class NoiseFit:
         return min(self, at(found.x), key=lambda fit: fit.deviance)
 
     def with_best_floors(self, tolerance: float = 1e-2) -> "NoiseFit":
-        """Scale each floor until the residuals match the freedom that the fit leaves them."""
+        """Scale each scan's noise floor until its χ² equals its effective degrees of freedom."""
         fit = self
         for _ in range(10 if any(floor.free for floor in self._floors) else 0):
             values, pairs = fit.values, zip(fit._floors, fit._floor_ratios(), strict=True)

@@ -14,7 +14,7 @@ _users = 0
 
 @contextmanager
 def single_threaded() -> Iterator[None]:
-    """The limit holds for the whole process, so the last thread to leave lifts it."""
+    """Run BLAS on one thread. That holds for the whole process, until the last caller has left."""
     global _users
     with _lock:
         if not _users:

@@ -102,7 +102,7 @@ class Lattice(Microscopic):
         return responses[direction == "down"]
 
     def _single_spins(self, window_mhz: float) -> Iterator[tuple[float, Array, Array]]:
-        """For each nucleus and drive: its weight, the offsets, and its spin going up and down."""
+        """Yield for each nucleus and drive: a weight, detunings, and polarizations up and down."""
         sweep = window_mhz, self.repetition_hz, self.step
         if not (self.pump_khz and self.t2_us and self.drain_hz):
             for index, number in enumerate(self._nuclei.number):

@@ -80,10 +80,10 @@ def normalised_response(
 
 
 def _triangle(stride: int, first: Array, last: Array) -> tuple[Array, Array]:
-    """Flat indices and weights of the triangle around each point.
+    """Return flat indices and weights for interpolating in a table with rows of length `stride`.
 
-    Cells are split along first = last. That is the exact average over the offset of the comb of
-    levels, so it also holds for a window narrower than one level.
+    Each cell is cut into two triangles along first = last. That is the exact average over the
+    positions of the levels, so it also holds for a window narrower than their spacing.
     """
     cells = (stride - 2) * (1 - 1e-15)  # So that a quantile of 1 lies in the last cell.
     x, y = first * cells, last * cells
@@ -139,9 +139,9 @@ class _Spread:
 
 
 def _returned_negative(spread: _Spread) -> Array:
-    """``[k, j]``: the chance that column k's hole becomes "down" in column j, for A∥ < 0.
+    """``[k, j]``: the chance that a hole from column k ends in a "down" state at column j, A∥ < 0.
 
-    The adiabatic diagonal is a mirror, so the flow is that of a plain board folded onto itself.
+    A hole is missing population. The adiabatic pegs reflect it, so a mirror image gives its flow.
     """
     half = spread.levels // 2
     start, late = np.arange(spread.levels)[:, None], np.arange(half, spread.levels)
@@ -151,9 +151,9 @@ def _returned_negative(spread: _Spread) -> Array:
 
 
 def _returned_positive(spread: _Spread) -> Array:
-    """The same for A∥ > 0, less the chance of leaving by the foot of a column that is "up".
+    """As `_returned_negative` for A∥ > 0, minus the chance that the hole ends in an "up" column.
 
-    Every path meets the conjugate diagonal once. It turns there and spreads afresh.
+    Every path meets the diagonal of adiabatic pegs once. It turns there, and spreads afresh.
     """
     levels, half = spread.levels, spread.levels // 2
     column = np.arange(levels)

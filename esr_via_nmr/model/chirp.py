@@ -62,11 +62,11 @@ class Chirps:
         return passed[..., : self._count, :], passed[..., self._count :, :]
 
     def summed(self, responses: Array) -> Array:
-        """Add up the four windows, from shape (..., windows, points) to (..., points)."""
+        """Add up the window's displaced copies, which give the shifted and the tilted response."""
         return (self._weights * responses).sum(axis=-2)
 
     def response(self, cdf: Function, board: Board) -> Array:
-        """The forward model: the polarization that each chirp leaves, less its sign."""
+        """The forward model: the polarization that each chirp leaves, without its sign."""
         return self.summed(board(*self.quantiles(cdf)))
 
     def change(self, cdf_change: Function, by_first: Array, by_last: Array) -> Array:

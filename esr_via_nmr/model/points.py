@@ -108,7 +108,7 @@ class Points:
 
     @property
     def growth(self) -> Array:
-        """How much further than the narrowest window each one reaches, if windows vary."""
+        """Each window's half width minus the narrowest one's, in MHz, or 0 unless windows vary."""
         return (self.window - self.window.min()) / 2 * self.windows_vary
 
     @cached_property

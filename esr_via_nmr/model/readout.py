@@ -87,7 +87,7 @@ class Readout:
 
     @cached_property
     def repeats(self) -> dict[int, int]:
-        """For each scan that repeats a sweep, the one that leads: the reference, or the first."""
+        """For each scan that repeats another's window and direction, the index of that other."""
         points = self.points
         sweeps = list(zip(points.scan_windows, (s.direction for s in points.scans), strict=True))
         order = [points.reference, *np.flatnonzero(points.overlaps[points.reference]).tolist()]

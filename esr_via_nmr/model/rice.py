@@ -19,9 +19,9 @@ def slope(level: Array, sigma: Array) -> Array:
     return _ROOT * level / sigma / 2 * (i0e(t) + i1e(t))
 
 
-def variance(level: Array, sigma: Array, known_mean: Array | None = None) -> Array:
+def variance(level: Array, sigma: Array) -> Array:
     # The limits are those of no signal and of a large one, where rounding would spoil it.
-    excess = (level**2 - (mean(level, sigma) if known_mean is None else known_mean) ** 2) / sigma**2
+    excess = (level**2 - mean(level, sigma) ** 2) / sigma**2
     return sigma**2 * np.clip(2 + excess, 2 - np.pi / 2, 1)
 
 

@@ -93,8 +93,7 @@ class Scatter:
         points, terms = self.points, np.log(self._variances)
         if self.floor is not None:
             variance = self.sigma**2
-            beyond_floor = variance - rice.variance(level, self.floor, self.mean(level))
-            total = self.floor**2 + beyond_floor.clip(0)
+            total = self.floor**2 + (variance - rice.variance(level, self.floor)).clip(0)
             gaussian = (points.signal - self.mean(level)) ** 2 / variance + np.log(variance)
             # What neighbours share is taken as Gaussian.
             own = np.where(self.rho, self.white / variance, 1)
@@ -112,7 +111,7 @@ class Scatter:
 
     @cached_property
     def _shape_axes(self) -> tuple[Array, Array]:
-        """The principal axes of the whitened shapes, and the factor that takes each out in part."""
+        """The principal axes of the whitened `shapes`, and how much `whiten` removes along each."""
         assert self.shapes is not None
         rows = self._whiten_noise(self.shapes)
         squares, turns = np.linalg.eigh(rows @ rows.T)

@@ -50,7 +50,7 @@ class Geometry:
         return angle, _ANY_AZIMUTH_DEG
 
     def directions(self) -> Array:
-        """Angles and azimuths about 3° apart, over all that symmetry keeps apart."""
+        """List the directions that no symmetry makes equal, as angles and azimuths 3° apart."""
         if self.stated:
             return np.array([self.stated])
         if self.axes == 1:

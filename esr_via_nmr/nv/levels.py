@@ -82,11 +82,6 @@ def powder_quantiles(
     return lines(field, angles, splitting).swapaxes(-1, -2)
 
 
-def field_grid(low_mt: float, high_mt: float, count: int) -> Array:
-    """Trial fields above `low_mt`, closer together where they are weak."""
-    return np.linspace(np.sqrt(low_mt), np.sqrt(high_mt), count + 1)[1:] ** 2
-
-
 def splitting_at(temperature_k: float) -> float:
     """D in MHz: 2870 at 298 K, less 74.2 kHz per kelvin. That holds from about 280 to 330 K."""
     warming = temperature_k - ROOM_TEMPERATURE_K

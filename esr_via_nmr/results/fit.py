@@ -66,7 +66,7 @@ class Model(Record):
 
     @property
     def has(self) -> Parts:
-        """The model's `parts`, typed without the None that only an older file can hold."""
+        """The model's `parts`, which are never None, since those of an older file are rebuilt."""
         return cast(Parts, self.parts)
 
 

@@ -139,7 +139,7 @@ def _sigma_beside(host: Scan, batch: Scan) -> Array | None:
 def _parted(scan: Scan, scans: Sequence[Scan]) -> list[Scan]:
     """Split a long batch that spans several scans or windows, if any of its parts is short.
 
-    A survey that reaches beyond the other scans stays whole, and so does a window that grows.
+    A scan that reaches beyond the others stays whole, and so does one whose window varies.
     """
     others = [other for other in scans if other is not scan and not is_short(other)]
     windows = len(np.unique(scan.window_mhz))

@@ -159,7 +159,7 @@ class _Pool:
         return [column for column in self.free if column.name.role == role]
 
     def varying(self, role: str | None) -> list[Column]:
-        """The number columns of a role. Constant ones are settings, if any other varies."""
+        """List the numeric columns of this role that vary, or the constant ones if none does."""
         found = [column for column in self.with_role(role) if column.numeric]
         return [column for column in found if column.varies] or found
 
@@ -233,7 +233,7 @@ def _find_direction(pool: _Pool) -> Column | None:
 
 
 def _missed(table: Table, filled: list[Column]) -> list[Column]:
-    """The empty columns named as the signal, but for a repeat or a direction that was left out."""
+    """List the empty signal columns that are an error. One missing repeat or direction is none."""
     stems = {column.name.stem for column in filled}
     if any("signal" in column.name.words for column in filled):
         return [c for c in table.columns if c.name.words == ("signal",) and not c.filled]

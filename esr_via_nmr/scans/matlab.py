@@ -82,7 +82,7 @@ class _Outline(Allowance):
             raise ValueError
 
     def _expected(self, plain: list[memoryview]) -> tuple[int, int]:
-        """How many plain elements and how many arrays an array must hold, by its first elements."""
+        """Read from an array's header how many data elements and nested arrays it must hold."""
         flags, _ = struct.unpack(f"{self.byte_order}II", plain[0])
         kind, is_complex = flags & 0xFF, bool(flags & _COMPLEX_FLAG)
         if kind in (_OBJECT, _OPAQUE):

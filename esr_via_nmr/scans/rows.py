@@ -74,7 +74,7 @@ def text_rows(content: bytes, reading: Reading) -> tuple[list[Row], list[str]]:
     # With no axis, a file may have one column, and then no separator shows what a comma is.
     if reading.frequencies is not None and separator == ",":
         if reading.decimal is None and _DECIMAL_COMMAS.search("\n" + text):
-            raise InputError("The commas may be decimal marks. Give --decimal , or --decimal .")
+            raise InputError("The commas may be decimal marks. Give --decimal ',' or --decimal '.'")
         separator = ";" if reading.decimal == "," else ","
     cells = (len(line.split()) if separator == " " else line.count(separator) for _, line in lines)
     check_size(len(lines), sum(cells))

@@ -43,7 +43,7 @@ def table_from_variables(
     if frame.empty:
         shapes = [f"{path or 'an array'} {array.shape}" for path, array in found.items()]
         held = f" It holds {listed([repr(x[:80])[1:-1] for x in shapes], 30)}." * bool(shapes)
-        raise InputError(" ".join([f"The file has no one table.{held}", *notes, _ADVICE]))
+        raise InputError(" ".join([f"The file has no table, or several.{held}", *notes, _ADVICE]))
     table, used = table_from_frame(frame), {*frame, *across}
     for path, array in own.items():
         if path not in used and (not array.ndim or metadata_name(leaf(path))):
@@ -62,9 +62,9 @@ def table_from_variables(
 def _along_an_axis(
     found: Variables, wanted: set[str], by: set[str], reading: Reading
 ) -> tuple[int, Variables]:
-    """The number of points in a scan, and the vectors and matrices with a side of that length.
+    """Find the number of points in a scan, and the arrays that have a side of that length.
 
-    There are none if the file leaves the length open. Matrices are left out if vectors will do.
+    If several lengths are possible, none is returned. Matrices count only if no vector is a signal.
     """
     vectors = {path: array for path, array in found.items() if array.ndim == 1}
     lengths = {len(vector) for path, vector in vectors.items() if path not in by}
@@ -172,7 +172,7 @@ def scans_are_rows(matrices: Variables, reading: Reading, notes: list[str]) -> b
 
 
 def _structure(matrix: Array, axis: int) -> tuple[float, float]:
-    """The RMS of a matrix's mean about a parabola: in units of its noise, and as it is."""
+    """Return the RMS of a matrix's mean about a parabola, divided by its noise and undivided."""
     cells = pd.DataFrame(matrix).mask(lambda x: (x == 0) | (abs(x) > 1e100))
     profile = cells.mean(axis=axis).dropna().to_numpy(float)
     if len(profile) < 5 or not np.ptp(profile):

@@ -88,7 +88,7 @@ def _decoded(source: Any, reading: Reading, by: str | None) -> tuple[Table | Var
 
 @contextmanager
 def _damaged(kind: str) -> Iterator[None]:
-    """A damaged file can fail anywhere in a library, whose warnings would not help either."""
+    """Turn any failure of the library that reads this `kind` of file into one clear error."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -149,5 +149,5 @@ def _with_axis(found: Variables, reading: Reading, notes: list[str]) -> Variable
         axis = np.linspace(axis[0], axis[1], shape[side])
         notes.append(f"{len(axis)} even steps were taken from the start to the stop.")
     if len(axis) not in shape:
-        raise InputError(f"{len(axis)} frequencies are given, but the signal's shape is {shape}.")
+        raise InputError(f"--frequencies gives {len(axis)}, but the signal's shape is {shape}.")
     return {name: axis} | found

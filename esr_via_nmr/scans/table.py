@@ -34,7 +34,7 @@ class Column:
     values: Array | None = None
 
     def __init__(self, title: str, position: int, cells: list[str]) -> None:
-        """A column of complex numbers keeps their real parts, and hands on the others."""
+        """Complex cells are split: this column has the real parts, and `imaginary` the others."""
         self.title, self.position, self.name = title, position, Name.of(title)
         if any(map(complex_parts, _sample(cells))):
             parts = [complex_parts(cell) or (cell, "0") for cell in cells]
@@ -53,7 +53,7 @@ class Column:
 
     @property
     def codes(self) -> Array:
-        """A number for each cell, the same for equal ones. It rises with a cell's own number."""
+        """An integer label for each cell. Equal cells share one, and numbers keep their order."""
         values = self.cells if self.values is None else self.values
         numbers = pd.to_numeric(pd.Series(values), errors="coerce")
         is_numeric = numbers.nunique() == len(self.distinct)

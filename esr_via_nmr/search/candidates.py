@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..model.responses.plain import Response
 
-# Boxes that scatter more than this, or whose scatter is more lopsided, show lines and not noise.
+# Limits on the filter output's excess variance and on its skew. More comes from lines, not noise.
 _MOST_INFLATION, _MOST_SKEW = 20.0, 2.0
 
 

@@ -22,7 +22,7 @@ from ..model.spectra.base import Spectrum
 from ..model.spectra.free_lines import SHAPES
 
 MAX_LINES = 24
-# In standard errors.
+# A displacement widens the prior on the edges only by what exceeds this many of its errors.
 _CLEAR_SIZE = 1.5
 
 Terms = str | Iterable[str]
@@ -166,7 +166,7 @@ def _noise_terms(noise: Terms) -> tuple[str, ...]:
     names = names if isinstance(names, Iterable) else [names]
     terms = {check_choice("noise", name, ["white", *TERMS]) for name in names}
     if {"wander", "correlated"} <= terms:
-        raise InputError("Either the gain wanders or all the noise is correlated. Choose one.")
+        raise InputError("The noise cannot be both wander and correlated. Choose one for --noise.")
     return tuple(term for term in TERMS if term in terms)
 
 

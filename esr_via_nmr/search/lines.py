@@ -99,7 +99,7 @@ def _searched(blank: Trial) -> list[Trial]:
 
 
 def _misses(trial: Trial, if_empty: bool) -> bool:
-    """Whether the curve misses a run of points by a good part of a line's height."""
+    """Whether the curve misses a run of points by much. With no lines, the answer is `if_empty`."""
     height = worst_miss(trial.objective).height
     return height > AS_TALL_AS_A_LINE if len(lines_of(trial)) else if_empty
 

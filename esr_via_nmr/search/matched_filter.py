@@ -13,7 +13,7 @@ from ..model.spectra.lines import FWHM_PER_SIGMA, line_pdf
 from ..nv.nitrogen import hyperfine_offsets
 from .atoms import Atom
 
-# The entries of a table, to the width of a blurred line.
+# The number of a table's entries within one FWHM of a blurred line.
 _ENTRIES = 32
 # A blur of more atoms than this would only fill the memory.
 _MOST_BLUR = 20_000
@@ -21,11 +21,11 @@ _MOST_BLUR = 20_000
 
 @dataclass(frozen=True, eq=False)
 class FilteredScans:
-    """Tables of the overlap of a transition, at any frequency, with the scans.
+    """A table of the cross-correlation of the scans with one NV transition, against its frequency.
 
-    The scans are given as `atom`s at even `centers`, with the two `areas` of `Sketch.seen`. A
-    transition has this `fwhm`, and is split by the `nitrogen`. A Gaussian of FWHM `blur` smooths
-    both.
+    The scans are their sketch: `atom`s at even `centers`, with `areas` from `Sketch.seen`. The
+    transition has this `fwhm`, and is split by the `nitrogen`. The table is smoothed over `blur`
+    MHz.
     """
 
     atom: Atom
@@ -84,9 +84,10 @@ class FilteredScans:
         return abs(scans[0]).max() ** 2 / pairs[0, 0] or 1
 
     def overlaps(self, frequencies: Array) -> tuple[Array, Array]:
-        """Return the overlaps of transitions at these frequencies with the scans, and in pairs.
+        """Return each transition's overlap with the scans, and its overlap with each other one.
 
-        Along the first axis are the overlap and its derivative, and for pairs the second too.
+        Along the first axis is the overlap, then its first derivative, then for the latter its
+        second.
         """
         (step, scans, pairs), centers = self._tables, self.centers
         places, half = np.rint((frequencies - centers[0]) / step).astype(int), scans.shape[1] // 2

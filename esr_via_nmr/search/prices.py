@@ -39,7 +39,7 @@ UNSPLIT = 20.0  # For narrow lines with no nitrogen. Else a multiplet passes for
 UNSCANNED = 1.5  # For each transition outside the scans, since users scan around their lines.
 FAINT = 8.0  # The most for a faint axis or uneven branches. Else satellites pass for NV axes.
 AXES_DIFFER, BRANCHES_DIFFER = 0.7, 0.35  # The usual spreads of their areas, as logarithms.
-ANTENNA_MHZ = 1000.0  # Branches this far apart differ by 1 more, as the microwave power changes.
+ANTENNA_MHZ = 1000.0  # Each such distance adds 1 to the second, as the microwave power varies.
 
 # Differences in score between a rival and the best model.
 TIE = 3.0  # Below this, neither is preferred.

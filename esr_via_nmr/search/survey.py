@@ -22,7 +22,7 @@ from .matched_filter import FilteredScans
 
 # From one round to the next, the new fields and the blur fall by this factor, down to this field.
 _RATIO, _WEAKEST_MT = np.sqrt(2), 0.1
-# The blur's FWHM as a share of the new fields' Zeeman shift, and their number in each direction.
+# The blur's FWHM as a share of the new fields' Zeeman shift, and how many sizes a round adds.
 _BLUR, _MAGNITUDES = 0.12, 5
 # So many fields of each size are kept, so that none is crowded out while the blur is wide.
 _KEPT = 12
@@ -37,7 +37,7 @@ _TOO_COSTLY = 25.0
 
 
 class Guess(NamedTuple):
-    """A promising field: its `state` as `Geometry` takes it, and its transitions' `areas`."""
+    """A promising field: a `state` of B, angle, azimuth and D, and its transitions' `areas`."""
 
     state: Array
     areas: Array
@@ -50,7 +50,7 @@ class Guess(NamedTuple):
 
 
 def guesses(filtered: list[FilteredScans], assumed: Assumptions) -> list[Guess]:
-    """Return distinct fields, the most promising first. Each of `filtered` has its own line."""
+    """Return distinct fields, the best first. Each of `filtered` is for one width and nitrogen."""
     ends = [_refined(scans, assumed) for scans in filtered]
     power, found = max(end.explained.max() for end in ends), []
     for end in ends:
@@ -86,7 +86,7 @@ def _refined(scans: FilteredScans, assumed: Assumptions) -> "_Fields":
 
 @dataclass(frozen=True, eq=False)
 class _Fields:
-    """Many trial fields, as rows of `states`, each with the areas that match the `scans` best."""
+    """Trial fields, as `states` of B, angle, azimuth and D, with areas fitted to the `scans`."""
 
     scans: FilteredScans
     assumed: Assumptions
@@ -122,7 +122,7 @@ class _Fields:
 
     @cached_property
     def prior(self) -> tuple[Array, Array]:
-        """The mean of the state's prior, and 1 over its error, which is 0 where none is stated."""
+        """The Gaussian prior on B, angle, azimuth and D: its means, and 1/σ, which is 0 if flat."""
         stated = self.geometry.stated
         splitting, error = self.assumed.splitting_prior(self.assumed.may_measure_splitting)
         per_error = bool(stated) / self.assumed.angle_spread_deg

@@ -7,7 +7,9 @@ import pytest
 from scipy import signal, special, stats
 
 import esr_via_nmr as esr
-from esr_via_nmr.model.responses.lockin import demodulated
+from esr_via_nmr.model import responses
+from esr_via_nmr.model.responses.lockin import LockIn, demodulated
+from esr_via_nmr.model.responses.plain import Response
 
 F0, CENTERS = np.arange(2800, 2940.1, 0.5), (2838, 2902)
 DOS = esr.Mixture([esr.Lorentzian(center, 7) for center in CENTERS], [1, 0.8])
@@ -94,3 +96,54 @@ def test_the_commands(cli, tmp_path):
     out = cli("fit", tmp_path / "scan.csv", "--detection", "derivative", "--json")[1]
     low, high = json.loads(out)["lines"][0]["fwhm_mhz"]["total_ci95"]
     assert low < 6 < high
+
+
+def out_of_phase(degrees, shape, seed, depth=1.0):
+    """A literal modulation of the complex susceptibility, whose real part is the absorption."""
+    f0, sines = np.arange(2840, 2900.1, 0.2), np.sin(np.arange(64)[:, None] * np.pi / 32)
+    x = (f0 + depth * sines - 2870) / 6
+    line = 1 / (1 - 2j * x) if shape == "lorentzian" else special.wofz(2 * np.log(2) ** 0.5 * x)
+    clean = np.mean((line * np.exp(-1j * np.radians(degrees))).real * sines, axis=0)
+    noisy = np.random.default_rng(seed).normal(clean / abs(clean).max(), 0.01)
+    return esr.Scan(f0, noisy, None, 0)
+
+
+@pytest.mark.parametrize(("degrees", "shape"), [(15, "lorentzian"), (-35, "gaussian")])
+def test_dispersion_is_fitted_and_leaves_the_centre_in_place(degrees, shape):
+    result = esr.fit(out_of_phase(degrees, shape, seed=1), detection="derivative")
+    (line,), phase = result.lines, result.parameters["dispersion_deg"]
+    assert result.reliable and abs(phase.value - degrees) < 3 * phase.stderr < 3
+    assert abs(line.center_mhz.value - 2870) < 3 * line.center_mhz.stderr < 0.1
+    assert line.fwhm_mhz.value == pytest.approx(6, rel=0.04)
+
+
+def test_an_unknown_phase_widens_the_centres_interval():
+    scan = out_of_phase(0, "lorentzian", seed=2)
+    free, held = (
+        esr.fit(scan, detection="derivative", fix=fix).lines[0].center_mhz.stderr
+        for fix in (None, {"dispersion_deg": 0})
+    )
+    assert free > 2 * held
+
+
+def test_a_response_of_ones_own_needs_no_change_elsewhere(monkeypatch, tmp_path):
+    class Difference(Response):
+        """The signal at f0 + 2 MHz less that at f0 − 2 MHz."""
+
+        detection, description, has_one_sign = "difference", "a difference", False
+        box_edges, box_signs = LockIn.box_edges, LockIn.box_signs
+
+        def responses(self, values, cdf, pdf, f0):
+            return pdf(f0 + 2) - pdf(f0 - 2)
+
+        def of_line(self, cdf, pdf, f0, *_):
+            return self.responses({}, cdf, pdf, f0)[None]
+
+    monkeypatch.setitem(responses._NAMED, "difference", Difference)
+    monkeypatch.setitem(responses.DETECTIONS, "difference", "a difference")
+    values = np.random.default_rng(0).normal(DOS.pdf(F0 + 2) - DOS.pdf(F0 - 2), 2e-4)
+    result = esr.fit(esr.Scan(F0, values, None, 0), detection="difference")
+    reopened = esr.load_result(result.save(tmp_path / "result.json"))
+    assert reopened.reliable and "a difference" in str(reopened)
+    assert [x.fwhm_mhz.value for x in reopened.lines] == pytest.approx([7, 7], rel=0.03)
+    assert esr.plan(reopened).expected.total < reopened.lines[1].center_mhz.stderr

@@ -2,12 +2,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import signal, stats
+from scipy import signal, special, stats
 from scipy.signal import lfilter
 
 import esr_via_nmr as esr
+from esr_via_nmr.analyses.restore import objective_of
 from esr_via_nmr.engine.mcmc import target
+from esr_via_nmr.engine.mcmc.chains import run_chain
 from esr_via_nmr.engine.mcmc.diagnostics import diagnose
+from esr_via_nmr.engine.mcmc.run import Run
+from esr_via_nmr.engine.mcmc.student import StudentProposal
 
 F0 = np.linspace(3680, 3720, 41)
 
@@ -170,3 +174,59 @@ def test_export_to_arviz(root):
     exported = result.to_arviz().posterior["fwhm_mhz_1"]
     assert exported.dims == ("chain", "draw")
     assert (exported.T.values == result.chain[..., result.columns.index("fwhm_mhz_1")]).all()
+
+
+@pytest.fixture(scope="module", params=[0, 2], ids=["linear", "build-up"])
+def with_edges(request):
+    f0, bath = np.linspace(3670, 3730, 41), esr.Bath(peg_strength=0.05)
+    options = {"noise": 0.01, "shift_mhz": 1, "undershoot": 1, "saturation": request.param}
+    scans = [
+        esr.simulate(
+            esr.Gaussian(3700, 9), f0, 10, way, bath, seed=n, edges={"edge_tail": 1}, **options
+        )
+        for n, way in enumerate(("up", "down"))
+    ]
+    result = esr.fit(scans)
+    assert result.model.has.edges and result.model.has.builds_up == bool(request.param)
+    return result
+
+
+def test_integrated_edges_match_importance_sampling_of_the_whole_density(with_edges):
+    """The weights are constant only if the terms' mean, spread and integral are all right."""
+    density = target.Target(objective_of(with_edges), with_edges.quality, {})
+    best, rng, logs = density.best, np.random.default_rng(0), []
+    positions = density.scattered(4, rng)
+    for values in density.physical(positions):
+        drawn = density.with_edges_drawn(np.tile(values, (2000, 1)), rng)
+        terms = drawn[:, density.edges]
+        proposal = stats.multivariate_normal(terms.mean(axis=0), np.cov(terms.T)).logpdf(terms)
+        weights = -np.sum(best.terms_at(drawn) ** 2, axis=1) / 2 - proposal
+        assert weights.std() < 0.2
+        logs.append(special.logsumexp(weights))
+    default_priors = special.xlogy(density._powers, abs(positions + density._offsets)).sum(axis=1)
+    assert np.ptp(logs) > 1 and np.ptp(density(positions) + default_priors - logs) < 0.05
+
+
+@pytest.mark.slow
+def test_a_fit_with_edges_converges_and_goes_on(with_edges):
+    posterior = esr.sample(with_edges, seed=1)
+    low, high = posterior.lines[0].fwhm_mhz.total_ci95
+    assert posterior.sampler.converged and low < 9 < high
+    assert posterior.samples.edge_twist_1.std() > 0
+    assert esr.sample(posterior, seed=1, max_steps=20).sampler.steps == posterior.sampler.steps + 20
+
+
+def test_the_proposal_samples_a_bounded_curved_density():
+    """x is Beta(1, 4), which lies against its bound, and y is normal about 5x²."""
+
+    def log_density(positions):
+        x, y = positions.T
+        return stats.beta(1, 4).logpdf(x) - (y - 5 * x**2) ** 2 / (2 * 0.2**2)
+
+    start = np.random.default_rng(0).uniform(0.05, 0.4, (16, 2))
+    proposal = StudentProposal(start, np.eye(2) / 25, np.array([[0, -np.inf], [1, np.inf]]))
+    draws, sampler = run_chain(log_density, start, proposal, Run(1, 3000, False, min_ess=1500))
+    x, y = draws.reshape(-1, 2).T
+    assert sampler.converged and np.std(y - 5 * x**2) == pytest.approx(0.2, rel=0.04)
+    shares = [0.05, 0.5, 0.95]
+    assert stats.beta(1, 4).cdf(np.quantile(x, shares)) == pytest.approx(shares, abs=0.02)

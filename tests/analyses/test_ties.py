@@ -132,3 +132,32 @@ class TestPlainSpectra:
         assert centers(esr.fit(spectrum(f0, values.round(3)))) == pytest.approx(
             truth.ravel(), abs=0.4
         )
+
+
+class TestHeight:
+    def test_a_dip_between_two_points_has_its_full_depth(self):
+        f0 = np.arange(2841.0, 2900, 2)
+        values = np.random.default_rng(0).normal(5 - 0.2 / (1 + ((f0 - 2870) / 2.5) ** 2), 0.001)
+        result = esr.fit(spectrum(f0, values))
+        height = result.lines[0].height
+        assert values.min() > 5 - 0.18 and abs(height.value + 0.2) < 3 * height.stderr < 0.01
+        assert result.to_frame().height.tolist() == [height.value]
+
+    def test_it_is_that_of_the_clearest_scan(self):
+        line, f0 = esr.Gaussian(3700, 8), np.linspace(3670, 3730, 61)
+        up = esr.simulate(line, f0, 10, noise=0.05, seed=1)
+        down = esr.simulate(line, f0, 10, "down", noise=0.005, seed=2)
+        down = esr.Scan(f0, 7 * down.signal, 7 * down.sigma, 10, "down")
+        expected = 7 * esr.predict(line, 3700.0, 10, "down")
+        assert esr.fit([up, down]).lines[0].height.value == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_twelfth_digit_changes_nothing():
+    """No model fits these lopsided dips, and a search amplifies any change in them."""
+    f0 = np.arange(2866, 2884, 0.2)
+    offsets = abs(f0 - 2872.5)
+    dips = sum(np.exp(-np.where(offsets < x, 8 * (offsets - x) ** 2, offsets - x)) for x in (2, 4))
+    values = np.random.default_rng(0).normal(1 - 2e-3 * dips, 3e-5)
+    full, rounded = (esr.fit(spectrum(f0, y)) for y in (values, values.round(12)))
+    assert full.warnings == rounded.warnings and centers(full) == centers(rounded)

@@ -68,7 +68,7 @@ def about_data(noise: Scatter, has_lines: bool, calibrated: bool) -> Iterator[Ca
         yield Caveat(
             "shared_gain",
             "The scans cover different frequencies, so their relative gain cannot be fitted. "
-            "The weights assume that it is 1.",
+            "The weights assume that it is 1. To measure it, let the scans overlap on a line.",
         )
     sweeps = zip(points.scan_windows, points.steps, strict=True)
     if has_lines and any(0 < window < step / 20 for window, step in sweeps):

@@ -186,6 +186,6 @@ def about_satellites(labels: Labels) -> Iterator[Caveat]:
 POWDER_WEIGHTS = Caveat(
     "powder_weights",
     "The total error allows the signal to vary smoothly with the orientation. If only a narrow "
-    "range of angles polarizes, or the axis is not the window's centre, the field can be off by "
-    "more, and a few points will not show it. Calibrate against a known field.",
+    "range of angles polarizes, or f0 is not the window's centre, the field can be off by more, "
+    "with no sign of that in the residuals. Calibrate against a known field.",
 )

@@ -81,7 +81,7 @@ def _about_quality(best: Objective, quality: Quality) -> Iterator[Caveat]:
             "uneven_noise",
             f"The points scatter about {ratio:.1f} times as much on the lines as beside them, "
             "which the fitted noise does not allow for. Errors may be too small, and extra lines "
-            "may be noise. Leave out --noise, or mend any misfit.",
+            "may be noise. Try --noise gain,jitter, and look for a misfit in the residuals.",
         )
 
 

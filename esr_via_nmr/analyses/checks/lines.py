@@ -118,7 +118,7 @@ def about_strongest(best: Objective, lines: Sequence[Line]) -> Iterator[Caveat]:
 
 
 def _is_in_one_repeat(best: Objective) -> bool:
-    """Whether each repeat of the clearest scan would have shown the lines, and does not."""
+    """Whether only the clearest scan shows the lines, though its repeats are quiet enough to."""
     leaders = best.model.readout.repeats
     repeats = [index for index in leaders if leaders[index] == best.points.reference]
     gains = abs(best.families["gain"][repeats])

@@ -32,7 +32,7 @@ def about_other_readings(
     is_open = trial.choices.lines is None and not trial.constraints.names
     counts = [*recount(trial)] if is_open else []
     rivals = too_close(trial, [*others, *counts], FAR_BEHIND) if is_open else [trial]
-    remedy = "Give --lines if you know their number, or average for longer"
+    remedy = "Average for longer" + ", or give --lines if you know their number" * is_open
     if _deviance_of_wander(trial) < trial.judged.noise.score + TIE:
         what = "A slow wander of the baseline, with no line,"
         remedy = "Scan again, or average for longer: a true line stays where it is"

@@ -50,7 +50,7 @@ def with_repeats_tested(result: Pooled, scans: Sequence[Scan]) -> Pooled:
 
 
 def about_pooling(result: ScanResult) -> list[Caveat]:
-    """Those of a result's warnings that `with_repeats_tested` gave. Its scans cannot give them."""
+    """Pick out the warnings of `with_repeats_tested`, which saved scans cannot give again."""
     return [caveat for caveat in result.warnings if _TO_FOLLOW in caveat.message]
 
 
@@ -71,7 +71,7 @@ def _ways(scans: Sequence[Scan]) -> Iterator[tuple[tuple, Repeats]]:
 def _differences(
     result: ScanResult, width: Estimate | None, sweep: tuple, repeats: Repeats
 ) -> Iterator[tuple[float, str, str]]:
-    """Yield the share of the `width` that pooling adds, any drift in words, and their `by`."""
+    """Yield the share by which pooling widens the line, the drift in words, and its column."""
     alike = [n for n, scan in enumerate(result.scans) if sweep_of(scan) == sweep]
     inside = np.isin(repeats.f0_mhz, np.concatenate([[], *(result.scans[n].f0_mhz for n in alike)]))
     if not inside.any():

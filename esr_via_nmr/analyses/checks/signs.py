@@ -112,7 +112,7 @@ def _notches(points: Points, sigma: Array) -> list[float]:
 
 
 def _rise(f0: Array, flank: Array) -> float:
-    """The share of its height that a flank has a third of the way up. A flat top does not count."""
+    """Return a flank's height, as a share of its top, a third of the way along it in frequency."""
     shares, distances = np.maximum.accumulate(flank / flank[-1]), abs(f0 - f0[0])
     return float(np.interp(np.interp(0.85, shares, distances) / 3, distances, flank / flank[-1]))
 

@@ -88,7 +88,8 @@ def about_spectrum(
         yield Caveat(
             "blend",
             f"The peaks at {listed(sorted(joined))} do not part at half height. Their widths and "
-            "weights are cut at the valleys between them, and are not those of separate lines.",
+            "weights are cut at the valleys between them, and are not those of separate lines. "
+            "To part them, use fit.",
         )
 
 

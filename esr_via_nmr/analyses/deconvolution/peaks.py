@@ -18,7 +18,7 @@ from ..lines import assemble, main_lines, shares_and_offsets
 # The standard errors by which a peak must stand above the valley that parts it from a higher one.
 _CLEAR = 3.0
 
-# It gives the model's errors for a function of the areas in every bin and of the sweep's smear.
+# A function that gives the model errors of any function of the bins' areas and the sweep's smear.
 ModelErrors = Callable[[Callable[[Array, Array], Array]], list[Estimate]]
 
 
@@ -58,7 +58,7 @@ class _Peaks:
         self.count = len(tops)
 
     def displacement(self, spectra: Array) -> int:
-        """By how many bins these spectra, which must be nearly alike, lie above the best."""
+        """Return the shift in frequency, in bins, of these nearly equal spectra from the best."""
         overlaps = np.correlate(np.atleast_2d(spectra)[0], self._best[1:-1], "full")
         return int(overlaps.argmax()) - spectra.shape[-1] + 1
 

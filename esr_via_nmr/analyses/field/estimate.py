@@ -93,7 +93,7 @@ def estimate_field(
             f"A {source.kind} result cannot be used. Pass scans, a fit or a posterior."
         )
     if "spectrum" in fit_options or (isinstance(source, FitResult) and source.model.histogram):
-        raise InputError("The field has its own spectrum. Fit without a spectrum of your own.")
+        raise InputError("A field is fitted with the NV spectrum, not yours. Leave out spectrum=.")
     if isinstance(source, FitResult) and fit_options:
         raise InputError(
             f"The lines are already fitted, so {', '.join(fit_options)} cannot apply. "

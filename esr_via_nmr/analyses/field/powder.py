@@ -44,7 +44,7 @@ def powder_field(
     options["baseline"] = options.get("baseline") or "constant"
     choices = Choices.given(points, **options)
     if choices.constraints.names & {"field_mt", "splitting_mhz"}:
-        raise InputError("Set the field's range and D with --field-range and --splitting.")
+        raise InputError("The field and D take no constraints. Use --field-range and --splitting.")
     even = PowderSpectrum(assumed=assumed)
     spectra = even, replace(even, loose=frozenset(["orientation"]))
     trials = close_rivals(find_patterns(points, spectra, choices, [option_moves]))

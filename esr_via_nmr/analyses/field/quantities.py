@@ -125,10 +125,10 @@ class Measured:
         return np.array([plain.with_total(*wide.ci95).model_reach for plain, wide in pairs])
 
     def _uneven_strain(self) -> list[Parameter]:
-        """Displacements of the lines for what the model's one strain leaves out.
+        """Return a free displacement of each line, for strain that the model's one E leaves out.
 
-        That is its azimuth, and that each axis has its own size. Each counts as E/√2, and twice,
-        since an axis's lines move as a pair.
+        That is its azimuth, and that each axis has its own size. Each has a spread of E/√2, and its
+        variance counts twice, since the two lines of an axis move together.
         """
         best, crystal = self.conclusion.best, cast(Crystal, self.spectrum)
         fitted = best.named["strain_mhz"]

@@ -40,7 +40,9 @@ def candidates_for(
             ways = [direction] if direction else ["up", "down"] if size else ["up"]
             sweeps += [Scan(f0, 0 * f0, None, size, way) for way in ways]
     if not (sweeps := [sweep for sweep in sweeps if len(sweep.f0_mhz)]):
-        raise InputError("No sweep that was used fits this range and direction. Give a window.")
+        raise InputError(
+            "No sweep that was used has this range and direction. Name a new --window."
+        )
     return Points(tuple(piece for sweep in sweeps for piece in by_host(sweep, points.scans)))
 
 

@@ -19,10 +19,9 @@ _RIDGE, _HELD = 1e-3, 1e6
 class Design:
     """The linearised problem of placing points, for each draw of the parameters.
 
-    It holds the `precision` now, the `rows` that each candidate adds, and the `goal`'s slopes.
-
-    The shapes are (draws, parameters, parameters), (draws, candidates, parameters) and
-    (draws, parameters, quantities). `plain` is the precision that holding the sweep's edges adds.
+    `precision` is the inverse covariance now, (draws, parameters, parameters). `rows` are each
+    candidate's whitened derivatives, (draws, candidates, parameters), and `goal` the goal's,
+    (draws, parameters, quantities). Adding `plain` to the precision fixes the sweep's edges.
     """
 
     precision: Array

@@ -128,9 +128,10 @@ def _reported(goal: Goal) -> Errors | None:
 
 
 def _expected(after: Errors, present: Errors, linear_now: float) -> Errors:
-    """The linearised errors `after` the plan, brought to the scale of those that were reported.
+    """Scale the linearised errors `after` the plan, so that they compare with the `present` ones.
 
-    Linearising overstates an error that the sweep's priors set, as far as that is still there.
+    A linearised error is too large where the sweep's priors set it. The present excess is taken
+    off, in proportion to the share of the error that remains.
     """
     share = min(after.total / linear_now, 1)
     excess = max(1 - present.total / linear_now, 0)
@@ -146,8 +147,8 @@ def _windows(given: float | Sequence[float] | None, known: Knowledge) -> list[fl
     used = known.held.points.scan_windows
     if not sizes or any(size not in used and not (size > 0 and any(used)) for size in sizes):
         raise InputError(
-            "List windows above 0, or ones that were used. From scans with no sweep, nothing can "
-            "be predicted of a sweep."
+            f"No plan can be made for the windows {sizes}. List windows that were used, or after a "
+            "swept scan any windows above 0, with --window (windows_mhz= in Python)."
         )
     return list(sizes)
 

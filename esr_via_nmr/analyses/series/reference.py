@@ -57,7 +57,7 @@ class Magnetometer:
         if not (isinstance(found, Fitted) and found.reliable and (is_field or found.lines)):
             raise InputError("The reference must be a reliable result of fit or of field.")
         if options:
-            raise InputError(f"The reference's model is held, so leave out {', '.join(options)}.")
+            raise InputError(f"The reference sets the model, so leave out {', '.join(options)}.")
         self.reference, self.name = found, "field_mt" if is_field else "center_mhz"
         # Fit again, since a fit that allowed for irregular line shapes can lie beside its data.
         fit = solve(objective_of(found))

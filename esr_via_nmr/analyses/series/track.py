@@ -85,7 +85,7 @@ def track(
 def tracker(geometry: Any, reference: Any, options: dict[str, Any]) -> "Follower | Magnetometer":
     """Make what turns frames into a series, from these arguments of `track`."""
     if options.get("mcmc"):
-        raise InputError("track does not sample. For that, use each(estimate_field, ...).")
+        raise InputError("track takes no mcmc. To sample, use each(), or --each with fit or field.")
     name = None if geometry is None else geometry_name(geometry)
     return Follower(name, options) if reference is None else Magnetometer(reference, name, options)
 

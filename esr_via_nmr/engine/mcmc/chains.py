@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import emcee
 import numpy as np
-from tqdm import tqdm
 
 from ...arrays import Array
+from ...progress import counted
 from ...results.records import Sampler
 from .diagnostics import diagnose
 from .hamiltonian import Hamiltonian
@@ -43,13 +43,10 @@ def run_chain(
         kept = np.array(draws[len(draws) // 3 :])
         return kept, diagnose(watched(kept), len(draws), run.min_ess)
 
-    hidden = None if run.progress is None else not run.progress
     end_of_round = _FIRST_ROUND
-    with (
-        suppress(KeyboardInterrupt),
-        tqdm(states, "Sampling", run.max_steps, leave=False, disable=hidden) as bar,
-    ):
-        for state in bar:
+    with suppress(KeyboardInterrupt), counted(run.max_steps, "step", run.progress) as bar:
+        for state in states:
+            bar.update()
             draws.append(state.coords.copy())
             if len(draws) == end_of_round:
                 end_of_round += end_of_round // 2

@@ -64,7 +64,7 @@ class LockIn(Response):
         if points.windows:
             raise InputError(
                 "A derivative is the spectrum of a lock-in, which has no swept window. Set the "
-                "window to 0, or leave out the detection."
+                "window to 0, or leave out --detection (detection= in Python)."
             )
         super().__init__(points, form)
         own = _MODULATION, _DISPERSION

@@ -100,8 +100,8 @@ class Response:
     def of_line(
         self, cdf: Function, pdf: Function, f0: Array, rows: Array, k: float, lobes: Sequence[Lobe]
     ) -> Array:
-        """The signal of a line at 0, for the search's first sketch. Shape (lobes or 1, `f0`).
+        """Return the signal of a line at 0 MHz, for the first sketch: a row for each lobe, or one.
 
-        Each `f0` is measured as the point with its index in `rows` is, and `k` is κ.
+        Each `f0` takes the window and the direction of the point at that index in `rows`. `k` is κ.
         """
         return pdf(f0)[None]

@@ -81,7 +81,7 @@ class Spectrum(ABC):
         return {}
 
     def changes(self, nudged: Values, linear: Linearisation) -> Iterable[Array]:
-        """Yield the change of each board's signal from row 0 of `nudged` to each later row."""
+        """Yield finite differences of the boards' signals: each row of `nudged` minus row 0."""
 
         def change_of(function: Callable[[Values, Array], Array]) -> Function:
             return lambda frequency: (found := function(nudged, frequency))[1:] - found[0]

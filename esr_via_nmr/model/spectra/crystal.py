@@ -166,5 +166,5 @@ def parting(values: Start) -> float:
 
 
 def state_of(values: Values) -> Array:
-    """The state, as `Geometry` takes it."""
+    """Collect the field, its angle and azimuth, and D in one array, as `Geometry` takes them."""
     return np.concatenate([values[name] for name in STATE], axis=-1)

@@ -53,7 +53,7 @@ class Custom(Spectrum):
         return self._built(*(float(values[name][walker][0]) for name in self._start))
 
     def _each(self, values: Values, read: Callable, shape: tuple[int, ...] = ()) -> Array:
-        """``read(walker, share, board)`` for all boards. NaN where `build` refuses the values."""
+        """Apply `read` to each board of each parameter vector. NaN where `build` refuses one."""
         walkers = values["amplitude"].shape[:-1]
         found = np.full((*walkers, self._boards, *shape), np.nan)
         for walker in np.ndindex(walkers):

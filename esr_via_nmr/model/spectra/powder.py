@@ -10,7 +10,7 @@ from scipy.special import eval_legendre, ndtr
 from ...arrays import Array
 from ...constants import ZERO_FIELD_SPLITTING_MHZ
 from ...errors import check_number
-from ...nv.levels import MAX_FIELD_MT, field_grid, powder_quantiles
+from ...nv.levels import MAX_FIELD_MT, powder_quantiles
 from ..parameters import Family, Parameter, Start, Values, bounded
 from ..points import Points
 from .base import DOS
@@ -130,7 +130,8 @@ class PowderSpectrum(InField):
         yield from super().parameters(points, start)
 
     def guesses(self, points: Points) -> list[Start]:
-        fields = field_grid(*self.assumed.field_range_mt, _GUESSED_FIELDS)
+        low, high = np.sqrt(self.assumed.field_range_mt)  # Weak fields lie closer together.
+        fields = np.linspace(low, high, _GUESSED_FIELDS + 1)[1:] ** 2
         sizes = (-0.9, 1.8) if "orientation" in self.loose else (0.0,)
         return [{"field_mt": field, "anisotropy": size} for size in sizes for field in fields]
 

@@ -35,7 +35,7 @@ Column = list[Estimate | None]
 
 
 def _columns(result: SeriesResult) -> dict[str, dict[int, Column]]:
-    """Each quantity in all rows: by the number of each line if there are several, or under 0."""
+    """Collect each quantity from all rows, by line number. A single line has the key 0."""
     rows, numbers = result.rows, sorted({n for row in result.rows for n in row.numbered_lines})
     names = [name for name in _SHOWN if any(name in row.estimates for row in rows)]
     names = [name for name in names if name not in CHANGES.values()] or names

@@ -23,19 +23,19 @@ from .readout import background, settling
 
 # The natural abundance of 13C, and a usual strain. Neither could move from 0.
 OPTION_STARTS = {"abundance": 0.011, "strain_mhz": 2.0}
-# A stated direction starts this many errors off, since χ² has no slope on a plane of symmetry.
+# A stated angle and azimuth start this many errors off, since χ² is flat on a plane of symmetry.
 _OFF_MIRRORS = (0.5, 0.2)
 # These options act only to second order, so a linearised score cannot predict what they gain.
 _CURVED = ("angle", "strain")
-# Above this, strain moves most lines by less than gradients do, and would stand in for those. It is
-# then only in the error.
+# Above this field the strain is not fitted, since it would imitate a field gradient. It then only
+# adds to the systematic error.
 _STRAINED_MT = 3.0
 # Lines of more than this many splittings show nothing of the nitrogen. That only saves time.
 _UNRESOLVED = 2.5
 
 
 def changed(trial: Trial, start: Start | None = None, **spectrum: Any) -> Trial:
-    """Change starting values or fields of the spectrum. The result is not yet fitted."""
+    """Change starting values, or attributes of the spectrum. The result is not yet fitted."""
     return trial.unfitted(start, spectrum=replace(trial.spectrum, **spectrum))
 
 
@@ -77,7 +77,7 @@ def is_told_apart(option: str, values: Start, spectrum: InField) -> bool:
 
 
 def stray_start(crystal: Crystal, strays: Iterable) -> tuple[dict[str, float], int]:
-    """Return starting values for stray lines, which are no NV transitions, and the total count."""
+    """Return starting values for stray lines, and the number of those and transitions together."""
     centers, widths, areas = np.reshape(list(strays), (-1, 3)).T
     start = by_number("stray_mhz", centers) | by_number("stray_fwhm_mhz", widths)
     start |= {f"amplitude_{n}": area for n, area in enumerate(areas, crystal.transitions + 1)}

@@ -112,7 +112,7 @@ def as_magnitudes(trial: Trial) -> Trial:
 
 
 def _no_background(trial: Trial) -> set[int]:
-    """Return the order that means no background at all, in a set that is empty if one is wanted."""
+    """Return {NO_BACKGROUND} if the user's options allow a zero background, else an empty set."""
     is_wanted = trial.choices.baseline_order or trial.choices.constraints.mentions("baseline")
     return set() if is_wanted else {NO_BACKGROUND}
 

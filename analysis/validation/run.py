@@ -1,6 +1,6 @@
-"""Run the studies, and rewrite their tables and figures in README.md and docs/validation.md.
+"""Run the studies, and rewrite their tables and figures in docs/validation.md.
 
-It needs `pip install ".[evidence]"`, an idle machine, and over two hours on two cores.
+It needs `pip install ".[validation]"`, an idle machine, and over two hours on two cores.
 """
 
 import argparse
@@ -11,11 +11,10 @@ from pathlib import Path
 
 import pandas as pd
 
-ROOT = Path(__file__).parents[1]
-PAGES = ROOT / "README.md", ROOT / "docs" / "validation.md"
+DOCS = Path(__file__).parents[2] / "docs"
 STUDIES = (
     "speed mixed blanks ties yardstick accuracy open_system simulators buildup noise least_squares "
-    "sampling lockin histograms fields crystals planning following "
+    "sampling posteriors lockin histograms fields crystals planning following "
     "magnetometer measured"
 )
 
@@ -28,7 +27,7 @@ def markdown(table: pd.DataFrame) -> str:
 def rewrite(name: str, text: str) -> None:
     """A table follows a line such as <!-- widths -->."""
     place = re.compile(rf"(<!-- {name} -->\n\n?)(\|.*\n)*")
-    (page,) = (page for page in PAGES if place.search(page.read_text("utf-8")))
+    page = DOCS / "validation.md"
     page.write_text(place.sub(lambda m: f"{m[1]}{text}\n", page.read_text("utf-8")), "utf-8")
 
 
@@ -46,5 +45,5 @@ if __name__ == "__main__":
             if arguments.scale >= 1:
                 rewrite(name, markdown(table))
         if arguments.scale >= 1 and hasattr(module, "figures"):
-            module.figures(ROOT / "docs" / "images")
+            module.figures(DOCS / "images")
         print(f"{study} took {time.perf_counter() - start:.0f} s.\n", flush=True)

@@ -18,6 +18,7 @@ from _spectra import NAMES
 from _study import Tables
 from histograms import rivals, scan_of
 from lmfit.models import ConstantModel, GaussianModel
+from scipy.signal import lfilter
 from scipy.special import ndtr
 
 import esr_via_nmr as esr
@@ -25,7 +26,7 @@ from esr_via_nmr.analyses.restore import objective_of
 from esr_via_nmr.engine.mcmc.diagnostics import diagnose
 from esr_via_nmr.engine.mcmc.target import Target
 
-EXAMPLE = Path(__file__).parents[1] / "data" / "simulated_satellites.csv"
+EXAMPLE = Path(__file__).parents[2] / "data" / "simulated_satellites.csv"
 SPECTRUM = esr.Mixture([esr.Gaussian(3703.7 + x, 13.5) for x in (-99.7, 0, 99.7)], [0.05, 1, 0.05])
 
 # What is measured, what it is set against, and their ratio.
@@ -113,17 +114,27 @@ def scaling() -> Rows:
             yield f"{name} of a fit of 10,000 points, {noise} noise", "1,000 points", ratio
 
 
+def dense_traces() -> Rows:
+    """Eight 14N triplets in 100,000 points, with the noise smoothed as by an amplifier."""
+    f0, rng, field = np.linspace(2820, 2920, 100_000), np.random.default_rng(0), [0.4, 0.9, 1.4]
+    centers = esr.nv.lines(np.linalg.norm(field), esr.nv.axis_angles(field)).reshape(-1, 1, 1)
+    dips = 0.3 / (1 + ((f0 - centers - np.c_[[-2.16, 0, 2.16]]) / 0.9) ** 2)
+    signal = 1 - dips.sum(axis=(0, 1)) + lfilter([0.002], [1, -0.95], rng.normal(size=len(f0)))
+    scans = [esr.Scan(f0, signal, None, 0)]
+    scans.append(esr.Scan(f0.reshape(1000, -1).mean(1), signal.reshape(1000, -1).mean(1), None, 0))
+    dense, means = seconds(*(partial(esr.estimate_field, x, "vector") for x in scans), rounds=1)
+    yield "`estimate_field` on a trace of 100,000 points", "Its 1,000 averages", dense / means
+
+
 def samplers(steps: int = 2000) -> Rows:
-    """lmfit's wrapper gets our log density, coordinates, walkers and convergence measure."""
+    """lmfit's wrapper gets our log density, starting points and convergence measure."""
     result = esr.fit(esr.read_scans(EXAMPLE))
     start = time.perf_counter()
     sampler = esr.sample(result, seed=1, progress=False).sampler
     ours = sampler.ess / (time.perf_counter() - start)
     target = Target(objective_of(result), result.quality, {})
-    walkers, parameters = (
-        target.scattered(sampler.walkers, np.random.default_rng(1)),
-        lmfit.Parameters(),
-    )
+    walkers = target.scattered(2 * target.size + 2, np.random.default_rng(1))
+    parameters = lmfit.Parameters()
     for index, value in enumerate(walkers[0]):
         parameters.add(f"x{index}", value)
 
@@ -144,6 +155,7 @@ def samplers(steps: int = 2000) -> Rows:
 
 
 def tables(scale: float) -> Tables:
-    rows = [*fits(), *deconvolutions(), *commands(), *predictions(), *scaling(), *samplers()]
+    rows = [*fits(), *deconvolutions(), *commands(), *predictions(), *scaling()]
+    rows += [*dense_traces(), *samplers()]
     table = pd.DataFrame(rows, columns=["What", "Against", "Ratio"])
     yield "speed", table.assign(Ratio=table.Ratio.map(lambda x: f"{float(f'{x:.2g}'):g}"))

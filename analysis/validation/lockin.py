@@ -2,11 +2,11 @@
 
 import numpy as np
 from _study import Tables, covers, run, shares, trials
-from scipy import signal, stats
+from scipy import signal, special
 
 import esr_via_nmr as esr
 
-CASES = ("White noise", "White noise, depth given", "Smoothed noise")
+CASES = ("White noise", "White noise, depth given", "Smoothed noise", "Dispersion of −40° to 40°")
 PHASES = np.linspace(0, 2 * np.pi, 64, endpoint=False)[:, None, None]
 
 
@@ -16,9 +16,12 @@ def trial(task: tuple[str, int]) -> dict:
     rng = np.random.default_rng([seed, CASES.index(case)])
     fwhm, count, f0 = rng.uniform(3, 10), rng.integers(1, 4), np.linspace(2800, 2940, 401)
     centers = 2870 + 40 * (np.arange(count) - (count - 1) / 2) + rng.uniform(-5, 5, count)
-    line = stats.cauchy(0, fwhm / 2) if seed % 2 else stats.norm(0, fwhm / 2.35482)
     depth = rng.uniform(0, 0.4) * fwhm
-    dips = -line.pdf((f0 - centers[:, None]) + depth * np.sin(PHASES)) * np.sin(PHASES)
+    phase = np.radians(rng.uniform(-40, 40)) if "Dispersion" in case else 0
+    x = ((f0 - centers[:, None]) + depth * np.sin(PHASES)) / fwhm
+    # The susceptibility in closed form. Its real part is the absorption.
+    line = 1 / (1 - 2j * x) if seed % 2 else special.wofz(2 * np.sqrt(np.log(2)) * x)
+    dips = -(line * np.exp(-1j * phase)).real * np.sin(PHASES)
     clean = rng.uniform(0.5, 1, count) @ dips.mean(axis=0)
     rho = 0.7 * (case == "Smoothed noise")
     noise = signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=len(f0)))

@@ -144,7 +144,7 @@ def tables(scale: float) -> Tables:
 
 def figures(folder: Path) -> None:
     result = esr.fit(
-        esr.read_scans(Path(__file__).parents[1] / "data" / "simulated_narrow_line.csv")
+        esr.read_scans(Path(__file__).parents[2] / "data" / "simulated_narrow_line.csv")
     )
     (scan,), (curve,), (line,) = result.scans, result.curves, result.lines
     assert result.dos is not None
