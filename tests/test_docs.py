@@ -77,3 +77,8 @@ def test_every_warning_is_explained():
         re.findall(r"^\| \**`(\w+)`", manual, re.M)
     )
     assert set(re.findall(r"\*\*`(\w+)`", manual)) == set(GRAVE)
+
+
+def test_the_readme_shows_what_its_first_command_prints(cli):
+    (shown,) = blocks(ROOT / "README.md", "text")
+    assert cli("fit", ROOT / "data" / "simulated_satellites.csv")[1].startswith(shown)

@@ -1,4 +1,5 @@
 import ast
+import re
 from importlib import import_module
 from importlib.util import resolve_name
 
@@ -99,3 +100,10 @@ def test_public_names_are_documented(root, name):
     module, manual = import_module(name), (root / "docs" / "api.md").read_text(encoding="utf-8")
     for public in module.__all__:
         assert getattr(module, public).__doc__ and f"`{public}" in manual, public
+
+
+def test_only_the_response_tells_the_search_and_the_engine_of_a_lock_in(root):
+    words, package = re.compile(r'(?i)lock-?in|modulat|"derivative"'), root / "esr_via_nmr"
+    knowing = [p for p in package.rglob("*.py") if words.search(p.read_text(encoding="utf-8"))]
+    assert 0 < len(knowing) <= 12
+    assert not {"search", "engine", "report"} & {p.relative_to(package).parts[0] for p in knowing}

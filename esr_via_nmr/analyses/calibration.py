@@ -57,11 +57,9 @@ def prior_from(calibration: Calibration | None, points: Points) -> Prior | None:
     }
     index = [source[name] for name in usual.names]
     kept = np.sqrt(1 - distance**2)
-    return Prior(
-        usual.names,
-        usual.mean + kept * (free.values[index] - usual.mean),
-        kept**2 * free.covariance[np.ix_(index, index)] + distance**2 * usual.covariance,
-    )
+    mean = usual.mean + kept * (free.values[index] - usual.mean)
+    covariance = kept**2 * free.covariance[np.ix_(index, index)] + distance**2 * usual.covariance
+    return Prior(usual.names, mean, covariance)
 
 
 def _check_windows(points: Points, theirs: Points, are_paired: list[bool]) -> None:

@@ -14,14 +14,14 @@ from ..model.points import Points
 from ..model.wild import without_spikes
 from ..results.field import FieldResult
 from ..results.fit import FitResult
-from ..results.records import Caveat
 from .checks.data import about_data
 from .conclusion import curves_of
 from .restore import trial_of
 
-Fitted = TypeVar("Fitted", FitResult, FieldResult)
+Fitted = TypeVar("Fitted", bound=FitResult | FieldResult)
 # A scan is first cut down to about this many averages, each of at least so many points.
 _AVERAGES, _FEWEST_POINTS = 1000, 3
+_NOTE = "The lines, their errors and χ² are from means of neighbouring points."
 
 
 def on_averages(
@@ -51,14 +51,14 @@ def _harmless_size(result: FitResult | FieldResult, points: Points) -> float:
 
     Averaging over b MHz widens a line of width w by about b²/2w. Without lines, none may.
     """
-    spans = (np.sqrt(x.fwhm_mhz.value * x.fwhm_mhz.stderr or np.inf) for x in result.lines)
+    widths = [line.fwhm_mhz for line in result.lines]
+    spans = (np.sqrt(x.value * (x.stderr or x.value / 1000)) for x in widths)  # It may be fixed.
     return min(spans, default=0.0) // max(points.steps)
 
 
 def _on_points(result: Fitted, points: Points) -> Fitted:
     """Give a result from averages the points themselves, with their curve, noise and spikes."""
-    note = "The lines, their errors and χ² are from means of neighbouring points."
-    scans = tuple(replace(x, notes=(*dict.fromkeys([*x.notes, note]),)) for x in points.scans)
+    scans = tuple(replace(x, notes=(*dict.fromkeys([*x.notes, _NOTE]),)) for x in points.scans)
     trial, none = trial_of(result).on(points), np.zeros((0, len(points)))
     model = trial.objective.model
     # Beside so many points, the freedom of the signal's parameters does not change the noise.
@@ -66,7 +66,7 @@ def _on_points(result: Fitted, points: Points) -> Fitted:
     noise = NoiseFit(held, {p.name: p for p in trial.objective.parameters[model.of_noise]})
     noise = with_best_terms(noise.with_rough_floors().tuned(), trial.choices.optional_noise)
     fit = trial.with_noise(noise).objective
-    spikes: list[Caveat] = [x for x in about_data(fit.scatter, True, True) if x.code == "outliers"]
+    spikes = [x for x in about_data(fit.scatter, True, True) if x.code == "outliers"]
     assert result.model is not None
     return replace(
         result,

@@ -20,9 +20,8 @@ def price_of_crystal(objective: Objective, crystal: Crystal) -> float:
         return price
     gaps = 2 * abs(centers[own:, None] - centers[:own]) / (widths[own:, None] + widths[:own])
     # A stray line costs as a free line does.
-    return price + np.sum(
-        prices.LINE + np.interp(gaps.min(axis=1), prices.HUMP_RAMP, [prices.LINE_IN_HUMP, 0])
-    )
+    blended = np.interp(gaps.min(axis=1), prices.HUMP_RAMP, [prices.LINE_IN_HUMP, 0])
+    return price + np.sum(prices.LINE + blended)
 
 
 def price_of_nitrogen(geometry: Geometry, nitrogen: int, fwhm: float) -> float:
@@ -44,7 +43,5 @@ def price_of_transitions(centers: Array, areas: Array, scanned: Array) -> Array:
     spreads = prices.BRANCHES_DIFFER + np.diff(centers)[..., ::2] / prices.ANTENNA_MHZ
     uneven = np.log(seen[..., 0] / seen[..., 1]) / spreads * (counts == 2)
     unscanned = prices.UNSCANNED * (2 - counts)
-    return np.sum(
-        np.minimum(faint**2, prices.FAINT) + np.minimum(uneven**2, prices.FAINT) + unscanned,
-        axis=-1,
-    )
+    of_areas = np.minimum(faint**2, prices.FAINT) + np.minimum(uneven**2, prices.FAINT)
+    return np.sum(of_areas + unscanned, axis=-1)

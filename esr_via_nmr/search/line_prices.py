@@ -43,9 +43,8 @@ def line_prices(objective: Objective) -> Array:
 def hump_prices(objective: Objective) -> Array:
     """Return each line's price for blending with a stronger one. It is 0 if a valley parts them."""
     centers, widths, areas = objective.model.spectrum.lines(objective.families)
-    apart = separations(
-        centers, widths.clip(prices.FEWEST_STEPS * min(objective.points.steps)), areas
-    )
+    narrowest = prices.FEWEST_STEPS * min(objective.points.steps)
+    apart = separations(centers, widths.clip(narrowest), areas)
     return np.interp(apart, prices.HUMP_RAMP, [prices.LINE_IN_HUMP, 0])
 
 

@@ -54,9 +54,8 @@ def scores(objective: Objective, choices: Choices, clipped: Array) -> list[Score
     slopes = np.vstack([linear.slopes, ripples])
     position = np.pad(linear.position, (0, len(ripples)))
     loose = replace(exact.noise, linear=replace(linear, slopes=slopes, position=position))
-    if loose.solved.deviance > exact.noise.solved.deviance + prices.IRREGULAR_LINES * bool(
-        loose.terms
-    ):
+    margin = prices.IRREGULAR_LINES * bool(loose.terms)
+    if loose.solved.deviance > exact.noise.solved.deviance + margin:
         return [exact]
     # Rice's likelihood is taken at the fitted level, which must therefore stay close to the data.
     shapes = None if objective.model.noise.magnitudes else ripples

@@ -85,6 +85,8 @@ def test_scale_sign_and_order_change_nothing(scan_of, scale, with_sigma):
     sigma = scan.sigma[order] * abs(scale) if with_sigma else None
     other = esr.Scan(scan.f0_mhz[order], scan.signal[order] * scale, sigma, 10)
     tables = [esr.fit(s).to_frame().drop(columns="role") for s in (scan, other)]
+    assert tables[1].height.to_numpy() / scale == pytest.approx(tables[0].height, rel=1e-3)
+    tables = [table.drop(columns=table.filter(like="height").columns) for table in tables]
     # The corners of the board's table ripple χ² by 2e-5. Rounding then decides between minima
     # that lie 0.003 standard errors apart, which shows in the width of the weak line.
     widths = tables[0].filter(like="fwhm").columns

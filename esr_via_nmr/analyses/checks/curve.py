@@ -49,12 +49,10 @@ def about_artefacts(best: Objective) -> Iterator[Caveat]:
     left = np.sum(best.departures[kept] ** 2)
     variance = left / len(f0)
     unknowns = len(best.free) / len(points.scans)
+    allowed = _PER_UNKNOWN * unknowns - _CLEARLY_SQUARE
     if _left_by_ripple(f0, signal) < left + 2 * (unknowns - _OF_RIPPLE) * variance:
         what, cause = "An even ripple", "standing waves in the microwave line, or for hum"
-    elif (
-        _left_by_dropouts(f0, signal, variance)
-        < left + (_PER_UNKNOWN * unknowns - _CLEARLY_SQUARE) * variance
-    ):
+    elif _left_by_dropouts(f0, signal, variance) < left + allowed * variance:
         what, cause = "A sudden jump in the level", "a blocked laser or a lost lock"
     elif _may_be_a_step(best, kept) and _left_by_step(f0, signal) < left:
         what, cause = "A slow step in the level", "a drift of the laser or of the temperature"

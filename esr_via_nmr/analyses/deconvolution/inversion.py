@@ -59,9 +59,8 @@ def invert(points: Points, choices: Choices, binning: HistogramChoices) -> Inver
     if rests_on_shape(points, choices):
         # Such a κ can be a minimum of its own, so the weak limit is tried beside it.
         scores = [score + _SATURATED for score in scores]
-        weak = binning.around(
-            with_fixed(best_of(histograms), {"peg_strength": 0}).refit(), min(scores)
-        )
+        unsaturated = with_fixed(best_of(histograms), {"peg_strength": 0}).refit()
+        weak = binning.around(unsaturated, min(scores))
         histograms, scores = histograms + weak, scores + [trial.score for trial in weak]
     return Inversion(lines, histograms, np.array(scores))
 

@@ -31,11 +31,8 @@ class Target:
         if not free.size:
             raise InputError("Every parameter is fixed, so there is nothing to sample. Free one.")
         check_names(priors, [best.parameters[index] for index in free])
-        self.priors = {
-            int(index): distribution(prior)
-            for index in free
-            if (prior := setting_for(best.parameters[index], priors))
-        }
+        given = {int(index): setting_for(best.parameters[index], priors) for index in free}
+        self.priors = {index: distribution(prior) for index, prior in given.items() if prior}
         self.best = best = _within_support(best, self.priors)
         self.edges = edges = np.setdiff1d(integrable_edges(best), [*self.priors])
         self.free = free = np.setdiff1d(free, edges)
