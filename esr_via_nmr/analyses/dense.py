@@ -11,9 +11,10 @@ from ..engine.evidence import Linearised
 from ..engine.noise_fit import NoiseFit
 from ..engine.noise_terms import with_best_terms
 from ..model.points import Points
-from ..model.wild import without_spikes
+from ..model.wild import PLAIN_SPIKE, without_spikes
 from ..results.field import FieldResult
 from ..results.fit import FitResult
+from ..search.moves.readout import could_be_magnitudes
 from .checks.data import about_data
 from .conclusion import curves_of
 from .restore import trial_of
@@ -33,11 +34,8 @@ def on_averages(
     same points tells at once how fine they must be.
     """
     size = min(points.per_scan // _AVERAGES, _harmless_size(earlier, points) if earlier else np.inf)
-    noise = without_spikes(points)
-    # The mean of weak magnitudes is not Rician.
-    may_be_magnitudes = 0 <= points.signal.min() < noise.rough(points.signal).max()
-    while size >= _FEWEST_POINTS and not may_be_magnitudes:
-        result = analyse(points.averaged(int(size), noise.used))
+    while size >= _FEWEST_POINTS:
+        result = analyse(points.averaged(int(size), without_spikes(points).used))
         # A wild average may be a narrow line.
         is_smooth = all(caveat.code != "outliers" for caveat in result.warnings)
         if earlier or (is_smooth and _harmless_size(result, points) >= size):
@@ -49,8 +47,12 @@ def on_averages(
 def _harmless_size(result: FitResult | FieldResult, points: Points) -> float:
     """How many points may be averaged before a line widens by half the error of its width.
 
-    Averaging over b MHz widens a line of width w by about b²/2w. Without lines, none may.
+    Averaging over b MHz widens a line of width w by about b²/2w. None may be averaged if there is
+    no line, or if the data could be magnitudes, since the mean of those is not Rician.
     """
+    is_peak = result.parameters[f"gain_{points.reference + 1}"].value > 0
+    if is_peak and could_be_magnitudes(points, without_spikes(points).rough(points.signal)):
+        return 0.0
     widths = [line.fwhm_mhz for line in result.lines]
     spans = (np.sqrt(x.value * (x.stderr or x.value / 1000)) for x in widths)  # It may be fixed.
     return min(spans, default=0.0) // max(points.steps)
@@ -65,7 +67,9 @@ def _on_points(result: Fitted, points: Points) -> Fitted:
     held = Linearised(model.noise, model.expected(trial.objective.values), none, none[:, 0])
     noise = NoiseFit(held, {p.name: p for p in trial.objective.parameters[model.of_noise]})
     noise = with_best_terms(noise.with_rough_floors().tuned(), trial.choices.optional_noise)
-    fit = trial.with_noise(noise).objective
+    is_explained = abs(points.signal - held.signal.level) < PLAIN_SPIKE * noise.solved.scatter.sigma
+    used = trial.used | (is_explained & ~trial.clipped)  # The top of a narrow line is no spike.
+    fit = trial.with_noise(noise).unfitted(used=used).objective
     spikes = [x for x in about_data(fit.scatter, True, True) if x.code == "outliers"]
     assert result.model is not None
     return replace(

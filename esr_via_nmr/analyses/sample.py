@@ -89,7 +89,7 @@ def sample(
     else:
         draws, sampler = draws_from(target, run)
 
-    kept = target.physical(thinned(draws, max(_SAVED_SAMPLES, 2 * int(sampler.ess))))
+    kept = target.completed(thinned(draws, max(_SAVED_SAMPLES, 2 * int(sampler.ess))))
     best, values = target.best, target.with_edges_drawn(kept, np.random.default_rng(run.seed))
     names, count = best.model.names, best.model.of_noise.start
     flat = values.reshape(-1, len(names))[:, :count]
@@ -99,10 +99,8 @@ def sample(
     }
     lines, derived = _lines(best, values, named)
     lines = tuple(
-        replace(
-            new, height=x.height, offset_mhz=with_both_errors(new.offset_mhz, x.offset_mhz, best)
-        )
-        for new, x in zip(lines, result.lines, strict=True)
+        replace(x, height=y.height, offset_mhz=with_both_errors(x.offset_mhz, y.offset_mhz, best))
+        for x, y in zip(lines, result.lines, strict=True)
     )
     columns = {names[i]: values[..., i] for i in (*range(count), *best.free_noise)} | derived
     caveats = about_fit(best, result.quality, lines, named, result.settings)

@@ -208,9 +208,7 @@ def scans_by_frame(
         is_last = rows["frame"][0] == groups[-1]["frame"][0]
         notes = [note for note in table.notes if is_last or note != UNFINISHED]
         scan, own = _scan(rows, name, phase, notes, table.simulated), rows["row"]
-        repeats = [
-            Repeats(by, codes[own], scan.f0_mhz, scan.signal) for by, codes in settings.items()
-        ]
+        repeats = [Repeats(by, x[own], scan.f0_mhz, scan.signal) for by, x in settings.items()]
         if table.sweeps is not None:
             number, f0 = np.meshgrid(range(len(table.sweeps)), scan.f0_mhz)
             repeats = [Repeats(BY_REPEAT, *map(np.ravel, (number, f0, table.sweeps.T[own])))]

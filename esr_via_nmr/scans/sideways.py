@@ -16,9 +16,8 @@ def upright(rows: list[Row]) -> list[Row] | None:
     A row may start with its name. Four or more that have none are the axis and repeats.
     """
     long = [row for row in rows if not row.comment and len(row.cells) >= MIN_FREQUENCIES]
-    numeric = [
-        x for x in long if sum(map(is_number, x.cells[:MIN_FREQUENCIES])) > MIN_FREQUENCIES / 2
-    ]
+    half = MIN_FREQUENCIES / 2
+    numeric = [row for row in long if sum(map(is_number, row.cells[:MIN_FREQUENCIES])) > half]
     if len(numeric) < 2 or not _is_axis((axis := numeric[0]).cells[1:]):
         return None
     if len(numeric) >= len(axis.cells) or any(_is_ragged(row, axis) for row in numeric):

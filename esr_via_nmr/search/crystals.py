@@ -33,9 +33,9 @@ def find_crystals(blank: Trial, assumed: Assumptions) -> list[Trial]:
             fits.append(_fitted(blank, sketch, assumed, guess, with_strays=not fits))
     if not fits:
         return []
-    contest = Comparison(moves.CRYSTAL_MOVES, moves.RIVAL_MOVES, _is_same, _on_terms_of)
-    trials = contest.ranked(fits)
-    return contest.challenged(trials, _lookalikes(trials[0], assumed))
+    comparison = Comparison(moves.CRYSTAL_MOVES, moves.RIVAL_MOVES, _is_same, _on_terms_of)
+    trials = comparison.ranked(fits)
+    return comparison.challenged(trials, _lookalikes(trials[0], assumed))
 
 
 def _lookalikes(leader: Trial, assumed: Assumptions) -> list[Trial]:

@@ -196,7 +196,7 @@ def test_integrated_edges_match_importance_sampling_of_the_whole_density(with_ed
     density = target.Target(objective_of(with_edges), with_edges.quality, {})
     best, rng, logs = density.best, np.random.default_rng(0), []
     positions = density.scattered(4, rng)
-    for values in density.physical(positions):
+    for values in density.completed(positions):
         drawn = density.with_edges_drawn(np.tile(values, (2000, 1)), rng)
         terms = drawn[:, density.edges]
         proposal = stats.multivariate_normal(terms.mean(axis=0), np.cov(terms.T)).logpdf(terms)

@@ -131,7 +131,7 @@ def _sampled(
     varying = [bool(estimate.stderr) for estimate in measured.estimates.values()]
 
     def read(positions: np.ndarray) -> np.ndarray:
-        return measured.stacked(best.model.split(target.physical(positions)))
+        return measured.stacked(best.model.split(target.completed(positions)))
 
     # Axes that swap their roles are no failure to converge, so only the answer is watched.
     draws, sampler = draws_from(target, run, watched=lambda x: read(x)[..., varying])

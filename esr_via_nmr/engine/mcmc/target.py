@@ -56,15 +56,15 @@ class Target:
         self._upper = np.fmin(best.upper, best.values + reach)
         self.bounds = np.array([self._lower, self._upper])[:, free]
 
-    def physical(self, values: Array) -> Array:
+    def completed(self, positions: Array) -> Array:
         """Complete positions to whole parameter vectors, with a first guess at the edge terms."""
-        edges = self.best.values[self.edges] + (values - self.best.values[self.free]) @ self._trend
-        index = np.append(self.free, self.edges)
-        return self.best.expand(np.concatenate([values, edges], -1), index)
+        best, index = self.best, np.append(self.free, self.edges)
+        edges = best.values[self.edges] + (positions - best.values[self.free]) @ self._trend
+        return best.expand(np.concatenate([positions, edges], -1), index)
 
     def __call__(self, positions: Array) -> Array:
         """The log density of positions of shape (walkers, size), up to a constant."""
-        best, values = self.best, self.physical(positions)
+        best, values = self.best, self.completed(positions)
         allowed = ((values >= self._lower) & (values <= self._upper)).all(axis=1)
         allowed &= (np.diff(values[:, self._places]) >= 0).all(axis=1)
         density = np.full(len(positions), -np.inf)

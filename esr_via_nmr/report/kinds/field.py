@@ -84,9 +84,8 @@ def _systematic_section(result: FieldResult) -> Section:
     for cause, size in result.systematic_mt.items():
         rows.append([causes[cause], _error(size) or "0", _error(of_splitting.get(cause))])
     remedy = "An up and a down scan of one window, fitted together, remove the shift."
-    one_way = (
-        "sweep_shift" in result.systematic_mt and not Points(result.scans).measures_shift.all()
-    )
+    is_measured = Points(result.scans).measures_shift.all()
+    one_way = "sweep_shift" in result.systematic_mt and not is_measured
     return Section("Systematic errors", rows, [remedy] if one_way else [])
 
 

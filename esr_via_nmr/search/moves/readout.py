@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.parameters import by_number
+from ...model.points import Points
 from ...model.readout import BASELINES, MAX_ORDER, NO_BACKGROUND
 from ..descent import best_fitted
 from ..trial import Trial, best_of
@@ -87,16 +88,20 @@ def same_gain(trial: Trial) -> Iterator[Trial]:
 
 def detection(trial: Trial) -> Iterator[Trial]:
     """Take signed data as magnitudes, if they could be, or magnitudes as signed again."""
-    objective, signal = trial.objective, trial.points.signal
+    objective = trial.objective
     if trial.choices.detection or trial.choices.polarity == "dips":
         return
     if objective.model.noise.magnitudes:
         order = max(trial.structure.baseline_order, 0)
         yield trial.as_detected(False, {}, baseline_order=order).fitted().settled()
-    elif signal.min() >= 0:
-        heights = signal / objective.model.noise.rough(objective.departures)
-        if _ON_ZERO < np.quantile(heights, 0.1) < _FAR_FROM_ZERO:
-            yield as_magnitudes(trial)
+    elif could_be_magnitudes(trial.points, objective.model.noise.rough(objective.departures)):
+        yield as_magnitudes(trial)
+
+
+def could_be_magnitudes(points: Points, sigma: Array) -> bool:
+    """Whether the signal is never negative, and comes near enough to zero for that to matter."""
+    low = np.quantile(points.signal / sigma, 0.1)
+    return bool(points.signal.min() >= 0 and _ON_ZERO < low < _FAR_FROM_ZERO)
 
 
 def as_magnitudes(trial: Trial) -> Trial:
