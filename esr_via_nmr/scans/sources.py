@@ -149,5 +149,5 @@ def _with_axis(found: Variables, reading: Reading, notes: list[str]) -> Variable
         axis = np.linspace(axis[0], axis[1], shape[side])
         notes.append(f"{len(axis)} even steps were taken from the start to the stop.")
     if len(axis) not in shape:
-        raise InputError(f"--frequencies gives {len(axis)}, but the signal's shape is {shape}.")
+        raise InputError(f"{len(axis)} frequencies are given, but the signal's shape is {shape}.")
     return {name: axis} | found
