@@ -116,7 +116,7 @@ def test_a_spectrum_of_ones_own_is_fitted_saved_and_sampled(tmp_path):
         ({"spectrum": esr.Gaussian(3700, 5)}, "must be a function"),
         ({"spectrum": lambda center: esr.Gaussian(center, 5)}, "starting value"),
         ({"spectrum": lambda gain=3700: esr.Gaussian(gain, 5)}, "Rename"),
-        ({"spectrum": skewed, "lines": 2}, "Leave those out"),
+        ({"spectrum": skewed, "lines": 2}, "Leave out lines"),
     ],
 )
 def test_a_spectrum_that_cannot_be_used(scan_of, options, message):
