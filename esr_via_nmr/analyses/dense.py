@@ -36,7 +36,7 @@ def on_averages(
     size = min(points.per_scan // _AVERAGES, _harmless_size(earlier, points) if earlier else np.inf)
     while size >= _FEWEST_POINTS:
         result = analyse(points.averaged(int(size), without_spikes(points).used))
-        # A wild average may be a narrow line.
+        # An average that was set aside as a spike may be a narrow line.
         is_smooth = all(caveat.code != "outliers" for caveat in result.warnings)
         if earlier or (is_smooth and _harmless_size(result, points) >= size):
             return _on_points(result, points)

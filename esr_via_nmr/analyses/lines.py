@@ -52,7 +52,7 @@ def shares_and_offsets(centers: Array, areas: Array, parents: Array) -> Array:
 
 def heights(best: Objective, error_scale: float) -> list[Estimate]:
     """Each line's signal at its centre, in the scan that shows it best, with a linear error."""
-    # One clear point of each line is moved to its centre, unless the response is 0 there.
+    # Each line is read at its clearest point, moved to its centre unless the signal is 0 there.
     lines, at = linear_sum_assignment(-abs(best.components * best.scatter.weights))
     offsets, model = np.zeros(len(best.points)), best.model
     offsets[at] = (best.families["center_mhz"] - best.points.f0[at]) * model.response.has_one_sign

@@ -25,7 +25,7 @@ Limits = tuple[float | None, float | None]
 _OVERLAP = 0.25
 # Frequencies within this share of their mean distance are repeats, read back from a counter.
 _REPEATED = 2e-3
-# σ is too large if the scatter is under 0.3 σ, and under 1.6 times larger at three steps apart.
+# σ is too large if neighbours scatter by under 0.3 σ, and points three apart by under 1.6 × that.
 _LEAST_SCATTER, _WHITE = 0.3, 1.6
 # The binary digits of the signal that count, below the size of its range.
 _BITS = 18
@@ -68,7 +68,7 @@ class Points:
         """The signal, rounded far below any noise.
 
         Fits of a shape that the model lacks can amplify a change in the last digits into another
-        result. Rounded, the same data give the same result from any file or program.
+        result. Rounding makes that rare when the same data come from another file or program.
         """
         steps = [2.0 ** (np.frexp(_range_of(scan.signal))[1] - _BITS) for scan in self.scans]
         pairs = zip(self.scans, steps, strict=True)

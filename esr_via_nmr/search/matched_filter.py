@@ -86,8 +86,8 @@ class FilteredScans:
     def overlaps(self, frequencies: Array) -> tuple[Array, Array]:
         """Return each transition's overlap with the scans, and its overlap with each other one.
 
-        Along the first axis is the overlap, then its first derivative, then for the latter its
-        second.
+        The first axis holds the overlap and its derivative by the frequency. The overlaps of two
+        transitions have their second derivative too.
         """
         (step, scans, pairs), centers = self._tables, self.centers
         places, half = np.rint((frequencies - centers[0]) / step).astype(int), scans.shape[1] // 2

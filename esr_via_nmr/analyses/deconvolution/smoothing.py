@@ -42,7 +42,7 @@ class HistogramChoices:
     smoothing_mhz: float | None
 
     def from_lines(self, lines: Trial, builds_up: bool = False) -> list[Trial]:
-        """From a fit of lines, find the smoothing, then background and noise, then it again."""
+        """Fit histograms from the `lines`, and again if another background or noise fits better."""
         histograms = self.around(self._first_histogram(lines, builds_up))
         # A histogram can imitate a build-up, and the edges of one direction, so it gets neither.
         is_paired = lines.objective.model.response.fits_shift.all()

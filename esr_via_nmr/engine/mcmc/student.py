@@ -13,14 +13,14 @@ from scipy.special import exprel, ndtr, ndtri
 from ...arrays import Array
 
 _FREEDOM = 20.0
-# A step turns a walker by an angle of 0.4 to 4 radians. From π/2 on it forgets where it was.
+# A step is cos θ of the old position and sin θ of a fresh draw. θ is drawn here, and cut at π/2.
 _LOG_ANGLES = math.log(0.4), math.log(4.0)
 # The least-squares covariance counts as much as this many distinct draws for each dimension.
 _DRAWS_PER_DIMENSION = 4
 
 
 class StudentProposal:
-    """Crank-Nicolson steps, which are always accepted if the posterior is that distribution.
+    """Steps that are always accepted if the posterior is a Student-t (Crank-Nicolson steps).
 
     It starts from the least-squares `covariance` and from `draws` that lie around the best fit.
     `bounds` has a row of the lower and a row of the upper ends of the coordinates.

@@ -19,7 +19,7 @@ from .plain import Lobe, Response, ResponseForm
 # The depth widens a line by its square, which no linear error shows.
 _MODULATION = Family("modulation_mhz", domain=POSITIVE, profiled=True)
 _DISPERSION = Family("dispersion_deg", domain=(-90.0, 90.0))
-# The phases of half a period that stand for all of it. They follow a depth of up to a linewidth.
+# The modulation at eight phases of half a period, which is enough for a depth of one linewidth.
 _COSINES = np.cos(np.pi * (np.arange(8) + 0.5) / 8)
 # Stands in for no modulation, where the formula is 0/0.
 _SHALLOWEST_MHZ = 1e-4
@@ -71,7 +71,7 @@ class LockIn(Response):
         self.families += [x for x in own if form.saved is None or x.name in form.saved]
 
     def parameters(self, start: Start) -> Iterator[Parameter]:
-        """The depth's prior follows the width that a line appears to have, so it may be deep."""
+        """Yield the depth and the phase. The depth's prior scales with a line's apparent width."""
         widths = [width for name, width in start.items() if is_member(name, "fwhm_mhz")]
         width = float(np.median(widths)) if widths else 10 * min(self.points.steps)
         depth, deepest = start.get(_MODULATION.name, 0.0), np.ptp(self.points.f0) / 4

@@ -58,7 +58,7 @@ class Response:
     has_one_sign, distorts_triplets = True, False
     # The Lorentzian share that its lines usually show. Power broadening gives them wings.
     usual_wings = 0.3
-    # A line's signal as steps: their places in line widths, and the signs between them.
+    # A line's signal drawn roughly as boxes: their edges in line widths, and each box's sign.
     box_edges, box_signs = np.array([-0.5, 0.5]), np.array([1])
     # The values of κ, and the lobes, that the search's first sketch tries.
     peg_strengths: ClassVar[tuple[float, ...]] = ()

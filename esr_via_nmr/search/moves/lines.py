@@ -21,8 +21,8 @@ from .readout import LEVELLED, POINTS_PER_TERM, background, with_settling
 
 # The families that make up a row.
 OF_LINES = ("center_mhz", "fwhm_mhz", "amplitude")
-# To save time, a line is added only if it promises this fall in χ², and is not tried without if it
-# explains this much. A move tries at most so many lines.
+# To save time: the least fall in χ² that a new line must promise, the χ² that a line must explain
+# to be kept without a test, and the most lines that one move tries.
 WORTH_ADDING, _WORTH_KEEPING, MOST_TRIED = 8.0, 150.0, 3
 # Lines within this many widths of each other, as a scan shows them, are neighbours.
 NEAR = 1.2

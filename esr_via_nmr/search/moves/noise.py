@@ -9,7 +9,7 @@ from ...engine.noise_terms import with_best_terms
 from ...model.wild import spikes
 from ..trial import Trial
 
-# To save time, points are set aside only beyond the first, and taken back within the second, in σ.
+# Residuals in σ: the least for which a point is set aside, and the most for which it is taken back.
 SUSPECT, _HOPELESS = 3.5, 18.0
 
 
